@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: who conflicts, the algorithms, and the validator."""

@@ -1,0 +1,79 @@
+"""BGM-PA, the paper's parallel allocation (Algorithm 2): group at random, then match groups once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.matching import match, match_successively
+from enb_scheduler._allocation.problem import Problem
+from enb_scheduler._arrays import Floats, Ints
+
+# Rates within 1 kbit/s of each other count as equal, which keeps IVAR finite.
+_VARIANCE_FLOOR_MBPS2 = 1e-6
+
+
+@dataclass(frozen=True)
+class GroupRates:
+    """Statistics over each group's members, (groups, L), in Mbit/s."""
+
+    size: Ints  # (groups, 1)
+    minimum: Floats
+    maximum: Floats
+    average: Floats
+    variance: Floats
+
+
+def _inverse_variance(rates: GroupRates) -> Floats:
+    # A group of one has no variance to go by, so it goes by its rate.
+    return np.where(rates.size > 1, 1 / np.maximum(rates.variance, _VARIANCE_FLOOR_MBPS2), rates.average)
+
+
+METRICS: dict[str, Callable[[GroupRates], Floats]] = {
+    "min": lambda rates: rates.minimum,
+    "max": lambda rates: rates.maximum,
+    "ave": lambda rates: rates.average,
+    "ivar": _inverse_variance,
+    "mpm": lambda rates: rates.minimum + rates.maximum,
+    "comb": lambda rates: rates.average + rates.minimum - np.sqrt(rates.variance),
+}
+
+
+def bgm_pa(problem: Problem, board: Board, metric: str) -> None:
+    group_of = form_groups(problem, board)
+    grouped = np.flatnonzero(group_of >= 0)
+    if not len(grouped):
+        return
+    members = grouped[np.argsort(group_of[grouped], kind="stable")]
+    _, starts, group = np.unique(group_of[members], return_index=True, return_inverse=True)
+    scores = METRICS[metric](_group_rates(problem.rate_bps[members] / 1e6, starts, group))
+    groups, subframes = match(scores, np.logical_and.reduceat(board.open_subframes(members), starts))
+    subframe_of_group = np.full(len(starts), -1)
+    subframe_of_group[groups] = subframes
+    matched = subframe_of_group[group] >= 0
+    board.place(members[matched], subframe_of_group[group[matched]])
+
+
+def form_groups(problem: Problem, board: Board) -> Ints:
+    """(N,) group numbers, -1 for none: a random colouring with L colours that fills the lowest first.
+
+    Whoever is in no group, or in no cluster, takes the best subframe left open afterwards.
+    """
+    colours = Board(problem, board.admitted)
+    # The noise of a whole matching stays below 1, so it only decides who gets which colour.
+    noise = problem.rng.random((problem.vehicles, problem.subframes)) / problem.subframes
+    match_successively(colours, board.to_place & ~problem.conflicts.alone, noise - np.arange(problem.subframes))
+    return colours.subframe
+
+
+def _group_rates(rate_mbps: Floats, starts: Ints, group: Ints) -> GroupRates:
+    size = np.bincount(group)[:, None]
+    average = np.add.reduceat(rate_mbps, starts) / size
+    return GroupRates(
+        size=size,
+        minimum=np.minimum.reduceat(rate_mbps, starts),
+        maximum=np.maximum.reduceat(rate_mbps, starts),
+        average=average,
+        variance=np.add.reduceat((rate_mbps - average[group]) ** 2, starts) / size,
+    )

@@ -1,0 +1,76 @@
+"""A schedule in the making, and the one question all algorithms ask of it: which subframes are open?"""
+
+import copy
+
+import numpy as np
+
+from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Problem
+from enb_scheduler._arrays import Bools, Ints
+
+_ROWS_AT_ONCE = 256  # Bounds the temporary distance matrix.
+
+
+class Board:
+    """A subframe is closed to a vehicle while any vehicle that it conflicts with holds it."""
+
+    def __init__(self, problem: Problem, admitted: Bools) -> None:
+        self.admitted = admitted  # (N,) False for those whose turn it is to wait in an overfull cluster.
+        self.kept: Bools = np.zeros(problem.vehicles, dtype=bool)  # Semi-persistent: leave them in place.
+        self.subframe: Ints = np.full(problem.vehicles, UNSERVED)
+        self.subchannel: Ints = np.full(problem.vehicles, BEST_SUBCHANNEL)
+        self.conflicts = problem.conflicts
+        self._subframes = problem.subframes
+        # One spare row absorbs the padding of `clusters_of`.
+        self._taken = np.zeros((len(self.conflicts.clusters) + 1, problem.subframes), dtype=bool)
+
+    @property
+    def served(self) -> Bools:
+        served: Bools = self.subframe != UNSERVED
+        return served
+
+    @property
+    def to_place(self) -> Bools:
+        return self.admitted & ~self.served
+
+    def open_subframes(self, vehicles: Ints) -> Bools:
+        """(len(vehicles), L). A vehicle's own subframe counts as closed: `remove` it first to move it."""
+        closed = np.empty((len(vehicles), self._subframes), dtype=bool)
+        for start in range(0, len(vehicles), _ROWS_AT_ONCE):
+            rows, block = vehicles[start : start + _ROWS_AT_ONCE], closed[start : start + _ROWS_AT_ONCE]
+            self._taken[self.conflicts.clusters_of[rows]].any(axis=1, out=block)
+            if self.conflicts.any_located:
+                index, holder = self.conflicts.pairs_in_range(rows, among=self.served)
+                block[index, self.subframe[holder]] = True
+        return ~closed
+
+    def place(self, vehicles: Ints, subframes: Ints, subchannels: Ints | int = BEST_SUBCHANNEL) -> None:
+        """Give unserved vehicles subframes that are open to them."""
+        self.subframe[vehicles] = subframes
+        self.subchannel[vehicles] = subchannels
+        self._taken[self.conflicts.clusters_of[vehicles], subframes[:, None]] = True
+        self._taken[-1] = False
+
+    def place_where_open(self, vehicles: Ints, subframes: Ints, subchannels: Ints) -> None:
+        """Place those whose wish is open; of two that clash, the earlier in `vehicles` wins."""
+        while len(vehicles):
+            # One vehicle for each subframe at a time, so that a round cannot clash within itself.
+            first = np.unique(subframes, return_index=True)[1]
+            fits = first[self.open_subframes(vehicles[first])[np.arange(len(first)), subframes[first]]]
+            self.place(vehicles[fits], subframes[fits], subchannels[fits])
+            vehicles, subframes, subchannels = (np.delete(a, first) for a in (vehicles, subframes, subchannels))
+
+    def remove(self, vehicles: Ints) -> None:
+        vehicles = vehicles[self.subframe[vehicles] != UNSERVED]
+        self._taken[self.conflicts.clusters_of[vehicles], self.subframe[vehicles, None]] = False
+        self.subframe[vehicles] = UNSERVED
+        self.subchannel[vehicles] = BEST_SUBCHANNEL
+
+    def copy(self) -> "Board":
+        twin = copy.copy(self)
+        twin.adopt(self)
+        return twin
+
+    def adopt(self, other: "Board") -> None:
+        """Take over the schedule on `other`, a copy of this board."""
+        self.subframe, self.subchannel = other.subframe.copy(), other.subchannel.copy()
+        self._taken = other._taken.copy()

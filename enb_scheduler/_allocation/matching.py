@@ -1,0 +1,42 @@
+"""Weighted bipartite matching of vehicles to subframes, the step that the algorithms share."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from enb_scheduler._allocation.board import Board
+from enb_scheduler._arrays import Bools, Floats, Ints
+
+
+def match(weights: Floats, allowed: Bools) -> tuple[Ints, Ints]:
+    """(rows, columns): as many allowed pairs as possible and, among such matchings, the heaviest."""
+    rows, columns = np.flatnonzero(allowed.any(axis=1)), np.flatnonzero(allowed.any(axis=0))
+    if not len(rows):
+        return rows, columns
+    if (len(rows), len(columns)) != allowed.shape:
+        weights, allowed = weights[rows][:, columns], allowed[rows][:, columns]
+    if not allowed.all():
+        # scipy has no partial matching, so a forbidden pair costs more than all others can make up for.
+        lowest, highest = weights.min(), weights.max()
+        weights = np.where(allowed, weights, lowest - ((highest - lowest) or 1) * (min(allowed.shape) + 1))
+    row, column = linear_sum_assignment(weights, maximize=True)
+    matched = allowed[row, column]
+    return rows[row[matched]], columns[column[matched]]
+
+
+def match_block(board: Board, vehicles: Ints, weights: Floats) -> None:
+    """Place unserved `vehicles` on distinct open subframes. `weights` is (len(vehicles), L)."""
+    rows, subframes = match(weights, board.open_subframes(vehicles))
+    board.place(vehicles[rows], subframes)
+
+
+def match_successively(board: Board, vehicles: Bools, weights: Floats) -> None:
+    """Place unserved `vehicles` clique by clique, largest first. `weights` is (N, L)."""
+    pending = vehicles.copy()
+    for clique in board.conflicts.cliques:
+        members = clique[pending[clique]]
+        if len(members):
+            match_block(board, members, weights[members])
+            pending[members] = False
+    alone = np.flatnonzero(pending)
+    if len(alone):
+        board.place(alone, weights[alone].argmax(axis=1))

@@ -1,0 +1,34 @@
+"""The algorithms by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from enb_scheduler._allocation.bgm_pa import METRICS, bgm_pa
+from enb_scheduler._allocation.bgm_sa import bgm_sa
+from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.problem import Problem, Proof
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    place: Callable[[Problem, Board], Proof | None]  # Places the vehicles in `board.to_place`.
+    needs_positions: bool = False
+    keeps_real_time: bool = True
+
+
+REGISTRY: dict[str, Algorithm] = {
+    "bgm-sa": Algorithm(bgm_sa),
+    "bgm-pa": Algorithm(partial(bgm_pa, metric="comb")),
+    **{f"bgm-pa-{metric}": Algorithm(partial(bgm_pa, metric=metric)) for metric in METRICS},
+}
+ALGORITHMS = tuple(REGISTRY)
+
+# Places nobody, so that every vehicle in turn takes its best open subframe afterwards.
+FALLBACK = Algorithm(lambda problem, board: None)
+
+
+def find_algorithm(name: str) -> Algorithm:
+    if name not in REGISTRY:
+        raise ValueError(f"unknown algorithm {ascii(name)[:40]}; choose from {', '.join(REGISTRY)}")
+    return REGISTRY[name]

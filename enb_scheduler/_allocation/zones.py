@@ -1,0 +1,34 @@
+"""Clusters from positions: overlapping discs on a fixed lattice, each as wide as the cluster range.
+
+All vehicles in a disc are in range of each other, so a zone is a true cluster. Not every pair in range
+shares a zone: zones order the work, and distances decide conflicts.
+"""
+
+import math
+
+import numpy as np
+
+from enb_scheduler._arrays import Floats, Ints
+
+_CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+
+
+def find_zones(positions_m: Floats, range_m: float) -> dict[tuple[int, int], Ints]:
+    """The rows in each zone, by lattice point. `positions_m` is (N, 2), NaN where unknown."""
+    located = np.flatnonzero(~np.isnan(positions_m[:, 0]))
+    if not len(located):
+        return {}
+    # Both margins keep rounding from leaving a vehicle out or letting a zone outgrow the range.
+    radius_m = 0.9999 * range_m / 2
+    spacing_m = 0.9999 * radius_m * math.sqrt(2)
+    scaled = positions_m[located, None, :] / spacing_m
+    corners = np.floor(scaled) + _CORNERS
+    distance_m = np.linalg.norm(corners - scaled, axis=2) * spacing_m
+    points = corners[..., 0] + 1j * corners[..., 1]  # As complex numbers, points sort and compare whole.
+    # A zone that is nobody's nearest would only repeat parts of its neighbours.
+    nearest = points[np.arange(len(located)), distance_m.argmin(axis=1)]
+    rows, corner = np.nonzero((distance_m <= radius_m) & np.isin(points, nearest))
+    order = np.argsort(points[rows, corner], kind="stable")
+    zones, starts = np.unique(points[rows, corner][order], return_index=True)
+    members = np.split(located[rows[order]], starts[1:])
+    return {(int(zone.real), int(zone.imag)): rows for zone, rows in zip(zones, members, strict=True)}

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from enb_scheduler._allocation.validator import InvalidScheduleError, validate
+from tests.oracles import Case, cases
+
+
+def accepts(case, subframe, subchannel):
+    unknown = np.full((len(case.sinr_db), 2), np.nan)
+    try:
+        validate(
+            np.array(subframe),
+            np.array(subchannel),
+            shape=case.sinr_db.shape,
+            clusters=[np.array(sorted(set(cluster)), int) for cluster in case.clusters],
+            positions_m=unknown if case.positions_m is None else case.positions_m,
+            range_m=150,
+        )
+    except InvalidScheduleError:
+        return False
+    return True
+
+
+@given(case=cases(max_vehicles=8), seed=st.integers(0, 1000))
+def test_agrees_with_checking_every_pair(case, seed):
+    for subframe in np.random.default_rng(seed).integers(-1, case.sinr_db.shape[1], (10, len(case.sinr_db))):
+        assert accepts(case, subframe, np.minimum(subframe, 0)) == case.conflict_free(subframe)
+
+
+@pytest.mark.parametrize(
+    ("subframe", "subchannel"),
+    [([3], [0]), ([0], [2]), ([-2], [0]), ([-1], [0]), ([0], [-1]), ([0, 1], [0, 0]), ([0.0], [0])],
+)
+def test_refuses_what_is_not_one_resource_of_the_pool(subframe, subchannel):
+    assert not accepts(Case(np.zeros((1, 3, 2)), []), subframe, subchannel)
+
+
+@pytest.mark.parametrize(("x_m", "accepted"), [(0, False), (150, False), (150.001, True)])
+def test_the_range_includes_its_edge(x_m, accepted):
+    assert accepts(Case(np.zeros((2, 1, 2)), [], np.array([[0.0, 0], [x_m, 0]])), [0, 0], [0, 1]) == accepted
