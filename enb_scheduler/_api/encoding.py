@@ -1,0 +1,79 @@
+"""From a cycle's outcome to JSON in the shapes of `_wire.responses`.
+
+Plain dicts, because building a model for each of 10,000 grants would hold up the event loop.
+"""
+
+from typing import Any
+
+import msgspec
+from fastapi import Response
+
+from enb_scheduler._api.bodies import JSON
+from enb_scheduler._cell.cycle import Outcome
+from enb_scheduler._cell.station import Station
+
+_NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it has priority in the next cycle"
+_FAULT = "the algorithm failed in this cycle, and its stand-in found no safe resource"
+
+
+def json_response(content: Any, status: int = 200) -> Response:
+    return Response(content if isinstance(content, bytes) else msgspec.json.encode(content), status, media_type=JSON)
+
+
+class ScheduleEncoder:
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._latest: tuple[Outcome | None, bytes] = (None, b"")
+
+    def grant(self, outcome: Outcome, vehicle_id: str, attachment: int) -> dict[str, Any]:
+        row = outcome.row_of_attachment.get(attachment)
+        if row is None:
+            return _ungranted(vehicle_id, "pending", None, self._timing(outcome))
+        return _grant(outcome, row, self._timing(outcome))
+
+    def schedule(self, outcome: Outcome) -> bytes:
+        """Encoded once, however many ask."""
+        if self._latest[0] is not outcome:
+            ids, allocation, timing = outcome.vehicle_ids, outcome.allocation, self._timing(outcome)
+            schedule = {
+                **timing,
+                "algorithm": outcome.algorithm,
+                "sum_rate_bps": float(allocation.rate_bps.sum()),
+                "upper_bound_bps": allocation.upper_bound_bps,
+                "proven_optimal": allocation.proven_optimal,
+                "hidden_node_vehicles": allocation.hidden_node_vehicles,
+                "fallback": outcome.fallback,
+                "grants": [_grant(outcome, row, timing) for row in range(len(ids))],
+                "clusters": {name: [ids[row] for row in rows.tolist()] for name, rows in outcome.clusters.items()},
+            }
+            self._latest = (outcome, msgspec.json.encode(schedule))
+        return self._latest[1]
+
+    def _timing(self, outcome: Outcome) -> dict[str, Any]:
+        return {
+            "cycle": outcome.cycle,
+            "run_id": self._station.run_id,
+            "valid_from_s": self._station.valid_from_s(outcome.cycle),
+            "valid_until_s": self._station.valid_from_s(outcome.cycle + 1),
+        }
+
+
+def _grant(outcome: Outcome, row: int, timing: dict[str, Any]) -> dict[str, Any]:
+    allocation = outcome.allocation
+    subframe = allocation.subframe.item(row)
+    if subframe < 0:
+        return _ungranted(outcome.vehicle_ids[row], "unserved", _FAULT if outcome.fallback else _NO_ROOM, timing)
+    return {
+        "vehicle_id": outcome.vehicle_ids[row],
+        "status": "granted",
+        "subframe": subframe,
+        "subchannel": allocation.subchannel.item(row),
+        "rate_bps": allocation.rate_bps.item(row),
+        "reason": None,
+        **timing,
+    }
+
+
+def _ungranted(vehicle_id: str, status: str, reason: str | None, timing: dict[str, Any]) -> dict[str, Any]:
+    resource = {"subframe": None, "subchannel": None, "rate_bps": None}
+    return {"vehicle_id": vehicle_id, "status": status, **resource, "reason": reason, **timing}

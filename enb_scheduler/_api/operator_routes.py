@@ -1,0 +1,72 @@
+"""The routes that run and watch the cell."""
+
+from dataclasses import asdict
+
+from fastapi import APIRouter, Request, Response
+
+from enb_scheduler._allocation.registry import REGISTRY
+from enb_scheduler._api.bodies import JSON, media_type, read_body
+from enb_scheduler._api.decoding import parse_json
+from enb_scheduler._api.encoding import json_response
+from enb_scheduler._api.errors import RefusalError
+from enb_scheduler._api.schemas import ConfigChange
+from enb_scheduler._api.service import service_of
+from enb_scheduler._api.spec import BODY_REFUSALS, refusals, request_body
+from enb_scheduler._cell.cell import PositionNeededError
+from enb_scheduler._wire.responses import Config, Health, Schedule, Status
+
+router = APIRouter(tags=["operation"])
+
+
+@router.post("/v1/cycles", response_model=Schedule, responses=refusals(409))
+async def step(request: Request) -> Response:
+    """On the manual clock, run one cycle."""
+    service = service_of(request)
+    if service.settings.clock != "manual":
+        raise RefusalError(409, "clock", "the real-time clock runs its own cycles; start with --clock manual")
+    return json_response(service.encoder.schedule(await service.station.step()))
+
+
+@router.get("/v1/config")
+async def config(request: Request) -> Config:
+    """The pool and the algorithm."""
+    settings = service_of(request).cell.settings
+    runnable = [name for name, entry in REGISTRY.items() if entry.keeps_real_time or settings.clock == "manual"]
+    return Config(**settings.model_dump() | asdict(settings.resources), algorithms=runnable)
+
+
+@router.patch(
+    "/v1/config",
+    responses=refusals(*BODY_REFUSALS, 409),
+    openapi_extra=request_body(ConfigChange, {"Switch to BGM-PA": {"algorithm": "bgm-pa"}}),
+)
+async def change_config(request: Request) -> Config:
+    """Change the algorithm, from the next cycle on."""
+    service = service_of(request)
+    media_type(request, [JSON])
+    body = await read_body(request, service.settings.max_report_bytes, service.settings.max_wait_s)
+    algorithm = parse_json(ConfigChange, body).algorithm
+    try:
+        if algorithm is not None:
+            service.cell.switch_algorithm(algorithm)
+    except ValueError as error:
+        raise RefusalError(409 if isinstance(error, PositionNeededError) else 422, "algorithm", str(error)) from None
+    return await config(request)
+
+
+@router.get("/v1/status")
+async def status(request: Request) -> Status:
+    """How the loop has fared since the start."""
+    station = service_of(request).station
+    return Status(
+        run_id=station.run_id,
+        cycle=station.cell.published.cycle,
+        vehicles=len(station.cell.vehicles.by_id),
+        **asdict(station.counters),
+    )
+
+
+@router.get("/healthz")
+async def health() -> Health:
+    """The process answers."""
+    return Health(status="ok")

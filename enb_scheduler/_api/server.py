@@ -1,0 +1,69 @@
+"""One eNodeB under uvicorn, on a socket that is bound before anything else starts."""
+
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import uvicorn
+
+from enb_scheduler._api.app import create_app
+from enb_scheduler._api.service import Service
+from enb_scheduler._api.settings import ServiceSettings
+
+
+class Server(uvicorn.Server):
+    def __init__(self, settings: ServiceSettings) -> None:
+        self.service = Service(settings)
+        self._listener = _listen(settings.host, settings.port)
+        host, port = self._listener.getsockname()[:2]
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        config = uvicorn.Config(
+            create_app(self.service),
+            workers=1,  # Whatever WEB_CONCURRENCY says: two workers would be two schedulers.
+            ws="none",
+            log_config=None,
+            log_level="warning",
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            timeout_keep_alive=75,  # Longer than clients keep theirs, so that they are the ones to close.
+            timeout_graceful_shutdown=1,
+        )
+        super().__init__(config)
+
+    def serve_until_stopped(self) -> None:
+        with self._listener:
+            self.run([self._listener])
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self.service.station.close()  # Uvicorn lets open requests finish, so answer the waiting ones now.
+        await super().shutdown(sockets)
+
+    @contextmanager
+    def in_background(self) -> Iterator[str]:
+        """Serve from a thread, and give the address."""
+        thread = threading.Thread(target=self.serve_until_stopped, name="enb-server", daemon=True)
+        thread.start()
+        try:
+            while not self.started:
+                if not thread.is_alive():
+                    raise RuntimeError("the eNodeB did not start; the log has the cause")
+                time.sleep(0.005)
+            yield self.url
+        finally:
+            self.should_exit = True
+            thread.join()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "not an address of this machine"
+        raise OSError(f"cannot listen on {host}:{port}: {cause}; choose another --host or --port") from None
+    # Connections inherit it. asyncio would not set it on this socket, and each answer would take 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

@@ -1,0 +1,70 @@
+"""What the routes share: the station, and the steps that more than one of them takes."""
+
+import asyncio
+from collections.abc import Sequence
+
+from fastapi import Request
+
+from enb_scheduler._api.decoding import ReportDecoder
+from enb_scheduler._api.encoding import ScheduleEncoder
+from enb_scheduler._api.errors import RefusalError
+from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._cell.cell import PositionNeededError
+from enb_scheduler._cell.cycle import Outcome
+from enb_scheduler._cell.station import Station
+from enb_scheduler._cell.vehicles import CellFullError, Report
+
+
+class Service:
+    def __init__(self, settings: ServiceSettings) -> None:
+        self.settings = settings
+        self.station = Station(settings)
+        self.cell = self.station.cell
+        self.decoder = ReportDecoder(settings)
+        self.encoder = ScheduleEncoder(self.station)
+
+    async def take(self, request: Request, reports: Sequence[Report], wait: bool) -> Outcome | None:
+        """Accept `reports`. If told to wait, return the first cycle that used them, unless time runs out."""
+        if wait:
+            self._require_room_to_wait()  # First, so that a refused request has changed nothing.
+        try:
+            self.cell.submit(reports)
+        except CellFullError as error:
+            raise RefusalError(409, "vehicle_id", str(error)) from None
+        except PositionNeededError as error:
+            raise RefusalError(422, "position", str(error)) from None
+        return await self._next_cycle(request, using_latest_reports=True) if wait else None
+
+    async def cycle_after(self, request: Request, after: int | None) -> Outcome:
+        # An `after` ahead of the count dates from before a restart, and is answered at once.
+        if after == self.cell.published.cycle:
+            self._require_room_to_wait()
+            await self._next_cycle(request, using_latest_reports=False)
+        return self.cell.published
+
+    def _require_room_to_wait(self) -> None:
+        if self.station.open_waits >= self.settings.max_waits:
+            cause = f"at most {self.settings.max_waits} requests may wait for a cycle at once"
+            raise RefusalError(429, None, cause, {"Retry-After": "1"})
+
+    async def _next_cycle(self, request: Request, using_latest_reports: bool) -> Outcome | None:
+        wait = self.station.wait_for_cycle(using_latest_reports=using_latest_reports)
+
+        async def end_on_hang_up() -> None:
+            while (await request.receive())["type"] != "http.disconnect":
+                pass
+            self.station.end_wait(wait)
+
+        watcher = asyncio.create_task(end_on_hang_up())
+        timer = asyncio.get_running_loop().call_later(self.settings.max_wait_s, self.station.end_wait, wait)
+        try:
+            return await wait
+        finally:
+            watcher.cancel()
+            timer.cancel()
+            self.station.end_wait(wait)
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service

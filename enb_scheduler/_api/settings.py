@@ -1,0 +1,20 @@
+"""What the service adds to a cell's settings: where it listens, and its limits."""
+
+from pydantic import Field
+
+from enb_scheduler._cell.settings import CellSettings
+
+
+class ServiceSettings(CellSettings):
+    host: str = Field("127.0.0.1", min_length=1, description="Address to listen on.")
+    port: int = Field(8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one.")
+    max_report_bytes: int = Field(256 * 1024, ge=1, description="Largest report.")
+    max_batch_bytes: int = Field(32 * 1024 * 1024, ge=1, description="Largest batch.")
+    max_name_chars: int = Field(128, ge=1, description="Longest id or cluster name.")
+    max_clusters: int = Field(64, ge=1, description="Most named clusters of one vehicle.")
+    max_sinr_db: float = Field(200, gt=0, le=1000, description="SINR must lie within plus or minus this.")
+    max_coordinate_m: float = Field(1e8, gt=0, le=1e10, description="Likewise for coordinates.")
+    max_waits: int = Field(10_000, ge=1, description="Most requests waiting for a cycle at once.")
+    max_wait_s: float = Field(
+        5, gt=0, description="Longest wait for a cycle, or for the next part of a request's body."
+    )

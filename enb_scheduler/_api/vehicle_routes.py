@@ -1,0 +1,107 @@
+"""The routes that vehicles use: reports in, grants out."""
+
+from typing import Annotated
+from urllib.parse import unquote_to_bytes
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from enb_scheduler._api.bodies import media_type, read_body
+from enb_scheduler._api.decoding import REPORT_MEDIA_TYPES
+from enb_scheduler._api.encoding import json_response
+from enb_scheduler._api.errors import RefusalError
+from enb_scheduler._api.schemas import Batch, VehicleReport
+from enb_scheduler._api.service import Service, service_of
+from enb_scheduler._api.spec import BODY_REFUSALS, REPORT_EXAMPLES, refusals, request_body
+from enb_scheduler._cell.cycle import Outcome
+from enb_scheduler._wire.responses import Accepted, Grant, Schedule
+
+router = APIRouter(prefix="/v1", tags=["vehicles"])
+
+EncodedId = Annotated[str, Path(description="Any text, percent-encoded.", examples=["car-7"])]
+Wait = Annotated[bool, Query(description="Answer 200 with the first cycle that used this; 202 if time runs out.")]
+After = Annotated[int | None, Query(description="While this is the latest cycle, wait a bounded time for the next.")]
+
+
+@router.post(
+    "/vehicles/{vehicle_id}/reports",
+    status_code=202,
+    response_model=Grant,
+    response_description="Taken. The grant is from before this report.",
+    responses={
+        200: {"model": Grant, "description": "Taken and used."},
+        **refusals(*BODY_REFUSALS, 404, 409, 429),
+    },
+    openapi_extra=request_body(VehicleReport, REPORT_EXAMPLES, packable=True),
+)
+async def report(request: Request, vehicle_id: EncodedId, wait: Wait = False) -> Response:
+    """Take a report. The first one attaches the vehicle."""
+    service, vehicle_id = service_of(request), _decode_id(vehicle_id)
+    kind = media_type(request, REPORT_MEDIA_TYPES)
+    body = await read_body(request, service.settings.max_report_bytes, service.settings.max_wait_s)
+    used_in = await service.take(request, [service.decoder.single(vehicle_id, kind, body)], wait)
+    return _grant_response(service, used_in or service.cell.published, vehicle_id, 200 if used_in else 202)
+
+
+@router.get("/vehicles/{vehicle_id}/grant", response_model=Grant, responses=refusals(404, 422, 429))
+async def grant(request: Request, vehicle_id: EncodedId, after: After = None) -> Response:
+    """The vehicle's grant from the latest cycle."""
+    service, vehicle_id = service_of(request), _decode_id(vehicle_id)
+    _attachment(service, vehicle_id)  # An unknown vehicle need not wait to hear so.
+    return _grant_response(service, await service.cycle_after(request, after), vehicle_id, 200)
+
+
+@router.delete("/vehicles/{vehicle_id}", status_code=204, responses=refusals(404, 422))
+async def detach(request: Request, vehicle_id: EncodedId) -> None:
+    """Detach the vehicle. Safe to repeat."""
+    service_of(request).cell.vehicles.detach(_decode_id(vehicle_id))
+
+
+@router.post(
+    "/reports",
+    status_code=202,
+    response_model=Accepted,
+    responses={
+        200: {"model": Schedule, "description": "Taken and used."},
+        **refusals(*BODY_REFUSALS, 409, 429),
+    },
+    openapi_extra=request_body(
+        Batch,
+        {name: {"reports": [{"vehicle_id": "car-7", **fields}]} for name, fields in REPORT_EXAMPLES.items()},
+        packable=True,
+    ),
+)
+async def report_batch(request: Request, wait: Wait = False) -> Response:
+    """Take the reports of a whole fleet: all of them, or none."""
+    service = service_of(request)
+    kind = media_type(request, REPORT_MEDIA_TYPES)
+    body = await read_body(request, service.settings.max_batch_bytes, service.settings.max_wait_s)
+    reports = await service.decoder.batch(kind, body)
+    if used_in := await service.take(request, reports, wait):
+        return json_response(service.encoder.schedule(used_in))
+    return json_response({"accepted": len(reports)}, 202)
+
+
+@router.get("/schedule", response_model=Schedule, responses=refusals(422, 429))
+async def schedule(request: Request, after: After = None) -> Response:
+    """All grants of the latest cycle."""
+    service = service_of(request)
+    return json_response(service.encoder.schedule(await service.cycle_after(request, after)))
+
+
+def _decode_id(encoded: str) -> str:
+    """`KeepIdsEncoded` left it so, because a decoded "/" would have split the path."""
+    try:
+        return unquote_to_bytes(encoded).decode()
+    except UnicodeDecodeError:
+        raise RefusalError(422, "vehicle_id", "must be percent-encoded UTF-8") from None
+
+
+def _attachment(service: Service, vehicle_id: str) -> int:
+    vehicle = service.cell.vehicles.by_id.get(vehicle_id)
+    if vehicle is None:
+        raise RefusalError(404, "vehicle_id", "unknown, detached or expired; a report attaches it")
+    return vehicle.attachment
+
+
+def _grant_response(service: Service, outcome: Outcome, vehicle_id: str, status: int) -> Response:
+    return json_response(service.encoder.grant(outcome, vehicle_id, _attachment(service, vehicle_id)), status)

@@ -1,0 +1,1 @@
+"""The eNodeB without HTTP: the vehicle table, one cycle, and the clocks."""

@@ -1,0 +1,62 @@
+"""How a cell is set up. Each field is also a command-line flag and an ENB_* variable."""
+
+from dataclasses import replace
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
+from enb_scheduler._allocation.pool import POOLS, Pool
+from enb_scheduler._allocation.registry import ALGORITHMS, find_algorithm
+
+Clock = Literal["realtime", "manual"]
+PoolName = Literal["paper", "etsi-10mhz"]
+
+
+class CellSettings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
+
+    algorithm: str = Field("bgm-sa", description=f"One of {', '.join(ALGORITHMS)}.")
+    clock: Clock = Field("realtime", description="On the manual clock, POST /v1/cycles runs each cycle.")
+    period_ms: float = Field(100, ge=1, le=60_000, description="Length of a cycle.")
+    pool: PoolName = Field("paper", description="paper: 100 x 7 of 1.26 MHz. etsi-10mhz: 100 x 5 of 1.8 MHz.")
+    subframes: int | None = Field(None, ge=1, le=1000, description="L, in place of the pool's.")
+    subchannels: int | None = Field(None, ge=1, le=100, description="K, in place of the pool's.")
+    cluster_range_m: float = Field(
+        DEFAULT_RANGE_M, ge=0.1, le=1e9, description="Vehicles this close may not share a subframe."
+    )
+    seed: int = Field(0, ge=0, description="Seeds every random choice.")
+    protect_hidden_nodes: bool = Field(
+        False, description="Keep vehicles with a common neighbour off the same resource."
+    )
+    expiry_cycles: int = Field(10, ge=1, description="A report serves for this many cycles.")
+    max_vehicles: int = Field(10_000, ge=1, description="Most vehicles attached at once.")
+
+    @field_validator("algorithm")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        find_algorithm(name)
+        return name
+
+    @model_validator(mode="after")
+    def _suits_clock(self) -> Self:
+        require_suitable(self.algorithm, self.clock)
+        return self
+
+    @property
+    def period_s(self) -> float:
+        return self.period_ms / 1000
+
+    @property
+    def resources(self) -> Pool:
+        named = POOLS[self.pool]
+        return replace(
+            named,
+            subframes=self.subframes or named.subframes,
+            subchannels=self.subchannels or named.subchannels,
+        )
+
+
+def require_suitable(algorithm: str, clock: Clock) -> None:
+    if not find_algorithm(algorithm).keeps_real_time and clock == "realtime":
+        raise ValueError(f"{algorithm} takes seconds, so the real-time clock refuses it; use --clock manual")

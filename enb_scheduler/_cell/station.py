@@ -1,0 +1,140 @@
+"""A cell at work on an event loop: its two clocks, its counters, and those who wait for a cycle."""
+
+import asyncio
+import logging
+import math
+import secrets
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from enb_scheduler._cell.cell import Cell
+from enb_scheduler._cell.cycle import Outcome, Snapshot, run_cycle
+from enb_scheduler._cell.settings import CellSettings
+
+# Searches stop this far into the period; the rest is for validation and for the grants to travel.
+_SEARCH_SHARE_OF_PERIOD = 0.5
+
+logger = logging.getLogger("enb_scheduler")
+
+Wait = asyncio.Future[Outcome | None]  # None: the wait ended without a cycle.
+
+
+@dataclass
+class Counters:
+    cycles_run: int = 0
+    late_cycles: int = 0  # Ran, but were published after their period had begun.
+    missed_cycles: int = 0  # Never ran.
+    validation_failures: int = 0
+    cycle_time_ms: float = 0.0
+
+
+class Station:
+    """Cycle n grants the period that starts at `valid_from_s(n)`, and is computed in the period before."""
+
+    def __init__(self, settings: CellSettings) -> None:
+        self.cell = Cell(settings)
+        self.counters = Counters()
+        self.run_id = secrets.token_hex(6)
+        self.on_publish: list[Callable[[Outcome], None]] = []
+        self.closed = False
+        self._period_s = settings.period_s
+        self._first_tick_s = time.monotonic()
+        self._origin_s = time.time() if settings.clock == "realtime" else 0.0
+        self._stepping = asyncio.Lock()
+        self._waiting_for_snapshot: set[Wait] = set()
+        self._waiting_for_publication: set[Wait] = set()
+
+    def valid_from_s(self, cycle: int) -> float:
+        return round(self._origin_s + cycle * self._period_s, 6)
+
+    @property
+    def open_waits(self) -> int:
+        return len(self._waiting_for_snapshot) + len(self._waiting_for_publication)
+
+    def wait_for_cycle(self, *, using_latest_reports: bool) -> Wait:
+        """The next cycle to be published or, if asked, the next whose snapshot is still to be taken."""
+        wait: Wait = asyncio.get_running_loop().create_future()
+        (self._waiting_for_snapshot if using_latest_reports else self._waiting_for_publication).add(wait)
+        if self.closed:
+            self.end_wait(wait)
+        return wait
+
+    def end_wait(self, wait: Wait) -> None:
+        self._waiting_for_snapshot.discard(wait)
+        self._waiting_for_publication.discard(wait)
+        if not wait.done():
+            wait.set_result(None)
+
+    def close(self) -> None:
+        self.closed = True
+        for wait in self._waiting_for_snapshot | self._waiting_for_publication:
+            self.end_wait(wait)
+
+    async def step(self) -> Outcome:
+        """The manual clock. Concurrent calls each get a cycle of their own."""
+        async with self._stepping:
+            return await self._cycle(self.cell.published.cycle + 1, due_s=math.inf)
+
+    async def keep_time(self) -> None:
+        """The real-time clock. Every tick is counted from the first, so error cannot build up."""
+        # Start-up took a while, and its ticks were nobody's loss.
+        self._first_tick_s, self._origin_s = time.monotonic(), time.time()
+        cycle = 1
+        while True:
+            tick_s = self._first_tick_s + (cycle - 1) * self._period_s
+            await asyncio.sleep(tick_s - time.monotonic())
+            now_s = time.monotonic()
+            if now_s - tick_s > self._period_s * _SEARCH_SHARE_OF_PERIOD:
+                upcoming = self._next_tick(now_s)
+            else:
+                try:
+                    await self._cycle(cycle, due_s=tick_s + self._period_s)
+                except Exception:
+                    logger.exception("cycle %d could not be run", cycle)
+                    self.counters.missed_cycles += 1
+                cycle += 1
+                upcoming = max(cycle, self._next_tick(time.monotonic()))
+            self.counters.missed_cycles += upcoming - cycle
+            cycle = upcoming
+
+    def _next_tick(self, now_s: float) -> int:
+        return math.ceil((now_s - self._first_tick_s) / self._period_s) + 1
+
+    async def _cycle(self, cycle: int, due_s: float) -> Outcome:
+        started_s = time.monotonic()
+        snapshot = self.cell.take_snapshot(cycle)
+        self._waiting_for_publication |= self._waiting_for_snapshot
+        self._waiting_for_snapshot.clear()
+        stop_searching_s = due_s - self._period_s * (1 - _SEARCH_SHARE_OF_PERIOD)
+        outcome = await _off_the_loop(snapshot, lambda: stop_searching_s - time.monotonic())
+        self.cell.published = outcome
+        published_s = time.monotonic()
+        self.counters.cycles_run += 1
+        self.counters.late_cycles += published_s > due_s
+        self.counters.validation_failures += outcome.fallback
+        self.counters.cycle_time_ms = (published_s - started_s) * 1000
+        for listener in self.on_publish:
+            listener(outcome)
+        while self._waiting_for_publication:
+            wait = self._waiting_for_publication.pop()
+            if not wait.done():
+                wait.set_result(outcome)
+        return outcome
+
+
+def _off_the_loop(snapshot: Snapshot, seconds_left: Callable[[], float]) -> asyncio.Future[Outcome]:
+    """On a daemon thread, because an executor would hold up the exit until a stuck algorithm returned."""
+    result: Future[Outcome] = Future()
+    result.set_running_or_notify_cancel()
+
+    def work() -> None:
+        try:
+            result.set_result(run_cycle(snapshot, seconds_left))
+        except Exception as fault:
+            result.set_exception(fault)
+
+    threading.Thread(target=work, name="enb-cycle", daemon=True).start()
+    return asyncio.wrap_future(result)

@@ -1,0 +1,63 @@
+"""The table of attached vehicles and their latest reports."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from enb_scheduler._arrays import Floats
+
+
+class Report(NamedTuple):
+    """A report that has been checked."""
+
+    vehicle_id: str
+    clusters: Sequence[str]
+    position_m: tuple[float, float] | None
+    sinr_db: Floats | None  # (L, K). None leaves the last one standing.
+
+
+class Vehicle(NamedTuple):
+    """Replaced, never changed, so that a snapshot is just a list of these."""
+
+    attachment: int  # New each time an id attaches, so that it inherits nothing from before it left.
+    report: Report
+    reported_at: int  # How many snapshots had been taken.
+
+
+class CellFullError(Exception):
+    pass
+
+
+class VehicleTable:
+    def __init__(self, max_vehicles: int, expiry_cycles: int) -> None:
+        self.by_id: dict[str, Vehicle] = {}
+        self._max_vehicles = max_vehicles
+        self._expiry_cycles = expiry_cycles
+        self._attachments = itertools.count()
+        # Age counts cycles that ran, not ticks, so a stall cannot expire a report that was never used.
+        self._snapshots = 0
+
+    def submit(self, reports: Sequence[Report]) -> None:
+        """Take all of `reports`, in order, or none."""
+        newcomers = {report.vehicle_id for report in reports if report.vehicle_id not in self.by_id}
+        if len(self.by_id) + len(newcomers) > self._max_vehicles:
+            raise CellFullError(
+                f"the cell takes at most {self._max_vehicles} vehicles; "
+                f"it has {len(self.by_id)}, and this would add {len(newcomers)}"
+            )
+        for report in reports:
+            known = self.by_id.get(report.vehicle_id)
+            if known and report.sinr_db is None:
+                report = report._replace(sinr_db=known.report.sinr_db)
+            attachment = known.attachment if known else next(self._attachments)
+            self.by_id[report.vehicle_id] = Vehicle(attachment, report, self._snapshots)
+
+    def detach(self, vehicle_id: str) -> None:
+        self.by_id.pop(vehicle_id, None)
+
+    def take_snapshot(self) -> list[Vehicle]:
+        """Drop the expired, and list the rest by id: the order of arrival must not shape a schedule."""
+        self._snapshots += 1
+        oldest = self._snapshots - self._expiry_cycles
+        self.by_id = {name: vehicle for name, vehicle in self.by_id.items() if vehicle.reported_at >= oldest}
+        return [self.by_id[name] for name in sorted(self.by_id)]

@@ -1,0 +1,1 @@
+"""What travels between the client and the service."""

@@ -1,0 +1,108 @@
+"""The service's answers. They are the client's return types and the OpenAPI schemas."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+_GRANT_EXAMPLE: dict[str, Any] = {
+    "vehicle_id": "car-7",
+    "status": "granted",
+    "cycle": 42,
+    "subframe": 17,
+    "subchannel": 3,
+    "rate_bps": 8160000.0,
+    "reason": None,
+    "run_id": "5f0c2a9be1d4",
+    "valid_from_s": 1797746404.2,
+    "valid_until_s": 1797746404.3,
+}
+
+
+class _Timed(BaseModel):
+    cycle: int
+    run_id: str = Field(description="Changes when the service restarts, and cycles then count from 0 again.")
+    valid_from_s: float = Field(
+        description="Start of the one period that this cycle grants: Unix time on the real-time clock, "
+        "cycle x period on the manual one."
+    )
+    valid_until_s: float
+
+
+class Grant(_Timed):
+    """One vehicle's resource for one period. Grants of different cycles may conflict."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [_GRANT_EXAMPLE]})
+
+    vehicle_id: str
+    status: Literal["granted", "pending", "unserved"] = Field(description="pending: no cycle has seen it yet.")
+    subframe: int | None
+    subchannel: int | None
+    rate_bps: float | None = Field(description="B log2(1 + SINR), from the SINR that the vehicle reported.")
+    reason: str | None = Field(description="Why it is unserved.")
+
+
+class Schedule(_Timed):
+    """All grants of one cycle."""
+
+    algorithm: str
+    grants: list[Grant]
+    clusters: dict[str, list[str]] = Field(
+        description="Named clusters, and zones found from positions.", examples=[{"north": ["car-7"]}]
+    )
+    sum_rate_bps: float
+    upper_bound_bps: float | None = Field(description="A proven bound on the sum, if the algorithm gives one.")
+    proven_optimal: bool
+    hidden_node_vehicles: int | None = Field(
+        description="With protection on: vehicles that still share a resource with a neighbour's neighbour."
+    )
+    fallback: bool = Field(description="The algorithm failed, and a safe stand-in made these grants.")
+
+
+class Accepted(BaseModel):
+    """A batch was taken whole."""
+
+    accepted: int = Field(examples=[210])
+
+
+class Config(BaseModel):
+    """The pool and the algorithm."""
+
+    algorithm: str = Field(examples=["bgm-sa"])
+    algorithms: list[str] = Field(description="Those that this clock can run.")
+    clock: Literal["realtime", "manual"]
+    period_ms: float = Field(examples=[100])
+    pool: str = Field(examples=["paper"])
+    subframes: int = Field(examples=[100])
+    subchannels: int = Field(examples=[7])
+    bandwidth_hz: float = Field(description="Of one subchannel.", examples=[1260000])
+    cluster_range_m: float = Field(examples=[150])
+    seed: int
+    protect_hidden_nodes: bool
+    expiry_cycles: int = Field(examples=[10])
+
+
+class Status(BaseModel):
+    """How the loop has fared since the start."""
+
+    run_id: str
+    cycle: int
+    vehicles: int
+    cycles_run: int
+    late_cycles: int = Field(description="Ran, but were published after their period had begun.")
+    missed_cycles: int = Field(description="Skipped, because the loop was behind.")
+    validation_failures: int = Field(description="Cycles whose algorithm raised or made a conflict.")
+    cycle_time_ms: float = Field(description="Of the last cycle, from snapshot to publication.")
+
+
+class Health(BaseModel):
+    status: Literal["ok"]
+
+
+class Problem(BaseModel):
+    """Every error (RFC 9457)."""
+
+    type: str = Field(examples=["about:blank"])
+    title: str = Field(examples=["Unprocessable Content"])
+    status: int = Field(examples=[422])
+    detail: str = Field(examples=["position.x_m: Input should be a finite number"])
+    field: str | None = Field(description="Where the cause lies, if in one field.", examples=["position.x_m"])

@@ -1,0 +1,205 @@
+"""The client that vehicles use, sync and async."""
+
+import asyncio
+import time
+from collections.abc import Iterable
+from typing import Any, Self, TypeVar
+
+import httpx
+from pydantic import ValidationError
+
+from enb_scheduler._wire import calls
+from enb_scheduler._wire.calls import Call, Report
+from enb_scheduler._wire.responses import Config, Grant, Problem, Schedule, Status
+
+__all__ = ["AsyncClient", "Client", "Config", "Grant", "Report", "Schedule", "ServiceError", "Status"]
+
+_DEFAULT_URL = "http://127.0.0.1:8000"
+_RETRY_PAUSE_S = 0.1
+_T = TypeVar("_T")
+
+
+class ServiceError(Exception):
+    """The service refused a request. `field` names the cause's place, if it has one."""
+
+    def __init__(self, status: int, detail: str, field: str | None = None) -> None:
+        super().__init__(status, detail, field)
+        self.status, self.detail, self.field = status, detail, field
+
+    def __str__(self) -> str:
+        return f"{self.detail} (HTTP {self.status})"
+
+
+class Client:
+    """Talks to one eNodeB.
+
+    A lost connection is retried for `retry_s`, which rides out a restart; after that httpx's
+    `TransportError` is raised. Refusals raise `ServiceError`.
+    """
+
+    def __init__(
+        self,
+        url: str = _DEFAULT_URL,
+        *,
+        token: str | None = None,
+        timeout_s: float = 90.0,
+        retry_s: float = 10.0,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
+        self._http = httpx.Client(**_http_options(url, token, timeout_s), transport=transport)
+        self._retry_s = retry_s
+
+    def report(self, report: Report, *, wait: bool = False) -> Grant:
+        """The vehicle's current grant or, with `wait`, the first that used this report.
+
+        Raises `TimeoutError` if the report was taken but no cycle ran within the service's longest wait.
+        """
+        return self._send(calls.report(report, wait))
+
+    def report_batch(self, reports: Iterable[Report], *, wait: bool = False) -> Schedule | None:
+        """All are taken or none. With `wait`, the first schedule that used them, or `TimeoutError`."""
+        return self._send(calls.report_batch(reports, wait))
+
+    def grant(self, vehicle_id: str, *, after: int | None = None) -> Grant:
+        """The latest grant. While `after` is the latest cycle, waits a bounded time for the next."""
+        return self._send(calls.grant(vehicle_id, after))
+
+    def detach(self, vehicle_id: str) -> None:
+        self._send(calls.detach(vehicle_id))
+
+    def schedule(self, *, after: int | None = None) -> Schedule:
+        """All grants of the latest cycle; `after` as in `grant`."""
+        return self._send(calls.schedule(after))
+
+    def step(self) -> Schedule:
+        """Run one cycle of the manual clock."""
+        return self._send(calls.step())
+
+    def config(self) -> Config:
+        return self._send(calls.config())
+
+    def set_algorithm(self, algorithm: str) -> Config:
+        return self._send(calls.set_algorithm(algorithm))
+
+    def status(self) -> Status:
+        return self._send(calls.status())
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _send(self, call: Call[_T]) -> _T:
+        retries = _Retries(call, self._retry_s)
+        while True:
+            try:
+                return _read(call, self._http.send(_request(self._http, call)))
+            except httpx.TransportError as error:
+                time.sleep(retries.pause_s(error))
+
+
+class AsyncClient:
+    """`Client`, for asyncio."""
+
+    def __init__(
+        self,
+        url: str = _DEFAULT_URL,
+        *,
+        token: str | None = None,
+        timeout_s: float = 90.0,
+        retry_s: float = 10.0,
+        transport: httpx.AsyncBaseTransport | None = None,
+    ) -> None:
+        self._http = httpx.AsyncClient(**_http_options(url, token, timeout_s), transport=transport)
+        self._retry_s = retry_s
+
+    async def report(self, report: Report, *, wait: bool = False) -> Grant:
+        return await self._send(calls.report(report, wait))
+
+    async def report_batch(self, reports: Iterable[Report], *, wait: bool = False) -> Schedule | None:
+        return await self._send(calls.report_batch(reports, wait))
+
+    async def grant(self, vehicle_id: str, *, after: int | None = None) -> Grant:
+        return await self._send(calls.grant(vehicle_id, after))
+
+    async def detach(self, vehicle_id: str) -> None:
+        await self._send(calls.detach(vehicle_id))
+
+    async def schedule(self, *, after: int | None = None) -> Schedule:
+        return await self._send(calls.schedule(after))
+
+    async def step(self) -> Schedule:
+        return await self._send(calls.step())
+
+    async def config(self) -> Config:
+        return await self._send(calls.config())
+
+    async def set_algorithm(self, algorithm: str) -> Config:
+        return await self._send(calls.set_algorithm(algorithm))
+
+    async def status(self) -> Status:
+        return await self._send(calls.status())
+
+    async def close(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    async def _send(self, call: Call[_T]) -> _T:
+        retries = _Retries(call, self._retry_s)
+        while True:
+            try:
+                return _read(call, await self._http.send(_request(self._http, call)))
+            except httpx.TransportError as error:
+                await asyncio.sleep(retries.pause_s(error))
+
+
+class _Retries:
+    def __init__(self, call: Call[Any], retry_s: float) -> None:
+        self._repeatable, self._retry_s = call.repeatable, retry_s
+        self._first_failure_s: float | None = None
+
+    def pause_s(self, error: httpx.TransportError) -> float:
+        """How long to pause before the next try. Raises `error` if there is to be none."""
+        self._first_failure_s = self._first_failure_s or time.monotonic()
+        never_sent = isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
+        cut_off = isinstance(error, httpx.NetworkError | httpx.RemoteProtocolError)
+        in_time = time.monotonic() - self._first_failure_s < self._retry_s
+        if in_time and (never_sent or (cut_off and self._repeatable)):
+            return _RETRY_PAUSE_S
+        raise error
+
+
+def _http_options(url: str, token: str | None, timeout_s: float) -> dict[str, Any]:
+    if not url.startswith(("http://", "https://")):
+        raise ValueError(f"url must start with http:// or https://, as in {_DEFAULT_URL}")
+    return {
+        "base_url": url,
+        "headers": {"Authorization": f"Bearer {token}"} if token else {},
+        "timeout": httpx.Timeout(timeout_s, connect=min(timeout_s, 3.0)),
+    }
+
+
+def _request(http: httpx.Client | httpx.AsyncClient, call: Call[Any]) -> httpx.Request:
+    headers = {"Content-Type": call.media_type} if call.body else None
+    return http.build_request(call.method, call.path, params=call.query, content=call.body, headers=headers)
+
+
+def _read(call: Call[_T], response: httpx.Response) -> _T:
+    if response.status_code == 202 and call.query.get("wait"):
+        raise TimeoutError("the service took the report, but no cycle used it before the wait ended")
+    try:
+        if response.is_success:
+            return call.read(response.status_code, response.content)
+        problem = Problem.model_validate_json(response.content)
+    except ValidationError:
+        raise ServiceError(response.status_code, f"{response.url} does not answer as an eNodeB does") from None
+    raise ServiceError(response.status_code, problem.detail, problem.field)

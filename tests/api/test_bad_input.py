@@ -1,0 +1,92 @@
+import codecs
+
+import pytest
+
+from tests.support import report, step
+
+JSON = {"Content-Type": "application/json"}
+# The members of a report, the status, and what the answer must say.
+BAD_FIELDS = [
+    ('"sinr_db": [1,2,3,4,5,6,7,8]', 422, "needs clusters or position"),
+    ('"clusters": ["a"], "speed": 3', 422, "speed: unknown field"),
+    ('"clusters": "a"', 422, "clusters: Input should be a valid array"),
+    ('"clusters": [true]', 422, "clusters[0]"),
+    ('"clusters": [""]', 422, "clusters[0]: must have 1 to 128"),
+    (f'"clusters": ["{"x" * 129}"]', 422, "1 to 128 characters"),
+    (f'"clusters": {list(range(65))}', 422, "clusters: at most 64"),
+    ('"position": {"x_m": 1}', 422, "position.y_m: Field required"),
+    ('"position": {"x_m": "1", "y_m": 1}', 422, "position.x_m"),
+    ('"position": {"x_m": NaN, "y_m": 1}', 422, "x_m: must be finite"),
+    ('"position": {"x_m": 1, "y_m": 1.1e8}', 422, "position.y_m: must be finite and within +-1e+08 m"),
+    ('"clusters": [], "sinr_db": [1,2,3]', 422, "4 rows of 2, or a flat list of 8; got 3 values"),
+    ('"clusters": [], "sinr_db": []', 422, "got 0 values"),
+    ('"clusters": [], "sinr_db": [[1,2,3,4],[5,6,7,8]]', 422, "got 2 rows of 4"),
+    ('"clusters": [], "sinr_db": [[1,2],[3],[4,5,6],[7,8]]', 422, "rows of different lengths"),
+    ('"clusters": [], "sinr_db": [[1,2],[3,"4"]]', 422, "sinr_db[1][1]"),
+    ('"clusters": [], "sinr_db": [1,2,null]', 422, "sinr_db[2]"),
+    ('"clusters": [], "sinr_db": [1,2,3,NaN,5,6,7,8]', 422, "sinr_db: must be finite"),
+    ('"clusters": [], "sinr_db": [1,2,3,-Infinity,5,6,7,8]', 422, "sinr_db: must be finite"),
+    ('"clusters": [], "sinr_db": [1,2,3,1e999,5,6,7,8]', 422, "sinr_db: must be finite"),
+    ('"clusters": [], "sinr_db": [1,2,3,201,5,6,7,8]', 422, "+-200 dB; subframe 1, subchannel 1"),
+    ('"clusters": ["\\ud800"]', 400, "Invalid JSON"),
+    ('"clusters": ["\udcff"]', 400, "must be UTF-8"),
+    ('"clusters": ' + "[" * 5000 + "]" * 5000, 400, "Invalid JSON"),
+    ('"clusters": [', 400, "Invalid JSON"),
+]
+
+
+def assert_problem(response, status, cause):
+    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json")
+    assert response.json().keys() == {"type", "title", "status", "detail", "field"}
+    assert cause in response.json()["detail"]
+
+
+@pytest.mark.parametrize(
+    ("path", "template"),
+    [
+        ("/v1/vehicles/car/reports", "{%s}"),
+        ("/v1/reports", '{"reports": [{"vehicle_id": "new", "clusters": []}, {"vehicle_id": "car", %s}]}'),
+    ],
+)
+def test_a_bad_report_is_named_and_changes_nothing(http, subtests, path, template):
+    report(http, "car", clusters=["kept"], sinr_db=[0, 0, 0, 0, 0, 9, 0, 0])
+    for fields, status, cause in BAD_FIELDS:
+        with subtests.test(fields[:60].encode(errors="replace").decode()):
+            body = (template % fields).encode(errors="surrogateescape")
+            assert_problem(http.post(path, content=body, headers=JSON), status, cause)
+    assert {name: grant["subframe"] for name, grant in step(http).items()} == {"car": 2}
+    assert http.get("/v1/schedule").json()["clusters"] == {"kept": ["car"]}
+
+
+@pytest.mark.parametrize(
+    ("request_line", "options", "status", "cause"),
+    [
+        ("GET /nowhere", {}, 404, "no such route"),
+        ("PUT /v1/config", {}, 405, "method"),
+        ("GET /v1/schedule?after=soon", {}, 422, "after:"),
+        ("GET /v1/vehicles/%FF/grant", {}, 422, "vehicle_id"),
+        (f"POST /v1/vehicles/{'x' * 129}/reports", {"json": {"clusters": []}}, 422, "vehicle_id: must have 1 to 128"),
+        ("POST /v1/vehicles/a/reports?wait=maybe", {"json": {"clusters": []}}, 422, "wait:"),
+        ("POST /v1/vehicles/a/reports", {"data": {"clusters": "a"}}, 415, "must be application/json"),
+        ("POST /v1/vehicles/a/reports", {"json": []}, 422, "should be an object"),
+        ("POST /v1/vehicles/a/reports", {"headers": JSON}, 400, "Invalid JSON"),
+        ("POST /v1/reports", {"json": {"reports": [], "extra": 1}}, 422, "extra"),
+        ("POST /v1/reports", {"json": {"reports": [1]}}, 422, "reports[0]"),
+        ("POST /v1/reports", {"json": {"reports": [{"clusters": []}]}}, 422, "reports[0].vehicle_id"),
+    ],
+)
+def test_every_refusal_has_one_shape(http, request_line, options, status, cause):
+    assert_problem(http.request(*request_line.split(), **options), status, cause)
+
+
+def test_a_full_cell_refuses_newcomers_only(start):
+    http = start(max_vehicles=2)
+    report(http, "a")
+    batch = {"reports": [{"vehicle_id": name, "clusters": []} for name in "bc"]}
+    assert_problem(http.post("/v1/reports", json=batch), 409, "at most 2 vehicles")
+    assert [report(http, name).status_code for name in "bcab"] == [202, 409, 202, 202]
+
+
+def test_a_byte_order_mark_is_read(http):
+    for path, body in [("/v1/vehicles/a/reports", b'{"clusters": []}'), ("/v1/reports", b'{"reports": []}')]:
+        assert http.post(path, content=codecs.BOM_UTF8 + body, headers=JSON).status_code == 202

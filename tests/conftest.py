@@ -1,0 +1,28 @@
+import contextlib
+
+import httpx
+import pytest
+from hypothesis import settings
+
+from enb_scheduler.testing import embedded_enodeb
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=80)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("tests.oracles", "tests.support")
+
+
+@pytest.fixture
+def start():
+    """Starts real uvicorn with a 4 x 2 pool, and gives a plain httpx client for it."""
+    with contextlib.ExitStack() as stack:
+
+        def start(**settings):
+            url = stack.enter_context(embedded_enodeb(**{"subframes": 4, "subchannels": 2, **settings}))
+            return stack.enter_context(httpx.Client(base_url=url, timeout=30))
+
+        yield start
+
+
+@pytest.fixture
+def http(start):
+    return start()

@@ -1,0 +1,83 @@
+import contextlib
+import os
+import re
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from enb_scheduler._allocation.registry import REGISTRY, Algorithm
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "enb_scheduler"]
+
+
+def environment(**variables):
+    return {name: value for name, value in os.environ.items() if not name.startswith("ENB_")} | variables
+
+
+def cli(*arguments, code=0, **variables):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, env=environment(**variables)
+    )
+    assert done.returncode == code, done.stderr
+    return done
+
+
+@contextlib.contextmanager
+def process(*arguments, command=COMMAND, **variables):
+    with subprocess.Popen(
+        [*command, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=environment(**variables),
+    ) as running:
+        try:
+            yield running
+        finally:
+            running.kill()
+
+
+def address_of(server):
+    line = server.stdout.readline()
+    assert line, server.stderr.read()
+    return re.search(r"http://\S+", line)[0]
+
+
+@contextlib.contextmanager
+def dead_port():
+    """A port of our own on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
+
+
+def eventually(condition, timeout_s=20):
+    deadline_s = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, "the condition never came true"
+        time.sleep(0.01)
+    return result
+
+
+def report(http, vehicle_id, **fields):
+    return http.post(f"/v1/vehicles/{vehicle_id}/reports", json=fields or {"clusters": ["a"]})
+
+
+def step(http):
+    return {grant["vehicle_id"]: grant for grant in http.post("/v1/cycles").raise_for_status().json()["grants"]}
+
+
+def replace_bgm_sa(monkeypatch, place):
+    monkeypatch.setitem(REGISTRY, "bgm-sa", Algorithm(place))
+
+
+def fcd_xml(steps, header=""):
+    """`steps` maps a time to (id, x, y) rows."""
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>', header, "<fcd-export>"]
+    for time_s, rows in steps.items():
+        vehicles = [f'<vehicle id="{name}" x="{x}" y="{y}"/>' for name, x, y in rows]
+        lines += [f'<timestep time="{time_s}">', *vehicles, "</timestep>"]
+    return "\n".join([*lines, "</fcd-export>\n"])
