@@ -1,0 +1,37 @@
+import contextlib
+import gc
+import sys
+from typing import Annotated
+
+from enb_scheduler._api.server import Server
+from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._cli.options import Flags
+
+
+def serve(settings: Annotated[ServiceSettings, Flags("eNodeB")]) -> None:
+    """Run the eNodeB.
+
+    Example: enb-scheduler serve --algorithm bgm-pa --pool etsi-10mhz
+    """
+    server = Server(settings)
+    announce(server)
+    favour_the_clock()
+    with contextlib.suppress(KeyboardInterrupt):
+        server.serve_until_stopped()
+
+
+def announce(server: Server) -> None:
+    settings = server.service.settings
+    pool = settings.resources
+    print(
+        f"eNodeB at {server.url} ({settings.algorithm}, {pool.subframes} x {pool.subchannels}, "
+        f"{settings.clock} clock, {settings.period_ms:g} ms)",
+        flush=True,
+    )
+
+
+def favour_the_clock() -> None:
+    """Process-wide, and so for the commands alone: an embedded eNodeB leaves its host's settings be."""
+    # Each numpy call of a cycle gives up the GIL, and by default waits 5 ms for a busy loop to return it.
+    sys.setswitchinterval(0.0002)
+    gc.freeze()  # A full collection over all imported modules would stall a cycle.

@@ -1,0 +1,81 @@
+"""What the commands show. Results go to standard output; progress and notes to standard error."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+_LOG_INTERVAL_S = 5.0
+
+
+def _mbps(rate_bps: float) -> str:
+    return f"{rate_bps / 1e6:.2f}"
+
+
+_percent = "{:.2%}".format
+_count = "{:,.0f}".format
+_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "cycles": ("cycles checked", _count),
+    "peak_vehicles": ("vehicles at once", _count),
+    "conflicts": ("conflicts", _count),
+    "unserved": ("unserved, vehicle-cycles", _count),
+    "average_rate_bps": ("average rate, Mbit/s", _mbps),
+    "worst_rate_bps": ("worst vehicle, Mbit/s", _mbps),
+    "service_cycles": ("cycles of the service", _count),
+    "on_time_ratio": ("  on time", _percent),
+    "missed_cycles": ("  missed", _count),
+    "late_cycles": ("  late", _count),
+    "validation_failures": ("  validation failures", _count),
+    "restarts": ("  restarts", _count),
+}
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], title: str | None = None) -> None:
+    table = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left")
+    for index, heading in enumerate(header):
+        table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))  # As Text, so that nothing in it is read as markup.
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def print_summaries(summaries: Sequence[Mapping[str, Any]], title: str | None = None) -> None:
+    """One column for each run."""
+    rows = [
+        [label, *("-" if summary.get(key) is None else show(summary[key]) for summary in summaries)]
+        for key, (label, show) in _ROWS.items()
+        if any(key in summary for summary in summaries)
+    ]
+    print_table(["", *(summary["algorithm"] for summary in summaries)], rows, title)
+
+
+def print_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        print("note:", note, file=sys.stderr)
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """One line that rewrites itself on a terminal; in a log, a new line every few seconds."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with Live(console=console, transient=True, redirect_stdout=False) as live:
+            yield lambda text: live.update(Text(text))
+        return
+    shown_s = -math.inf
+
+    def log(text: str) -> None:
+        nonlocal shown_s
+        if time.monotonic() - shown_s >= _LOG_INTERVAL_S:
+            shown_s = time.monotonic()
+            print(text, file=sys.stderr, flush=True)
+
+    yield log

@@ -1,0 +1,1 @@
+"""What stands in for vehicles: scenarios, traces and the emulator."""

@@ -1,0 +1,124 @@
+"""Drives a fleet against a running eNodeB, one frame for each cycle."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Generator
+from typing import Any
+
+import httpx
+import numpy as np
+
+from enb_scheduler._allocation.pool import Pool
+from enb_scheduler._arrays import Floats
+from enb_scheduler._fleet.fleet import Fleet, ratio
+from enb_scheduler._fleet.frame import Frame, Grants
+from enb_scheduler._fleet.traffic import Traffic
+from enb_scheduler.client import Client, Report, Schedule, ServiceError
+
+_LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_failures")
+
+
+class Emulator:
+    def __init__(self, client: Client, traffic: Traffic, seed: int, *, batch: bool = True, prefix: str = "") -> None:
+        self._client, self._traffic, self._seed, self._batch, self._prefix = (
+            client,
+            traffic,
+            seed,
+            batch,
+            prefix,
+        )
+        self.config = client.config()
+        pool = Pool(self.config.subframes, self.config.subchannels, self.config.bandwidth_hz)
+        self.fleet = Fleet(pool, self.config.cluster_range_m, seed)
+        self._attached: set[str] = set()
+        self._status = client.status()
+        self._loop: Counter[str] = Counter()
+        self._algorithms: dict[str, None] = {}
+
+    def run(self) -> Generator[tuple[Frame, Grants], None, None]:
+        """Yields after each cycle. However it ends, the vehicles leave the cell."""
+        try:
+            for frame in self._traffic.frames(self.config.period_ms / 1000, self._seed):
+                grants = self._exchange(frame, self.fleet.sinr_db(frame))
+                self.fleet.transmit(frame, grants)
+                yield frame, grants
+            self._count_cycles()
+        except httpx.TransportError:
+            self._attached.clear()  # There is nobody to take leave of.
+            raise
+        finally:
+            with contextlib.suppress(httpx.TransportError, ServiceError):
+                self._detach_all_but(set())
+
+    def summary(self) -> dict[str, Any]:
+        loop = self._loop
+        return {
+            "algorithm": ", ".join(self._algorithms) or self.config.algorithm,
+            **self.fleet.summary(),
+            "service_cycles": loop["cycles_run"] + loop["missed_cycles"],
+            "missed_cycles": loop["missed_cycles"],
+            "late_cycles": loop["late_cycles"],
+            "on_time_ratio": ratio(
+                loop["cycles_run"] - loop["late_cycles"], loop["cycles_run"] + loop["missed_cycles"]
+            ),
+            "validation_failures": loop["validation_failures"],
+            "restarts": loop["restarts"],
+        }
+
+    def _exchange(self, frame: Frame, sinr_db: Floats) -> Grants:
+        reports = self._reports(frame, sinr_db)
+        self._detach_all_but({report.vehicle_id for report in reports})
+        schedule = self._schedule_for(reports)
+        while schedule.run_id != self._status.run_id:
+            # The new process may have seen only some of the reports, or none.
+            self._count_cycles()
+            schedule = self._schedule_for(reports)
+        self._count_cycles()
+        self._algorithms[schedule.algorithm] = None
+        granted = {grant.vehicle_id: grant for grant in schedule.grants if grant.status == "granted"}
+        ours = [granted.get(report.vehicle_id) for report in reports]
+        return Grants(
+            schedule.cycle,
+            subframe=np.array([grant.subframe if grant else -1 for grant in ours], dtype=np.intp),
+            subchannel=np.array([grant.subchannel if grant else -1 for grant in ours], dtype=np.intp),
+            rate_bps=np.array([grant.rate_bps if grant else 0.0 for grant in ours]),
+        )
+
+    def _schedule_for(self, reports: list[Report]) -> Schedule:
+        """A schedule made from exactly these reports, so that the audit judges it by the right positions."""
+        realtime = self.config.clock == "realtime"
+        while True:
+            # Both come of a restart or a stall, and sending the reports again cures both.
+            with contextlib.suppress(TimeoutError, httpx.RemoteProtocolError, httpx.ReadError):
+                if self._batch or not reports:
+                    schedule = self._client.report_batch(reports, wait=realtime)
+                    return schedule or self._client.step()
+                for report in reports:
+                    self._client.report(report, wait=realtime and report is reports[-1])
+                return self._client.schedule() if realtime else self._client.step()
+            self._count_cycles()  # Raises if the service is gone for good.
+
+    def _reports(self, frame: Frame, sinr_db: Floats) -> list[Report]:
+        prefix = self._prefix
+        positions_m = None if frame.positions_m is None else frame.positions_m.tolist()
+        return [
+            Report(
+                prefix + vehicle_id,
+                None if frame.clusters is None else [prefix + name for name in frame.clusters[row]],
+                None if positions_m is None else positions_m[row],
+                sinr_db[row],
+            )
+            for row, vehicle_id in enumerate(frame.ids)
+        ]
+
+    def _detach_all_but(self, present: set[str]) -> None:
+        for vehicle_id in self._attached - present:
+            self._client.detach(vehicle_id)
+        self._attached = present
+
+    def _count_cycles(self) -> None:
+        before, self._status = self._status, self._client.status()
+        restarted = before.run_id != self._status.run_id
+        self._loop["restarts"] += restarted
+        for name in _LOOP_COUNTERS:
+            self._loop[name] += getattr(self._status, name) - (0 if restarted else getattr(before, name))

@@ -1,0 +1,1 @@
+"""Mobility files: recognised from their content, surveyed once, then streamed."""

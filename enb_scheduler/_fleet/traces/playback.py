@@ -1,0 +1,31 @@
+"""Plays a trace as one frame for each period."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from enb_scheduler._fleet.frame import Frame
+from enb_scheduler._fleet.traces.samples import Move
+from enb_scheduler._fleet.traces.trace import Trace
+
+_SLACK_S = 1e-6  # 0.1 x 3 is not 0.3.
+
+
+def play(trace: Trace, period_s: float) -> Iterator[Frame]:
+    moves = trace.moves()
+    upcoming = next(moves, None)
+    active: dict[str, Move] = {}
+    for tick in range(math.ceil((trace.end_s - trace.start_s - _SLACK_S) / period_s) + 1):
+        now_s = trace.start_s + tick * period_s
+        sighted = set()  # A vehicle's last or only sample may fall between two frames; it still shows once.
+        while upcoming and upcoming.time_s <= now_s + _SLACK_S:
+            active[upcoming.vehicle_id] = upcoming
+            if upcoming.leave_s >= upcoming.time_s:
+                sighted.add(upcoming.vehicle_id)
+            else:
+                sighted.discard(upcoming.vehicle_id)
+            upcoming = next(moves, None)
+        active = {name: move for name, move in active.items() if move.leave_s >= now_s - _SLACK_S or name in sighted}
+        ids = sorted(active)  # Whatever order the file lists them in, the run is the same.
+        yield Frame(ids, np.array([active[name].position_at(now_s) for name in ids]).reshape(-1, 2))

@@ -1,0 +1,22 @@
+"""Longitude and latitude to metres."""
+
+from collections.abc import Iterable, Iterator
+
+from enb_scheduler._extras import import_extra
+from enb_scheduler._fleet.traces.samples import Move, TraceError
+from enb_scheduler._fleet.traces.survey import Survey
+
+_MAX_DEGREES_ACROSS = 12  # Twice a zone's width; further out, UTM stretches distances by over 1%.
+
+
+def to_metres(moves: Iterable[Move], extent: Survey) -> Iterator[Move]:
+    """In the UTM zone of the trace's middle, the projection that SUMO's networks use by default."""
+    if max(-extent.low_y, extent.high_y) > 90 or max(-extent.low_x, extent.high_x) > 180:
+        raise TraceError("as degrees, x must be a longitude and y a latitude; for metres use --coordinates metres")
+    if extent.high_x - extent.low_x > _MAX_DEGREES_ACROSS:
+        raise TraceError(f"it spans over {_MAX_DEGREES_ACROSS} degrees of longitude, too wide for one flat map")
+    zone = int(((extent.low_x + extent.high_x) / 2 + 180) // 6) % 60 + 1
+    project = import_extra("pyproj", "geo", "Longitude and latitude").Proj(proj="utm", zone=zone, ellps="WGS84")
+    for move in moves:
+        (x, y), (to_x, to_y) = project(move.x, move.y), project(move.to_x, move.to_y)
+        yield move._replace(x=x, y=y, to_x=to_x, to_y=to_y)

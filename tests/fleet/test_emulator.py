@@ -1,0 +1,58 @@
+import gzip
+
+import numpy as np
+import pytest
+
+from enb_scheduler._allocation import solve
+from enb_scheduler._fleet.audit import count_conflicts
+from enb_scheduler._fleet.emulator import Emulator
+from enb_scheduler._fleet.frame import Frame
+from enb_scheduler._fleet.layouts import LAYOUTS
+from enb_scheduler._fleet.traffic import Traffic, TrafficSettings
+from enb_scheduler.client import Client
+from tests.support import fcd_xml, replace_bgm_sa
+
+
+def emulate(http, batch=True, **traffic):
+    with Client(str(http.base_url)) as client:
+        emulator = Emulator(client, Traffic(TrafficSettings(**traffic)), seed=1, batch=batch)
+        return list(emulator.run()), emulator.summary()
+
+
+def test_the_papers_fleet_sizes():
+    assert [layout.vehicles for layout in LAYOUTS.values()] == [10, 210, 130]
+
+
+def test_batches_and_single_reports_get_the_same_grants(start):
+    runs = [emulate(start(subframes=5), batch, scenario="figure-3", duration_s=0.5) for batch in (True, False)]
+    in_batches, one_by_one = ([grants.subframe.tolist() for _, grants in cycles] for cycles, _ in runs)
+    assert in_batches == one_by_one
+    assert [runs[0][1][key] for key in ("cycles", "conflicts", "unserved", "on_time_ratio")] == [5, 0, 0, 1]
+
+
+@pytest.mark.parametrize("batch", [True, False])
+def test_a_trace_on_the_real_time_clock(start, tmp_path, batch):
+    path = tmp_path / "trace.xml.gz"
+    steps = {0: [("a", 0, 0), ("b", 400, 0), ("c", 10, 0)], 0.2: [("a", 190, 0), ("b", 210, 0)], 0.3: []}
+    path.write_bytes(gzip.compress(fcd_xml(steps).encode()))
+    http = start(clock="realtime", period_ms=50, subframes=2)
+    cycles, summary = emulate(http, batch, trace=path)
+    assert [len(frame.ids) for frame, _ in cycles] == [3, 2, 2, 2, 2, 0, 0]
+    assert cycles[2][0].positions_m == pytest.approx(np.array([[95, 0], [305, 0]]))
+    assert (summary["conflicts"], summary["unserved"]) == (0, 0)
+    assert http.get("/v1/status").json()["vehicles"] == 0
+
+
+def test_overload_is_counted(http):
+    assert emulate(http, cluster_sizes="6", duration_s=0.3)[1]["unserved"] == 2 * 3
+
+
+def test_the_fleet_catches_a_service_whose_validator_is_off(http, monkeypatch):
+    monkeypatch.setattr(solve, "validate", lambda *arguments, **keywords: None)
+    replace_bgm_sa(monkeypatch, lambda problem, board: board.subframe.fill(0))
+    assert emulate(http, cluster_sizes="3,2", duration_s=0.1)[1]["conflicts"] == 3 + 1
+
+
+def test_the_audit_measures_distance():
+    frame = Frame("abcde", np.array([[0, 0], [150, 0], [301, 0], [0, 1], [0, 2]]))
+    assert count_conflicts(frame, np.array([1, 1, 1, -1, -1]), 150) == 1
