@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Installs HEAD away from the checkout, from a built wheel and from a git URL, and runs the demo from each.
+set -euo pipefail
+root=$(git -C "$(dirname "$0")" rev-parse --show-toplevel)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+python3 -m venv venv
+venv/bin/pip wheel -q --no-deps --wheel-dir dist "$root"
+for source in dist/*.whl "git+file://$root"; do
+    venv/bin/pip install -q "$source"
+    venv/bin/enb-scheduler demo --port 0 --duration-s 1
+    venv/bin/pip uninstall -q -y enb-scheduler
+done

@@ -1,0 +1,59 @@
+#!/usr/bin/env python3
+"""Sets up .venv in the checkout if need be, then runs a command from it. Needs only Python 3.11+.
+
+python3 scripts/run.py demo          any enb-scheduler command
+python3 scripts/run.py test          the tests; further arguments go to pytest
+python3 scripts/run.py lint          ruff, strict mypy and the import rules
+python3 scripts/run.py openapi       rewrites openapi/openapi.json
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = ROOT / ".venv"
+BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
+TASKS = {
+    "test": [["python", "-m", "pytest"]],
+    "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"]],
+    "openapi": [["python", "scripts/write_openapi.py"]],
+}
+
+
+def install(extra: str) -> None:
+    stamp = VENV / f"installed-{extra}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    if stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Installing into {VENV} (once; about a minute)", file=sys.stderr, flush=True)
+    if not any(BIN.glob("pip*")):
+        subprocess.run([sys.executable, "-m", "venv", VENV], check=True)
+    subprocess.run([BIN / "python", "-m", "pip", "install", "-q", "-e", f".[{extra}]"], check=True, cwd=ROOT)
+    stamp.write_text(wanted)
+
+
+def main(arguments: list[str]) -> None:
+    if not arguments:
+        sys.exit(__doc__)
+    if arguments[0] in TASKS:
+        install("dev")
+        for program, *fixed in TASKS[arguments[0]]:
+            subprocess.run([BIN / program, *fixed, *arguments[1:]], check=True, cwd=ROOT)
+        return
+    install("geo")
+    command = [str(BIN / "python"), "-m", "enb_scheduler", *arguments]
+    if os.name == "nt":
+        sys.exit(subprocess.call(command))
+    os.execv(command[0], command)  # So that signals reach the command itself.
+
+
+if __name__ == "__main__":
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("enb-scheduler needs Python 3.11 or newer; this is " + sys.version.split()[0])
+    try:
+        main(sys.argv[1:])
+    except subprocess.CalledProcessError as error:
+        sys.exit(error.returncode)

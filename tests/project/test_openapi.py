@@ -1,0 +1,22 @@
+import json
+
+from tests.support import ROOT
+
+
+def test_the_stored_spec_is_current(http):
+    stored = json.loads((ROOT / "openapi" / "openapi.json").read_text())
+    assert http.get("/openapi.json").json() == stored, "run: python3 scripts/run.py openapi"
+
+
+def test_the_examples_are_accepted_and_errors_have_one_shape(start):
+    http = start(subframes=2, subchannels=2)
+    examples = 0
+    for path, operations in http.get("/openapi.json").json()["paths"].items():
+        for method, operation in operations.items():
+            body = operation.get("requestBody", {}).get("content", {}).get("application/json", {})
+            for example in body.get("examples", {}).values():
+                examples += 1
+                assert http.request(method, path.format(vehicle_id="car-7"), json=example["value"]).is_success
+            for status, response in operation["responses"].items():
+                assert status < "400" or list(response["content"]) == ["application/problem+json"]
+    assert examples >= 7
