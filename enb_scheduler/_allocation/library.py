@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M, Conflicts
 from enb_scheduler._allocation.pool import MAX_ABS_SINR_DB, POOLS
-from enb_scheduler._allocation.problem import History, Problem
+from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, History, Problem
 from enb_scheduler._allocation.registry import find_algorithm
 from enb_scheduler._allocation.solve import Allocation, solve
 from enb_scheduler._arrays import Floats, Ints
@@ -26,6 +26,8 @@ def allocate(
     bandwidth_hz: float = POOLS["paper"].bandwidth_hz,
     protect_hidden_nodes: bool = False,
     previous: Allocation | None = None,
+    steps: int | None = None,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
 ) -> Allocation:
     """Give each vehicle a subframe and a subchannel, so that no two in conflict share a subframe.
 
@@ -39,13 +41,17 @@ def allocate(
         bandwidth_hz: Of one subchannel.
         protect_hidden_nodes: Keep vehicles with a common neighbour off the same resource.
         previous: The last result for the same rows. Those it left unserved go first.
+        steps: The effort of an algorithm that searches; None for its default.
+        time_limit_s: For `optimal`. Check `proven_optimal` in the result.
 
     Raises:
         ValueError: Names the argument that is wrong.
     """
     chosen = find_algorithm(algorithm)
     sinr = _checked_sinr(sinr_db)
-    _require_positive(cluster_range_m=cluster_range_m, bandwidth_hz=bandwidth_hz)
+    _require_positive(cluster_range_m=cluster_range_m, bandwidth_hz=bandwidth_hz, time_limit_s=time_limit_s)
+    if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):
+        raise ValueError(f"steps must be a whole number, 1 or more; got {steps!r}")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ValueError(f"seed must be a whole number, 0 or more; got {seed!r}")
     conflicts = Conflicts(
@@ -53,13 +59,13 @@ def allocate(
         _checked_positions(positions_m, len(sinr)),
         cluster_range_m,
     )
-    problem = Problem(sinr, conflicts, bandwidth_hz, _history(previous, sinr.shape), seed)
+    problem = Problem(sinr, conflicts, bandwidth_hz, _history(previous, sinr.shape), seed, steps, time_limit_s)
     return solve(problem, chosen, protect_hidden_nodes)
 
 
-def _require_positive(**values: float | None) -> None:
+def _require_positive(**values: float) -> None:
     for name, value in values.items():
-        if value is not None and not 0 < value < math.inf:
+        if not 0 < value < math.inf:
             raise ValueError(f"{name} must be positive and finite; got {value!r}")
 
 

@@ -29,13 +29,16 @@ def match_block(board: Board, vehicles: Ints, weights: Floats) -> None:
     board.place(vehicles[rows], subframes)
 
 
-def match_successively(board: Board, vehicles: Bools, weights: Floats) -> None:
-    """Place unserved `vehicles` clique by clique, largest first. `weights` is (N, L)."""
+def match_successively(board: Board, vehicles: Bools, weights: Floats, refunds: Floats | None = None) -> None:
+    """Place unserved `vehicles` clique by clique, largest first.
+
+    `weights` is (N, L). `refunds`, (cliques, L), is added to them for the clique whose turn it is.
+    """
     pending = vehicles.copy()
-    for clique in board.conflicts.cliques:
+    for number, clique in enumerate(board.conflicts.cliques):
         members = clique[pending[clique]]
         if len(members):
-            match_block(board, members, weights[members])
+            match_block(board, members, weights[members] if refunds is None else weights[members] + refunds[number])
             pending[members] = False
     alone = np.flatnonzero(pending)
     if len(alone):

@@ -13,6 +13,7 @@ from enb_scheduler._arrays import Bools, Floats, Ints
 
 UNSERVED = -1
 BEST_SUBCHANNEL = -1
+DEFAULT_TIME_LIMIT_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Problem:
     history: History
     seed: int | Sequence[int]
     steps: int | None = None  # Effort of an iterative algorithm; None for its default.
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S  # For the exact solver.
     seconds_left: Callable[[], float] = lambda: math.inf  # The caller owns the clock.
 
     @property

@@ -4,9 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from enb_scheduler._allocation.bgm_fair import bgm_fair
 from enb_scheduler._allocation.bgm_pa import METRICS, bgm_pa
+from enb_scheduler._allocation.bgm_refined import bgm_refined
 from enb_scheduler._allocation.bgm_sa import bgm_sa
 from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.optimal import optimal
 from enb_scheduler._allocation.problem import Problem, Proof
 
 
@@ -15,12 +18,16 @@ class Algorithm:
     place: Callable[[Problem, Board], Proof | None]  # Places the vehicles in `board.to_place`.
     needs_positions: bool = False
     keeps_real_time: bool = True
+    serves_the_rest: bool = False  # Itself, so as to compare finished schedules.
 
 
 REGISTRY: dict[str, Algorithm] = {
     "bgm-sa": Algorithm(bgm_sa),
     "bgm-pa": Algorithm(partial(bgm_pa, metric="comb")),
     **{f"bgm-pa-{metric}": Algorithm(partial(bgm_pa, metric=metric)) for metric in METRICS},
+    "optimal": Algorithm(optimal, keeps_real_time=False, serves_the_rest=True),
+    "bgm-refined": Algorithm(bgm_refined, serves_the_rest=True),
+    "bgm-fair": Algorithm(bgm_fair, serves_the_rest=True),
 }
 ALGORITHMS = tuple(REGISTRY)
 

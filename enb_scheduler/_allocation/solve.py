@@ -38,7 +38,8 @@ def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = F
     """Raises `InvalidScheduleError` rather than return a conflict."""
     board = Board(problem, admit(problem))
     proof = algorithm.place(problem, board)
-    serve_the_rest(problem, board)
+    if not algorithm.serves_the_rest:
+        serve_the_rest(problem, board)
     _choose_subchannels(problem, board)
     hidden_node_vehicles = separate_hidden_nodes(problem, board) if protect_hidden_nodes else None
     validate(

@@ -52,6 +52,8 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
         bandwidth_hz=settings.resources.bandwidth_hz,
         history=_history(snapshot),
         seed=(settings.seed, snapshot.cycle),
+        steps=settings.steps,
+        time_limit_s=settings.time_limit_s,
         seconds_left=seconds_left,
     )
     allocation, fallback = _solve_safely(problem, snapshot)

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
 from enb_scheduler._allocation.pool import POOLS, Pool
+from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S
 from enb_scheduler._allocation.registry import ALGORITHMS, find_algorithm
 
 Clock = Literal["realtime", "manual"]
@@ -29,6 +30,8 @@ class CellSettings(BaseModel):
     protect_hidden_nodes: bool = Field(
         False, description="Keep vehicles with a common neighbour off the same resource."
     )
+    steps: int | None = Field(None, ge=1, le=100_000, description="Effort of an algorithm that searches.")
+    time_limit_s: float = Field(DEFAULT_TIME_LIMIT_S, gt=0, description="For each cycle of optimal.")
     expiry_cycles: int = Field(10, ge=1, description="A report serves for this many cycles.")
     max_vehicles: int = Field(10_000, ge=1, description="Most vehicles attached at once.")
 

@@ -30,6 +30,7 @@ def test_demo_runs_until_interrupted_and_sums_up():
     [
         ("serve --algorithm best", {}, "unknown algorithm 'best'"),
         ("serve", {"ENB_PERIOD_MS": "0"}, "ENB_PERIOD_MS"),
+        ("serve --algorithm optimal", {}, "use --clock manual"),
         ("serve --pool huge", {}, "--pool"),
         ("emulate --trace missing.xml", {}, "missing.xml"),
         ("emulate --cluster-sizes 5,3 --shared 4", {}, "more than the smallest cluster"),

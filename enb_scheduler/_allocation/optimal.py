@@ -1,0 +1,111 @@
+"""`optimal`: Equation 1 solved exactly by HiGHS, on the best subchannel of each subframe.
+
+It serves as many as can be served, those who have waited first, and then has the largest sum rate.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from enb_scheduler._allocation.bgm_refined import bgm_refined
+from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.prices import membership
+from enb_scheduler._allocation.problem import Problem, Proof
+from enb_scheduler._allocation.rotation import serve_the_rest
+from enb_scheduler._arrays import Floats, Ints
+
+_OPTIMAL = 0
+_SOLVER_UNITS = 1e3  # For the best rate. HiGHS stops within 1e-6 of the optimum, so within 1e-9 of one rate.
+
+
+def optimal(problem: Problem, board: Board) -> Proof:
+    """Out of time, it leaves the better of HiGHS's best so far and `bgm-refined`, and claims no proof."""
+    if not problem.vehicles:
+        return Proof(0.0, optimal=True)
+    program = _Program(problem, board)
+    bound_bps = bgm_refined(replace(problem, steps=None), board).upper_bound_bps
+    # One vehicle that has waited outweighs all that have not.
+    claim = np.where(problem.history.waited_cycles > 0, problem.vehicles + 1.0, 1.0)
+    time_limit_s, most_served = problem.time_limit_s, True
+    if not board.served.all():
+        time_limit_s /= 2
+        result = program.maximise(np.repeat(claim, problem.subframes), time_limit_s)
+        most_served = result.status == _OPTIMAL
+        if result.x is not None and -result.fun > claim[board.served].sum() + 0.5:
+            program.put_on(board, result.x)
+    program.require(claim, board)
+    unit_bps = problem.rate_bps.max() / _SOLVER_UNITS
+    result = program.maximise(problem.rate_bps.ravel() / unit_bps, time_limit_s)
+    if result.x is not None and -result.fun * unit_bps > _sum_bps(problem, board):
+        program.put_on(board, result.x)
+    if result.status == _OPTIMAL:
+        bound_bps = _sum_bps(problem, board)
+    elif result.mip_dual_bound is not None:
+        bound_bps = min(bound_bps, -result.mip_dual_bound * unit_bps)
+    serve_the_rest(problem, board)
+    # The same sum, added up in another order, may come out a rounding error higher.
+    return Proof(max(bound_bps, _sum_bps(problem, board)) * (1 + 1e-12), most_served and result.status == _OPTIMAL)
+
+
+def _sum_bps(problem: Problem, board: Board) -> float:
+    return float(problem.rate_bps[board.served, board.subframe[board.served]].sum())
+
+
+class _Program:
+    """One binary variable for each vehicle and subframe."""
+
+    def __init__(self, problem: Problem, board: Board) -> None:
+        self._shape = vehicles, subframes = problem.rate_bps.shape
+        self._max_nodes = problem.steps
+        cliques = [*problem.conflicts.clusters, *_cover_pairs_in_range(problem.conflicts)]
+        self._grants = sparse.kron(sparse.eye_array(vehicles), np.ones((1, subframes)), format="csr")
+        in_cliques = sparse.kron(membership(cliques, vehicles), sparse.eye_array(subframes), format="csr")
+        self._half_duplex = LinearConstraint(in_cliques, 0, 1)
+        self._service = [LinearConstraint(self._grants, 0, 1)]
+        self._fixed = np.zeros(self._shape)
+        self._fixed[board.kept, board.subframe[board.kept]] = 1
+
+    def require(self, claim: Floats, board: Board) -> None:
+        """From now on, serve no less than `board` does."""
+        if board.served.all():
+            self._service = [LinearConstraint(self._grants, 1, 1)]
+        else:
+            self._service.append(LinearConstraint(claim @ self._grants, claim[board.served].sum(), np.inf))
+
+    def maximise(self, values: Floats, time_limit_s: float) -> Any:
+        # Presolve finds nothing to remove here, and ignores the time limit while it looks.
+        options: Any = {"time_limit": time_limit_s, "node_limit": self._max_nodes, "mip_rel_gap": 0, "presolve": False}
+        constraints = [self._half_duplex, *self._service]
+        bounds = Bounds(self._fixed.ravel(), 1)
+        return milp(
+            -values, integrality=np.ones(len(values), int), bounds=bounds, constraints=constraints, options=options
+        )
+
+    def put_on(self, board: Board, solution: Floats) -> None:
+        board.remove(np.flatnonzero(~board.kept))
+        board.place(*np.nonzero((solution.reshape(self._shape) > 0.5) & ~board.kept[:, None]))
+
+
+def _cover_pairs_in_range(conflicts: Conflicts) -> list[Ints]:
+    """Large cliques that hold every conflicting pair with a located vehicle; pairs alone make a weak program."""
+    if not conflicts.any_located:
+        return []
+    adjacent = np.zeros((conflicts.vehicles, conflicts.vehicles), dtype=bool)
+    for vehicle in np.flatnonzero(conflicts.located).tolist():
+        adjacent[vehicle, conflicts.neighbours(vehicle)] = True
+    adjacent &= adjacent.T
+    uncovered, cliques = adjacent.copy(), []
+    for vehicle in range(conflicts.vehicles):
+        while uncovered[vehicle].any():
+            clique, candidates = [vehicle], adjacent[vehicle].copy()
+            while candidates.any():
+                new = candidates & uncovered[vehicle]
+                clique.append(int((new if new.any() else candidates).argmax()))
+                candidates &= adjacent[clique[-1]]
+            uncovered[np.ix_(clique, clique)] = False
+            cliques.append(np.array(clique))
+    return cliques
