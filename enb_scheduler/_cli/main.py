@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from enb_scheduler._cli.demo import demo
 from enb_scheduler._cli.emulate import emulate
 from enb_scheduler._cli.options import expand_flags, setting_name
+from enb_scheduler._cli.reproduce import reproduce
 from enb_scheduler._cli.serve import serve
 from enb_scheduler._extras import MissingExtraError
 from enb_scheduler.client import ServiceError
@@ -23,7 +24,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, serve, emulate):
+for command in (demo, serve, emulate, reproduce):
     app.command()(expand_flags(command))
 
 

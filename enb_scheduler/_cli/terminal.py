@@ -1,5 +1,6 @@
 """What the commands show. Results go to standard output; progress and notes to standard error."""
 
+import itertools
 import math
 import sys
 import time
@@ -7,11 +8,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import rich.table
 from rich import box
 from rich.console import Console
 from rich.live import Live
-from rich.table import Table
 from rich.text import Text
+
+from enb_scheduler._studies.tables import Table
 
 _LOG_INTERVAL_S = 5.0
 
@@ -38,8 +41,9 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
 }
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], title: str | None = None) -> None:
-    table = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left")
+def print_table(content: Table) -> None:
+    title, header, rows = content
+    table = rich.table.Table(box=box.SIMPLE_HEAD, title=Text(title), title_justify="left")
     for index, heading in enumerate(header):
         table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
     for row in rows:
@@ -47,14 +51,14 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], title: str
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
-def print_summaries(summaries: Sequence[Mapping[str, Any]], title: str | None = None) -> None:
+def print_summaries(summaries: Sequence[Mapping[str, Any]], title: str = "") -> None:
     """One column for each run."""
     rows = [
         [label, *("-" if summary.get(key) is None else show(summary[key]) for summary in summaries)]
         for key, (label, show) in _ROWS.items()
         if any(key in summary for summary in summaries)
     ]
-    print_table(["", *(summary["algorithm"] for summary in summaries)], rows, title)
+    print_table(Table(title, ["", *(summary["algorithm"] for summary in summaries)], rows))
 
 
 def print_notes(notes: Sequence[str]) -> None:
@@ -79,3 +83,11 @@ def status_line() -> Iterator[Callable[[str], None]]:
             print(text, file=sys.stderr, flush=True)
 
     yield log
+
+
+@contextmanager
+def progress_line(jobs: int) -> Iterator[Callable[[], None]]:
+    started_s, done = time.monotonic(), itertools.count(1)
+    with status_line() as show:
+        show(f"0 of {jobs} jobs done")
+        yield lambda: show(f"{next(done)} of {jobs} jobs done in {time.monotonic() - started_s:.0f} s")

@@ -1,0 +1,45 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from enb_scheduler._cli.options import Flags
+from enb_scheduler._cli.terminal import print_table, progress_line
+from enb_scheduler._studies.paper import EXPERIMENTS
+from enb_scheduler._studies.reproduction import METHOD, Reproduction
+from enb_scheduler._studies.runner import RunnerSettings
+from enb_scheduler._studies.trials import plan_jobs, run_trials
+
+
+def reproduce(
+    runner: Annotated[RunnerSettings, Flags("Where it runs")],
+    out: Annotated[Path, typer.Option(help="Folder for the plots, CSV and tables.")] = Path("results/paper"),
+    full: Annotated[bool, typer.Option("--full", help="The paper's 1,000 trials, and 100 exact ones.")] = False,
+    figure: Annotated[list[int] | None, typer.Option(min=7, max=10, help="Only this one; repeatable.")] = None,
+    trials: Annotated[int | None, typer.Option(min=1, show_default="100", help="Channels drawn.")] = None,
+    exact_trials: Annotated[
+        int | None,
+        typer.Option(min=0, show_default="10", help="Of them, solved exactly; a tenth of that where it is slow."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same numbers.")] = 0,
+) -> None:
+    """Reproduce the paper's Figures 7 to 10, in about two minutes on two cores.
+
+    Example: enb-scheduler reproduce --figure 7 --trials 200
+    """
+    from enb_scheduler._studies.paper_plots import save_plots  # Matplotlib would slow every command's start.
+
+    out.mkdir(parents=True, exist_ok=True)
+    jobs = plan_jobs(
+        [experiment for experiment in EXPERIMENTS if not figure or experiment.figure in figure],
+        trials or (1000 if full else 100),
+        (100 if full else 10) if exact_trials is None else exact_trials,
+        seed,
+    )
+    with progress_line(len(jobs)) as advance:
+        results = Reproduction(run_trials(jobs, runner, advance))
+    results.write(out)
+    save_plots(results, out)
+    for table in results.tables(criteria=("average", "worst")):
+        print_table(table)
+    print(f"{METHOD}\nPlots, CSV and the full tables are in {out}")

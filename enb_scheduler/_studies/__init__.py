@@ -1,0 +1,1 @@
+"""Many runs into tables and plots."""

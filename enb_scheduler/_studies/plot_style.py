@@ -1,0 +1,31 @@
+"""One look for all plots. Figures are made without pyplot, so no screen or global state is involved."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+COLOURS = {
+    "optimal": "#222222",
+    "bgm-sa": "#1f77b4",
+    "bgm-pa-min": "#8c564b",
+    "bgm-pa-max": "#e377c2",
+    "bgm-pa-ave": "#bcbd22",
+    "bgm-pa-ivar": "#8a8a8a",
+    "bgm-pa-mpm": "#9467bd",
+    "bgm-pa-comb": "#ff7f0e",
+    "bgm-refined": "#2ca02c",
+    "bgm-fair": "#d62728",
+}
+
+
+def new_plot(title: str, x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(10, 4.8), dpi=120, layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(title, loc="left", parse_math=False)
+    axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e6e6e6")
+    return figure, axes
+
+
+def add_legend(axes: Axes, title: str | None = None) -> None:
+    axes.legend(title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, alignment="left")

@@ -1,0 +1,63 @@
+import csv
+
+import pytest
+from distributed import LocalCluster
+
+from enb_scheduler._studies.tables import Estimate
+from tests.support import cli
+
+SMALL = ["reproduce", "--figure", 7, "--figure", 8, "--trials", 22, "--exact-trials", 1]
+
+
+def read(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("paper")
+    assert "jobs done" in cli(*SMALL, "--out", folder).stderr
+    return folder
+
+
+def test_the_papers_numbers_and_conclusions_come_back(folder):
+    rows = {(row["figure"], row["algorithm"], row["criterion"]): row for row in read(folder / "rates.csv")}
+    ours = {key: float(row["rate_mbps"]) for key, row in rows.items()}
+    assert rows["7", "bgm-sa", "average"]["paper_mbps"] == "8.16"
+    assert [ours[figure, "bgm-sa", "average"] for figure in "78"] == pytest.approx([8.16, 8.06], rel=0.03)
+    assert [ours[figure, "bgm-pa-ave", "average"] for figure in "78"] == pytest.approx([6.86, 7.34], rel=0.1)
+    metrics = ["min", "max", "ave", "ivar", "mpm", "comb"]
+    for figure in "78":
+        assert max(metrics, key=lambda metric: ours[figure, f"bgm-pa-{metric}", "average"]) == "ave"
+        assert set(sorted(metrics, key=lambda metric: ours[figure, f"bgm-pa-{metric}", "worst"])[-2:]) == {
+            "min",
+            "comb",
+        }
+    assert ours["8", "bgm-sa", "average"] < ours["7", "bgm-sa", "average"]
+
+
+def test_gaps_are_taken_on_the_same_instances(folder):
+    gaps = {row["algorithm"]: row for row in read(folder / "gaps.csv") if row["figure"] == "8"}
+    assert (gaps["bgm-sa"]["trials"], gaps["bgm-sa"]["proven_trials"]) == ("1", "1")
+    exact, refined, plain = (float(gaps[name]["gap_percent"]) for name in ("optimal", "bgm-refined", "bgm-sa"))
+    assert 0 <= exact <= refined < plain < 2
+
+
+def test_dask_gives_the_same_numbers(folder, tmp_path):
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        cli(*SMALL, "--out", tmp_path, "--dask", cluster.scheduler_address)
+    for name in ("rates.csv", "gaps.csv"):
+        assert (tmp_path / name).read_text() == (folder / name).read_text()
+
+
+def test_every_figure_is_drawn(tmp_path):
+    cli("reproduce", "--trials", 2, "--exact-trials", 0, "--out", tmp_path)
+    assert all((tmp_path / f"figure-{number}.png").read_bytes().startswith(b"\x89PNG") for number in range(7, 11))
+    shares = [float(row["bgm-sa"]) for row in read(tmp_path / "figure-10.csv")]
+    assert shares == sorted(shares)
+    assert (shares[0], shares[-1]) == (0, 1)
+
+
+def test_confidence_interval_against_the_t_table():
+    assert Estimate.of([1, 2, 3, 4, 5]) == pytest.approx((3, 2.776 * 2.5**0.5 / 5**0.5), rel=1e-3)
+    assert Estimate.of([4]).text() == "4.00"
