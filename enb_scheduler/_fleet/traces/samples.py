@@ -1,14 +1,9 @@
-"""What the readers share: their settings, their output, and how they read a number."""
+"""What the readers share: their settings and their output."""
 
-import math
-import re
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
-
-_CLOCK_TIME = re.compile(r"(?:(\d{1,6}):)??(\d{1,6}):(\d\d?):(\d\d?(?:[.,]\d+)?)")
-_MAX_MAGNITUDE = 1e15
 
 Coordinates = Literal["metres", "degrees"]
 
@@ -18,6 +13,12 @@ class TraceSettings(BaseModel):
 
     coordinates: Coordinates | None = Field(None, description="What x and y are, where a trace leaves it open.")
     encoding: str | None = Field(None, description="A trace's text encoding, where it is not marked.")
+    decimal: Literal["point", "comma"] | None = Field(None, description="A trace's decimal mark, if in doubt.")
+    columns: str | None = Field(None, description="A table's columns, '-' for unused, as in id,time,-,x,y.")
+    setdest: Literal["waypoint", "position"] | None = Field(
+        None, description="In ns-2: where a node heads for, or, as SUMO writes it, where it is."
+    )
+    max_gap_s: float | None = Field(None, ge=0, description="A vehicle stays through gaps in its samples this long.")
 
 
 class TraceError(ValueError):
@@ -69,21 +70,3 @@ class Findings:
 def shown(text: str) -> str:
     """A file's text, made short and safe for a message."""
     return repr(text[:40])
-
-
-def parse_number(text: str, name: str, line: int) -> float:
-    try:
-        value = float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        raise TraceError(f"{name} is {shown(text)}, which is not a number", line) from None
-    if not math.fabs(value) < _MAX_MAGNITUDE or "_" in text:
-        raise TraceError(f"{name} is {shown(text)}, which is not a finite number of usable size", line)
-    return value
-
-
-def parse_time_s(text: str, line: int) -> float:
-    """Seconds, or SUMO's [D:]HH:MM:SS[.ss]."""
-    if ":" in text and (clock := _CLOCK_TIME.fullmatch(text.strip())):
-        days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
-        return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
-    return parse_number(text, "time", line)

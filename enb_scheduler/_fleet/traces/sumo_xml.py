@@ -4,22 +4,16 @@ import re
 from collections.abc import Iterable, Iterator
 from xml.parsers import expat
 
-from enb_scheduler._fleet.traces.samples import (
-    Findings,
-    Sample,
-    TraceError,
-    parse_number,
-    parse_time_s,
-    shown,
-)
+from enb_scheduler._fleet.traces.numbers import NumberFormat
+from enb_scheduler._fleet.traces.samples import Findings, Sample, TraceError, TraceSettings, shown
 from enb_scheduler._fleet.traces.text import CUT_OFF, MAX_RUN_CHARS
 
 _MAX_DEPTH = 16
 _GEO_OPTION = re.compile(r"""<fcd-output\.geo\s+value=["'](?:true|1|yes|on|x|t)["']""", re.IGNORECASE)
 
 
-def read_sumo_xml(chunks: Iterable[str], findings: Findings) -> Iterator[Sample]:
-    reader = _Reader(findings)
+def read_sumo_xml(chunks: Iterable[str], settings: TraceSettings, findings: Findings) -> Iterator[Sample]:
+    reader = _Reader(NumberFormat(settings.decimal), findings)
     for chunk in chunks:
         reader.feed(chunk)
         yield from reader.samples
@@ -29,9 +23,9 @@ def read_sumo_xml(chunks: Iterable[str], findings: Findings) -> Iterator[Sample]
 
 
 class _Reader:
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, numbers: NumberFormat, findings: Findings) -> None:
         self.samples: list[Sample] = []
-        self._findings = findings
+        self._numbers, self._findings = numbers, findings
         self._time_s: float | None = None
         self._depth = self._chars_without_element = self._lines_skipped = 0
         self._begun = False
@@ -78,13 +72,14 @@ class _Reader:
             if not values.get(name, "").strip():
                 raise TraceError(f"<{tag}> has no {name}; is this the output of sumo --fcd-output?", line)
         if tag == "timestep":
-            self._time_s = parse_time_s(values["time"], line)
+            self._time_s = self._numbers.time_s(values["time"], line)
             self.samples.append(Sample(self._time_s, line=line))
             return
         if self._time_s is None:
             raise TraceError(f"vehicle {shown(values['id'])} is outside any <timestep>", line)
-        x, y = parse_number(values["x"], "x", line), parse_number(values["y"], "y", line)
-        speed_mps = parse_number(values["speed"], "speed", line) if values.get("speed") else None
+        parse = self._numbers.parse
+        x, y = parse(values["x"], "x", line), parse(values["y"], "y", line)
+        speed_mps = parse(values["speed"], "speed", line) if values.get("speed") else None
         self.samples.append(Sample(self._time_s, values["id"].strip(), x, y, speed_mps, line))
 
     def _end(self, tag: str) -> None:

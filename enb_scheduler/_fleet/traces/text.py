@@ -5,7 +5,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from enb_scheduler._fleet.traces.samples import Findings, TraceError, shown
@@ -89,3 +89,17 @@ def _detect_encoding(head: bytes) -> str:
     declared = _DECLARED.match(head)
     # A declaration that could be read as ASCII is wrong if it says UTF-16.
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else "utf-8"
+
+
+def numbered_lines(chunks: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Each line with its newline, so that a last one without can be told apart."""
+    number, rest = 0, ""
+    for chunk in chunks:
+        *whole, rest = (rest + chunk).split("\n")
+        for line in whole:
+            number += 1
+            yield number, line + "\n"
+        if len(rest) > MAX_RUN_CHARS:
+            raise TraceError(f"longer than {MAX_RUN_CHARS} characters", number + 1)
+    if rest:
+        yield number + 1, rest

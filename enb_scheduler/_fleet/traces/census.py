@@ -1,0 +1,39 @@
+"""Counts what a trace holds, from the same moves that are played."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+from enb_scheduler._fleet.traces.samples import Move, TraceError
+
+
+class Census:
+    def __init__(self, moves: Iterable[Move], last_event_s: float) -> None:
+        self.peak_vehicles = 0
+        self._low, self._high = [math.inf, math.inf], [-math.inf, -math.inf]
+        seen: set[str] = set()
+        present: dict[str, Move] = {}
+        for time_s, group in itertools.groupby(moves, key=lambda move: move.time_s):
+            for move in group:
+                if (before := present.get(move.vehicle_id)) and before.leave_s > time_s:  # It was cut short.
+                    self._visit(before.position_at(time_s))
+                present[move.vehicle_id] = move
+                if move.leave_s >= time_s:
+                    seen.add(move.vehicle_id)
+                    self._visit((move.x, move.y))
+            present = {name: move for name, move in present.items() if move.leave_s >= time_s}
+            self.peak_vehicles = max(self.peak_vehicles, len(present))
+        if not seen:
+            raise TraceError("no vehicle is ever switched on")
+        for move in present.values():
+            self._visit((move.to_x, move.to_y))
+        self.vehicles = len(seen)
+        self.end_s = max([last_event_s, *(move.arrive_s for move in present.values())])
+        self.width_m, self.height_m = (high - low for low, high in zip(self._low, self._high, strict=True))
+
+    def _visit(self, position_m: tuple[float, float]) -> None:
+        for axis, value_m in enumerate(position_m):
+            if value_m < self._low[axis]:
+                self._low[axis] = value_m
+            if value_m > self._high[axis]:
+                self._high[axis] = value_m
