@@ -1,4 +1,4 @@
-"""Array types. Shapes are given in docstrings: N vehicles, L subframes, K subchannels."""
+"""Array types and helpers. Shapes are given in docstrings: N vehicles, L subframes, K subchannels."""
 
 from typing import Any
 
@@ -8,3 +8,23 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
+
+
+def carry_over(old: NDArray[Any], old_rows: Ints, fill: float) -> NDArray[Any]:
+    """Per-vehicle state in a new order. `old_rows` is -1 for a newcomer, who gets `fill`."""
+    new = np.full((len(old_rows), *old.shape[1:]), fill, dtype=old.dtype)
+    new[old_rows >= 0] = old[old_rows[old_rows >= 0]]
+    return new
+
+
+def carry_over_pairs(old: NDArray[Any], old_rows: Ints, fill: float) -> NDArray[Any]:
+    """The same for (N, N) state. Returns `old` itself if nobody came or went."""
+    if np.array_equal(old_rows, np.arange(len(old))):
+        return old
+    padded = np.pad(old, (0, 1), constant_values=fill)  # Row and column -1.
+    return padded.take(old_rows, axis=0).take(old_rows, axis=1)
+
+
+def ratio(part: float, whole: float) -> float | None:
+    """None where there was nothing to measure."""
+    return float(part / whole) if whole else None

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 
 def rates_bps(sinr_db, bandwidth_hz=1.26e6):
-    return bandwidth_hz * np.log2(1 + 10 ** (np.asarray(sinr_db, float) / 10))
+    return bandwidth_hz * np.log1p(10 ** (np.asarray(sinr_db, float) / 10)) / math.log(2)
 
 
 def paper_layout(sizes, shared):

@@ -40,7 +40,8 @@ def allocate(
         cluster_range_m: Vehicles this close, or closer, conflict too.
         bandwidth_hz: Of one subchannel.
         protect_hidden_nodes: Keep vehicles with a common neighbour off the same resource.
-        previous: The last result for the same rows. Those it left unserved go first.
+        previous: The last result for the same rows. Those it left unserved go first, and
+            `min-interference` carries its search on from it.
         steps: The effort of an algorithm that searches; None for its default.
         time_limit_s: For `optimal`. Check `proven_optimal` in the result.
 
@@ -59,6 +60,8 @@ def allocate(
         _checked_positions(positions_m, len(sinr)),
         cluster_range_m,
     )
+    if chosen.needs_positions and not conflicts.located.all():
+        raise ValueError(f"{algorithm} needs positions_m for every vehicle; row {conflicts.located.argmin()} has none")
     problem = Problem(sinr, conflicts, bandwidth_hz, _history(previous, sinr.shape), seed, steps, time_limit_s)
     return solve(problem, chosen, protect_hidden_nodes)
 

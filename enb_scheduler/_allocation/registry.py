@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from enb_scheduler._allocation.baselines import at_random, max_reuse_distance, ordered
 from enb_scheduler._allocation.bgm_fair import bgm_fair
 from enb_scheduler._allocation.bgm_pa import METRICS, bgm_pa
 from enb_scheduler._allocation.bgm_refined import bgm_refined
 from enb_scheduler._allocation.bgm_sa import bgm_sa
 from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.min_interference import min_interference
 from enb_scheduler._allocation.optimal import optimal
 from enb_scheduler._allocation.problem import Problem, Proof
 
@@ -28,6 +30,10 @@ REGISTRY: dict[str, Algorithm] = {
     "optimal": Algorithm(optimal, keeps_real_time=False, serves_the_rest=True),
     "bgm-refined": Algorithm(bgm_refined, serves_the_rest=True),
     "bgm-fair": Algorithm(bgm_fair, serves_the_rest=True),
+    "min-interference": Algorithm(min_interference, needs_positions=True),
+    "random": Algorithm(at_random),
+    "ordered": Algorithm(ordered, needs_positions=True),
+    "max-reuse-distance": Algorithm(max_reuse_distance, needs_positions=True),
 }
 ALGORITHMS = tuple(REGISTRY)
 

@@ -37,6 +37,7 @@ class Allocation:
 def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = False) -> Allocation:
     """Raises `InvalidScheduleError` rather than return a conflict."""
     board = Board(problem, admit(problem))
+    _keep_leased_grants(problem, board)
     proof = algorithm.place(problem, board)
     if not algorithm.serves_the_rest:
         serve_the_rest(problem, board)
@@ -66,6 +67,15 @@ def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = F
 def serve_nobody(problem: Problem) -> Allocation:
     nothing = np.full(problem.vehicles, UNSERVED)
     return Allocation(nothing, nothing, np.zeros(problem.vehicles), problem.history.waited_cycles + 1)
+
+
+def _keep_leased_grants(problem: Problem, board: Board) -> None:
+    """Of two that have come into conflict, one loses its grant at once."""
+    history = problem.history
+    if history.keep.any():
+        rows = np.flatnonzero(history.keep & board.admitted)
+        board.place_where_open(rows, history.subframe[rows], history.subchannel[rows])
+        board.kept = board.served
 
 
 def _choose_subchannels(problem: Problem, board: Board) -> None:

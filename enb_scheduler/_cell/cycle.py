@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from enb_scheduler._allocation.conflicts import Conflicts
-from enb_scheduler._allocation.problem import History, Problem
+from enb_scheduler._allocation.problem import UNSERVED, History, Problem
 from enb_scheduler._allocation.registry import FALLBACK, find_algorithm
 from enb_scheduler._allocation.solve import Allocation, serve_nobody, solve
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._arrays import Floats, Ints, carry_over
+from enb_scheduler._cell.leases import NO_LEASE_YET, renew_leases
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Vehicle
 
@@ -31,6 +32,7 @@ class Outcome:
     positions_m: Floats
     clusters: dict[str, Ints]
     allocation: Allocation
+    lease_cycles_left: Ints
     fallback: bool  # The algorithm failed, and these grants are the stand-in's.
 
 
@@ -46,11 +48,12 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
     settings, vehicles = snapshot.settings, snapshot.vehicles
     named = _named_clusters(vehicles)
     conflicts = Conflicts(list(named.values()), _positions_m(vehicles), settings.cluster_range_m)
+    history, leases = _history(snapshot)
     problem = Problem(
         sinr_db=_sinr_db(snapshot),
         conflicts=conflicts,
         bandwidth_hz=settings.resources.bandwidth_hz,
-        history=_history(snapshot),
+        history=history,
         seed=(settings.seed, snapshot.cycle),
         steps=settings.steps,
         time_limit_s=settings.time_limit_s,
@@ -65,6 +68,7 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
         positions_m=conflicts.positions_m,
         clusters=_with_zones(named, conflicts),
         allocation=allocation,
+        lease_cycles_left=renew_leases(leases, problem, allocation, settings.sps_cycles),
         fallback=fallback,
     )
 
@@ -114,15 +118,19 @@ def _sinr_db(snapshot: Snapshot) -> Floats:
     return np.array([flat_db if sinr_db is None else sinr_db for sinr_db in reported]).reshape(-1, *flat_db.shape)
 
 
-def _history(snapshot: Snapshot) -> History:
-    last = snapshot.last
-    if last is None or not last.vehicle_ids:
-        return History.blank(len(snapshot.vehicles))
+def _history(snapshot: Snapshot) -> tuple[History, Ints]:
+    """What the last cycle left to these vehicles, and the cycles left of their leases."""
+    last, count = snapshot.last, len(snapshot.vehicles)
+    if last is None:
+        return History.blank(count), np.full(count, NO_LEASE_YET)
     rows = np.array([last.row_of_attachment.get(vehicle.attachment, -1) for vehicle in snapshot.vehicles], int)
-    known = rows >= 0
-    return History(
-        subframe=np.where(known, last.allocation.subframe[rows], -1),
-        subchannel=np.where(known, last.allocation.subchannel[rows], -1),
-        waited_cycles=np.where(known, last.allocation.waited_cycles[rows], 0),
-        keep=np.zeros(len(rows), dtype=bool),
+    leases = carry_over(last.lease_cycles_left, rows, NO_LEASE_YET)
+    if last.algorithm != snapshot.settings.algorithm or last.fallback:  # Those were another's choices.
+        leases[:] = NO_LEASE_YET
+    history = History(
+        subframe=carry_over(last.allocation.subframe, rows, UNSERVED),
+        subchannel=carry_over(last.allocation.subchannel, rows, UNSERVED),
+        waited_cycles=carry_over(last.allocation.waited_cycles, rows, 0),
+        keep=leases > 0,
     )
+    return history, leases

@@ -30,6 +30,7 @@ class CellSettings(BaseModel):
     protect_hidden_nodes: bool = Field(
         False, description="Keep vehicles with a common neighbour off the same resource."
     )
+    sps_cycles: int = Field(1, ge=1, le=10**6, description="Semi-persistent: keep a grant for this many cycles.")
     steps: int | None = Field(None, ge=1, le=100_000, description="Effort of an algorithm that searches.")
     time_limit_s: float = Field(DEFAULT_TIME_LIMIT_S, gt=0, description="For each cycle of optimal.")
     expiry_cycles: int = Field(10, ge=1, description="A report serves for this many cycles.")

@@ -78,6 +78,7 @@ class Config(BaseModel):
     cluster_range_m: float = Field(examples=[150])
     seed: int
     protect_hidden_nodes: bool
+    sps_cycles: int = Field(description="A vehicle keeps its resource for this many cycles.", examples=[1])
     expiry_cycles: int = Field(examples=[10])
 
 

@@ -1,0 +1,43 @@
+"""The schemes to beat. `ordered` and `max-reuse-distance` follow the descriptions of LTEV2Vsim's."""
+
+import numpy as np
+
+from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.matching import match_successively
+from enb_scheduler._allocation.problem import Problem
+
+
+def at_random(problem: Problem, board: Board) -> None:
+    """Any open subframe, and any subchannel."""
+    placing = board.to_place
+    match_successively(board, placing, problem.rng.random((problem.vehicles, problem.subframes)))
+    placed = placing & board.served
+    board.subchannel[placed] = problem.rng.integers(problem.subchannels, size=placed.sum())
+
+
+def ordered(problem: Problem, board: Board) -> None:
+    """Rank i along the road gets subframe i mod L and subchannel (i div L) mod K, if that is open to it."""
+    if not problem.vehicles:
+        return
+    centred_m = problem.conflicts.positions_m - problem.conflicts.positions_m.mean(axis=0)
+    road = np.linalg.eigh(centred_m.T @ centred_m)[1][:, -1]
+    road *= np.sign(road[np.abs(road).argmax()])  # An eigenvector's sign is arbitrary.
+    along = np.argsort(centred_m @ road, kind="stable")
+    rank = np.flatnonzero(board.to_place[along])
+    board.place_where_open(along[rank], rank % problem.subframes, rank // problem.subframes % problem.subchannels)
+
+
+def max_reuse_distance(problem: Problem, board: Board) -> None:
+    """In random order: the open subframe whose nearest user is farthest, then likewise the subchannel."""
+    x_m, y_m = np.ascontiguousarray(problem.conflicts.positions_m.T)
+    subframes, subchannels = problem.subframes, problem.subchannels
+    for vehicle in problem.rng.permutation(np.flatnonzero(board.to_place)).tolist():
+        # An unused resource is farther than any vehicle, and chance picks among the unused. Row -1 is spare.
+        nearest_m2 = 1e30 * (1 + problem.rng.random((subframes + 1, subchannels)))
+        resource = np.where(board.served, board.subframe * subchannels + board.subchannel, -1)
+        np.minimum.at(nearest_m2.ravel(), resource, (x_m - x_m[vehicle]) ** 2 + (y_m - y_m[vehicle]) ** 2)
+        by_subframe_m2 = nearest_m2.min(axis=1)
+        by_subframe_m2[board.subframe[problem.conflicts.neighbours(vehicle)]] = -1
+        subframe = by_subframe_m2[:-1].argmax()
+        if by_subframe_m2[subframe] >= 0:
+            board.place(np.array([vehicle]), np.array([subframe]), int(nearest_m2[subframe].argmax()))

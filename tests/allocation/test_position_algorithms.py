@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from enb_scheduler import allocate
+from enb_scheduler._allocation.pair_costs import PairCosts
+from enb_scheduler._radio.air import Air, Fate
+from enb_scheduler._radio.link import Link
+from enb_scheduler._radio.propagation import Propagation
+from tests.support import report
+
+
+def on_a_line(x_m):
+    return np.column_stack([x_m, np.zeros(len(x_m))])
+
+
+def test_ordered_follows_the_road_whichever_way_it_runs():
+    rank = np.random.default_rng(0).permutation(14)
+    result = allocate(np.zeros((14, 3, 2)), algorithm="ordered", positions_m=rank[:, None] * [30, 80])
+    assert (result.subframe == rank % 3).all()
+    assert (result.subchannel == rank // 3 % 2).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_max_reuse_distance_takes_unused_subframes_and_subchannels_first(seed):
+    positions_m = on_a_line([0, 200, 500, 900])
+    assert sorted(allocate(np.zeros((4, 4, 2)), [], "max-reuse-distance", seed, positions_m=positions_m).subframe) == [
+        0,
+        1,
+        2,
+        3,
+    ]
+    assert sorted(
+        allocate(np.zeros((4, 1, 4)), [], "max-reuse-distance", seed, positions_m=positions_m).subchannel
+    ) == [0, 1, 2, 3]
+
+
+def test_random_ignores_the_channel():
+    result = allocate(np.tile(np.arange(6.0).reshape(3, 2), (600, 1, 1)), algorithm="random")
+    assert np.bincount(result.subframe * 2 + result.subchannel) == pytest.approx([100] * 6, abs=35)
+
+
+@pytest.mark.parametrize(("apart_m", "separation"), [(500, 0), (900, 0), (200, 1), (350, 1), (350, 2)])
+def test_pair_costs_predict_what_the_radio_model_loses(apart_m, separation):
+    x_m = np.array([0, apart_m, *np.arange(-305, apart_m + 305, 10)])
+    positions_m, count, rng = on_a_line(x_m), len(x_m), np.random.default_rng(0)
+    subframe, subchannel = np.full(count, -1), np.full(count, -1)
+    subframe[:2], subchannel[:2] = 0, (0, separation)
+    sender, receiver = np.nonzero((np.abs(x_m[:2, None] - x_m) <= 300) & ~np.eye(2, count, dtype=bool))
+    lost = []
+    for _ in range(300):
+        power_mw = Propagation(Link(1.8e6), rng).advance(positions_m, np.full(count, -1), None)[1]
+        fate, too_weak = Air(Link(1.8e6), (1, 5), power_mw, subframe, subchannel).fates(
+            sender, receiver, rng.random(len(sender))
+        )
+        lost.append(((fate != Fate.RECEIVED) & ~too_weak).sum())
+    predicted = PairCosts(positions_m, 1.8e6).between(np.array([0]), np.array([1]))[0, separation]
+    assert predicted == pytest.approx(np.mean(lost), rel=0.4)  # Receivers are placed only to the nearest 25 m.
+
+
+def test_the_search_carries_on_and_never_loses_ground():
+    positions_m = np.random.default_rng(0).uniform(0, 700, (60, 2))
+    costs, result, totals = PairCosts(positions_m, 1.26e6), None, []
+    for seed in range(6):
+        result = allocate(np.zeros((60, 20, 3)), [], "min-interference", seed, positions_m=positions_m, previous=result)
+        first, second = np.nonzero(np.triu(result.subframe[:, None] == result.subframe, 1))
+        apart = np.minimum(abs(result.subchannel[first] - result.subchannel[second]), 2)
+        totals.append(costs.between(first, second)[range(len(first)), apart].sum())
+    assert np.diff(totals).max() < 1e-3
+    assert totals[-1] < 0.95 * totals[0]
+
+
+def test_without_positions_it_says_what_it_needs(start):
+    with pytest.raises(ValueError, match="min-interference needs positions_m for every vehicle; row 0"):
+        allocate(np.zeros((1, 2, 2)), [], "min-interference")
+    refusal = report(start(algorithm="min-interference"), "car").json()
+    assert (refusal["status"], refusal["field"]) == (422, "position")
+    http = start()
+    report(http, "car")
+    refusal = http.patch("/v1/config", json={"algorithm": "ordered"}).json()
+    assert refusal["status"] == 409
+    assert "needs a position from every vehicle, and 'car' gave none" in refusal["detail"]

@@ -1,0 +1,79 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from enb_scheduler._radio.air import Air, Fate
+from enb_scheduler._radio.link import Link
+from enb_scheduler._radio.propagation import Propagation
+
+LINK = Link(1.8e6)
+
+
+def test_path_loss_matches_the_known_values():
+    assert LINK.path_loss_db(np.array([10, 50, 100, 320, 500])) == pytest.approx(
+        [67.84, 88.02, 100.06, 120.26, 128.02], abs=0.01
+    )
+    assert Link(1.8e6, effective_height_m=1.5).path_loss_db(np.array(320)) == pytest.approx(103.75, abs=0.01)
+    assert 10 * math.log10(Link(9e6).noise_mw) == pytest.approx(-95.5, abs=0.1)
+
+
+def test_buildings():
+    positions_m = np.array([[100.0, 0], [0, 100], [200, 0], [100, 250]])
+    streets = np.array([[-1, 0], [0, -1], [-1, 0], [-1, 1]])
+    propagation = Propagation(Link(1.8e6, shadowing_db=0), np.random.default_rng(0))
+    loss_db = 29 - 10 * np.log10(propagation.advance(positions_m, np.full(4, -1), streets)[1][0, 1:])
+    corner_db = 100.06 + 17.9 - 12.5 * 2.56 + 10 * 2.56 * 2 + 3 * math.log10(5.9)
+    assert loss_db[:2] == pytest.approx([corner_db, 100.06], abs=0.01)
+    assert loss_db[2] > 200
+
+
+def test_shadowing_is_symmetric_and_follows_the_vehicles():
+    propagation, rng = Propagation(LINK, np.random.default_rng(0)), np.random.default_rng(1)
+    positions_m, order, pairs = rng.uniform(0, 900, (150, 2)), rng.permutation(150), np.triu_indices(150, 1)
+
+    def shadowing_db(positions_m, old_rows):
+        distance_m, power_mw = propagation.advance(positions_m, old_rows, None)
+        assert (power_mw == power_mw.T).all()
+        return 29 - LINK.path_loss_db(distance_m) - 10 * np.log10(power_mw + np.eye(150))
+
+    before = shadowing_db(positions_m, np.full(150, -1))[np.ix_(order, order)][pairs]
+    after = shadowing_db(positions_m[order] + [12.5, 0], order)[pairs]
+    assert (before.std(), after.std()) == pytest.approx((3, 3), abs=0.1)
+    assert np.corrcoef(before, after)[0, 1] == pytest.approx(math.exp(-1), abs=0.03)
+
+
+def test_fates_against_one_packet_at_a_time():
+    rng = np.random.default_rng(0)
+    power_mw = (10 ** rng.uniform(-10, -6, (30, 30)) * (1 - np.eye(30))).astype(np.float32)
+    subframe = np.arange(30) % 7 - 1
+    subchannel = np.where(subframe < 0, -1, rng.integers(5, size=30))
+    sender, receiver = np.array(list(itertools.permutations(range(30), 2))).T
+    luck = rng.random(len(sender))
+
+    def fate(tx, rx, luck):
+        if subframe[tx] < 0 or subframe[tx] == subframe[rx]:
+            return Fate.UNSERVED if subframe[tx] < 0 else Fate.HALF_DUPLEX
+        rivals = [
+            (abs(subchannel[n] - subchannel[tx]), power_mw[n, rx])
+            for n in range(30)
+            if n != tx and subframe[n] == subframe[tx]
+        ]
+        same_mw = sum(mw for apart, mw in rivals if not apart)
+        leaked_mw = sum(mw * 10 ** (-3 if apart == 1 else -3.6) for apart, mw in rivals if apart)
+        for cause, extra_mw in [
+            (Fate.NOISE, 0),
+            (Fate.CO_CHANNEL, same_mw),
+            (Fate.IN_BAND_EMISSION, same_mw + leaked_mw),
+        ]:
+            sinr_db = 10 * math.log10(power_mw[tx, rx] / (LINK.noise_mw + extra_mw))
+            if luck < np.interp(
+                sinr_db, [*range(0, 17, 2), 20], [1, 0.9, 0.7, 0.4, 0.13, 0.045, 0.017, 0.007, 0.001, 0]
+            ):
+                return cause
+        return Fate.RECEIVED
+
+    fates = Air(LINK, (6, 5), power_mw, subframe, subchannel).fates(sender, receiver, luck)[0]
+    assert fates.tolist() == list(map(fate, sender, receiver, luck))
+    assert set(fates) == set(Fate)
