@@ -1,7 +1,7 @@
 FROM python:3.12-slim
 
 COPY . /source
-RUN pip install --no-cache-dir "/source[geo]" && rm -rf /source && useradd --create-home --uid 10001 enb
+RUN pip install --no-cache-dir "/source[geo,parquet]" && rm -rf /source && useradd --create-home --uid 10001 enb
 
 USER 10001
 WORKDIR /home/enb

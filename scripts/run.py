@@ -43,7 +43,7 @@ def main(arguments: list[str]) -> None:
         for program, *fixed in TASKS[arguments[0]]:
             subprocess.run([BIN / program, *fixed, *arguments[1:]], check=True, cwd=ROOT)
         return
-    install("geo")
+    install("geo,parquet")
     command = [str(BIN / "python"), "-m", "enb_scheduler", *arguments]
     if os.name == "nt":
         sys.exit(subprocess.call(command))

@@ -4,8 +4,10 @@ from enb_scheduler._api.server import Server
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._cli.emulate import drive
 from enb_scheduler._cli.options import Flags
+from enb_scheduler._cli.results import ResultSettings
 from enb_scheduler._cli.serve import announce, favour_the_clock
 from enb_scheduler._fleet.emulator import Emulator
+from enb_scheduler._fleet.radios import RadioSettings
 from enb_scheduler._fleet.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
@@ -30,4 +32,4 @@ def demo(
     favour_the_clock()
     with server.in_background() as url, Client(url) as client:
         announce(server)
-        drive(Emulator(client, traffic, settings.seed), traffic.notes)
+        drive(Emulator(client, traffic, RadioSettings(), settings.seed), ResultSettings())

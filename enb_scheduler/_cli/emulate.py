@@ -1,19 +1,22 @@
 import contextlib
-import json
-from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import typer
 
 from enb_scheduler._cli.options import AsJson, Flags
-from enb_scheduler._cli.terminal import print_notes, print_summaries, status_line
+from enb_scheduler._cli.results import ResultSettings, hand_over
+from enb_scheduler._cli.terminal import print_notes, status_line
 from enb_scheduler._fleet.emulator import Emulator
+from enb_scheduler._fleet.radios import RadioSettings
 from enb_scheduler._fleet.traffic import Traffic, TrafficSettings
+from enb_scheduler._studies.road_results import grant_log
 from enb_scheduler.client import Client
 
 
 def emulate(
     traffic_settings: Annotated[TrafficSettings, Flags("Traffic")],
+    radio: Annotated[RadioSettings, Flags("Radio")],
+    results: Annotated[ResultSettings, Flags("Results")],
     url: Annotated[str, typer.Option(envvar="ENB_URL", help="The eNodeB.")] = "http://127.0.0.1:8000",
     send: Annotated[
         Literal["batch", "each"], typer.Option(help="One request a cycle, or one for each vehicle (slower).")
@@ -26,28 +29,28 @@ def emulate(
     Example: enb-scheduler emulate --scenario figure-7 --duration-s 30
     """
     traffic = Traffic(traffic_settings)
+    results.prepare()
     with Client(url) as client:
-        drive(Emulator(client, traffic, seed, batch=send == "batch"), traffic.notes, as_json)
+        drive(Emulator(client, traffic, radio, seed, batch=send == "batch"), results, as_json)
 
 
-def drive(emulator: Emulator, notes: Sequence[str], as_json: bool = False) -> None:
-    print_notes(notes)
+def drive(emulator: Emulator, results: ResultSettings, as_json: bool = False) -> None:
+    print_notes(emulator.fleet.notes)
     with (
         contextlib.suppress(KeyboardInterrupt),
+        grant_log(results.grants_csv) as log,
         status_line() as show,
         contextlib.closing(emulator.run()) as cycles,
     ):
         for frame, grants in cycles:
             so_far = emulator.summary()
+            log(so_far, frame, grants)
             show(
                 f"cycle {grants.cycle} | {len(frame.ids)} vehicles | "
                 f"{(so_far['average_rate_bps'] or 0) / 1e6:.2f} Mbit/s | {so_far['conflicts']} conflicts | "
                 f"{so_far['unserved']} unserved | {so_far['missed_cycles']} missed"
             )
     summary = emulator.summary()
-    if as_json:
-        print(json.dumps(summary, indent=2))
-    else:
-        print_summaries([summary])
+    hand_over([summary], results, summary if as_json else None)
     if summary["conflicts"]:
         raise typer.Exit(1)

@@ -15,6 +15,8 @@ from enb_scheduler._cli.emulate import emulate
 from enb_scheduler._cli.options import expand_flags, setting_name
 from enb_scheduler._cli.reproduce import reproduce
 from enb_scheduler._cli.serve import serve
+from enb_scheduler._cli.simulate import simulate
+from enb_scheduler._cli.trace import trace
 from enb_scheduler._extras import MissingExtraError
 from enb_scheduler.client import ServiceError
 
@@ -24,7 +26,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, serve, emulate, reproduce):
+for command in (demo, serve, emulate, simulate, reproduce, trace):
     app.command()(expand_flags(command))
 
 

@@ -4,9 +4,8 @@ import itertools
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import rich.table
 from rich import box
@@ -19,26 +18,8 @@ from enb_scheduler._studies.tables import Table
 _LOG_INTERVAL_S = 5.0
 
 
-def _mbps(rate_bps: float) -> str:
-    return f"{rate_bps / 1e6:.2f}"
-
-
-_percent = "{:.2%}".format
-_count = "{:,.0f}".format
-_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "cycles": ("cycles checked", _count),
-    "peak_vehicles": ("vehicles at once", _count),
-    "conflicts": ("conflicts", _count),
-    "unserved": ("unserved, vehicle-cycles", _count),
-    "average_rate_bps": ("average rate, Mbit/s", _mbps),
-    "worst_rate_bps": ("worst vehicle, Mbit/s", _mbps),
-    "service_cycles": ("cycles of the service", _count),
-    "on_time_ratio": ("  on time", _percent),
-    "missed_cycles": ("  missed", _count),
-    "late_cycles": ("  late", _count),
-    "validation_failures": ("  validation failures", _count),
-    "restarts": ("  restarts", _count),
-}
+def console_width() -> int:
+    return Console().width if sys.stdout.isatty() else 200
 
 
 def print_table(content: Table) -> None:
@@ -48,17 +29,7 @@ def print_table(content: Table) -> None:
         table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))  # As Text, so that nothing in it is read as markup.
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
-
-
-def print_summaries(summaries: Sequence[Mapping[str, Any]], title: str = "") -> None:
-    """One column for each run."""
-    rows = [
-        [label, *("-" if summary.get(key) is None else show(summary[key]) for summary in summaries)]
-        for key, (label, show) in _ROWS.items()
-        if any(key in summary for summary in summaries)
-    ]
-    print_table(Table(title, ["", *(summary["algorithm"] for summary in summaries)], rows))
+    Console(width=console_width()).print(table)
 
 
 def print_notes(notes: Sequence[str]) -> None:

@@ -9,9 +9,10 @@ import httpx
 import numpy as np
 
 from enb_scheduler._allocation.pool import Pool
-from enb_scheduler._arrays import Floats
-from enb_scheduler._fleet.fleet import Fleet, ratio
+from enb_scheduler._arrays import Floats, ratio
+from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.frame import Frame, Grants
+from enb_scheduler._fleet.radios import RadioSettings
 from enb_scheduler._fleet.traffic import Traffic
 from enb_scheduler.client import Client, Report, Schedule, ServiceError
 
@@ -19,17 +20,13 @@ _LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_fail
 
 
 class Emulator:
-    def __init__(self, client: Client, traffic: Traffic, seed: int, *, batch: bool = True, prefix: str = "") -> None:
-        self._client, self._traffic, self._seed, self._batch, self._prefix = (
-            client,
-            traffic,
-            seed,
-            batch,
-            prefix,
-        )
-        self.config = client.config()
-        pool = Pool(self.config.subframes, self.config.subchannels, self.config.bandwidth_hz)
-        self.fleet = Fleet(pool, self.config.cluster_range_m, seed)
+    def __init__(
+        self, client: Client, traffic: Traffic, radio: RadioSettings, seed: int, *, batch: bool = True, prefix: str = ""
+    ) -> None:
+        self._client, self._batch, self._prefix = client, batch, prefix
+        self.config = config = client.config()
+        pool = Pool(config.subframes, config.subchannels, config.bandwidth_hz)
+        self.fleet = Fleet(traffic, radio, pool, config.period_ms / 1000, config.cluster_range_m, seed)
         self._attached: set[str] = set()
         self._status = client.status()
         self._loop: Counter[str] = Counter()
@@ -38,10 +35,7 @@ class Emulator:
     def run(self) -> Generator[tuple[Frame, Grants], None, None]:
         """Yields after each cycle. However it ends, the vehicles leave the cell."""
         try:
-            for frame in self._traffic.frames(self.config.period_ms / 1000, self._seed):
-                grants = self._exchange(frame, self.fleet.sinr_db(frame))
-                self.fleet.transmit(frame, grants)
-                yield frame, grants
+            yield from self.fleet.drive(self._exchange)
             self._count_cycles()
         except httpx.TransportError:
             self._attached.clear()  # There is nobody to take leave of.
@@ -54,6 +48,7 @@ class Emulator:
         loop = self._loop
         return {
             "algorithm": ", ".join(self._algorithms) or self.config.algorithm,
+            **self.fleet.labels,
             **self.fleet.summary(),
             "service_cycles": loop["cycles_run"] + loop["missed_cycles"],
             "missed_cycles": loop["missed_cycles"],
@@ -100,15 +95,9 @@ class Emulator:
 
     def _reports(self, frame: Frame, sinr_db: Floats) -> list[Report]:
         prefix = self._prefix
-        positions_m = None if frame.positions_m is None else frame.positions_m.tolist()
         return [
-            Report(
-                prefix + vehicle_id,
-                None if frame.clusters is None else [prefix + name for name in frame.clusters[row]],
-                None if positions_m is None else positions_m[row],
-                sinr_db[row],
-            )
-            for row, vehicle_id in enumerate(frame.ids)
+            Report(prefix + name, clusters and [prefix + cluster for cluster in clusters], position_m, values)
+            for (name, clusters, position_m), values in zip(frame.vehicles(), sinr_db, strict=True)
         ]
 
     def _detach_all_but(self, present: set[str]) -> None:

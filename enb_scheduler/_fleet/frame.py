@@ -1,7 +1,9 @@
 """Traffic is a series of frames, one for each cycle; a scheduler answers each with grants."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from enb_scheduler._arrays import Floats, Ints
 
@@ -11,6 +13,13 @@ class Frame:
     ids: Sequence[str]
     positions_m: Floats | None = None  # (N, 2)
     clusters: Sequence[Sequence[str]] | None = None  # Each vehicle's cluster names.
+    streets: Ints | None = None  # Between buildings: (N, 2), as `Propagation.advance` takes them.
+
+    def vehicles(self) -> Iterator[tuple[str, Sequence[str] | None, tuple[float, float] | None]]:
+        """Each one's id, clusters and position."""
+        nothing = [None] * len(self.ids)
+        positions_m = nothing if self.positions_m is None else [(x, y) for x, y in self.positions_m.tolist()]
+        return zip(self.ids, self.clusters or nothing, positions_m, strict=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,3 +30,9 @@ class Grants:
     subframe: Ints
     subchannel: Ints
     rate_bps: Floats
+
+
+def rows_in(old_ids: Sequence[str], ids: Sequence[str]) -> Ints:
+    """Where each of `ids` stands in `old_ids`, or -1."""
+    old_row = {vehicle_id: row for row, vehicle_id in enumerate(old_ids)}
+    return np.array([old_row.get(vehicle_id, -1) for vehicle_id in ids], dtype=np.intp)

@@ -12,6 +12,12 @@ COLOURS = {
     "bgm-pa-ivar": "#8a8a8a",
     "bgm-pa-mpm": "#9467bd",
     "bgm-pa-comb": "#ff7f0e",
+    "bgm-pa": "#ff7f0e",
+    "min-interference": "#009e73",
+    "random": "#b5b5b5",
+    "ordered": "#56b4e9",
+    "max-reuse-distance": "#7b3294",
+    "mode-4": "#4d4d4d",
     "bgm-refined": "#2ca02c",
     "bgm-fair": "#d62728",
 }

@@ -22,7 +22,7 @@ def test_demo_runs_until_interrupted_and_sums_up():
         demo.send_signal(signal.SIGINT)
         output, errors = demo.communicate(timeout=30)
     assert demo.returncode == 0, errors
-    assert "average rate" in output
+    assert "average, Mbit/s" in output
 
 
 @pytest.mark.parametrize(

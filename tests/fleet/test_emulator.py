@@ -8,6 +8,7 @@ from enb_scheduler._fleet.audit import count_conflicts
 from enb_scheduler._fleet.emulator import Emulator
 from enb_scheduler._fleet.frame import Frame
 from enb_scheduler._fleet.layouts import LAYOUTS
+from enb_scheduler._fleet.radios import RadioSettings
 from enb_scheduler._fleet.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 from tests.support import fcd_xml, replace_bgm_sa
@@ -15,7 +16,7 @@ from tests.support import fcd_xml, replace_bgm_sa
 
 def emulate(http, batch=True, **traffic):
     with Client(str(http.base_url)) as client:
-        emulator = Emulator(client, Traffic(TrafficSettings(**traffic)), seed=1, batch=batch)
+        emulator = Emulator(client, Traffic(TrafficSettings(**traffic)), RadioSettings(), seed=1, batch=batch)
         return list(emulator.run()), emulator.summary()
 
 

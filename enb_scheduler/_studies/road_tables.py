@@ -1,0 +1,68 @@
+"""Runs as tables, one column for each algorithm."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from enb_scheduler._fleet.reception import BIN_M, CAUSES
+from enb_scheduler._radio.link import AWARENESS_RANGE_M
+from enb_scheduler._studies.comparison import Comparison, Summary, by_density, prr_curve
+from enb_scheduler._studies.tables import Estimate, Table
+
+_COUNT, _PERCENT, _MBPS = (1, 0), (100, 2), (1e-6, 2)  # The factor, and the digits.
+_ROWS = {
+    "cycles": ("cycles checked", _COUNT),
+    "peak_vehicles": ("vehicles at once", _COUNT),
+    "conflicts": ("conflicts", _COUNT),
+    "unserved": ("unserved", _COUNT),
+    "validation_failures": ("validation failures", _COUNT),
+    "average_rate_bps": ("average, Mbit/s", _MBPS),
+    "worst_rate_bps": ("worst, Mbit/s", _MBPS),
+    "grant_change_ratio": ("grants changed, %", _PERCENT),
+    "loss_ratio": (f"lost to {AWARENESS_RANGE_M:g} m, %", _PERCENT),
+    **{f"loss_{cause}_ratio": ("  " + cause.replace("_", " "), _PERCENT) for cause in CAUSES},
+    "unavoidable_loss_ratio": ("unavoidable, %", _PERCENT),
+    "pir_mean_ms": ("PIR mean, ms", (1, 1)),
+    "pir_p99_ms": ("PIR 99%, ms", _COUNT),
+    "cbr": ("CBR, %", (100, 1)),
+    "service_cycles": ("cycles of the service", _COUNT),
+    "on_time_ratio": ("  on time, %", _PERCENT),
+    "missed_cycles": ("  missed", _COUNT),
+    "late_cycles": ("  late", _COUNT),
+    "restarts": ("  restarts", _COUNT),
+}
+_SHOWN_BINS_FROM_M = (40, 100, 200, 280, 400, 500)
+
+
+def summary_tables(runs: Sequence[Summary], columns: int) -> Iterator[Table]:
+    for density_per_km, comparison in by_density(runs).items():
+        seeds = len(next(iter(comparison.values())))
+        title = [f"{density_per_km:g} vehicles/km"] if density_per_km else []
+        title += [f"means of {seeds} seeds, ±95% interval"] if seeds > 1 else []
+        names = list(comparison)
+        for start in range(0, len(names), columns):
+            some = {name: comparison[name] for name in names[start : start + columns]}
+            yield Table("; ".join(title), ["", *some], [*_figures(some), *_reception(some)])
+
+
+def _figures(comparison: Comparison) -> Iterator[list[str]]:
+    for key, (label, (factor, digits)) in _ROWS.items():
+        samples = [[factor * run[key] for run in runs if run.get(key) is not None] for runs in comparison.values()]
+        if any(samples):
+            yield [label, *(_cell(values, digits, with_interval=key == "loss_ratio") for values in samples)]
+
+
+def _cell(values: list[float], digits: int, with_interval: bool) -> str:
+    if not values:
+        return "-"
+    estimate = Estimate.of(values)
+    digits = digits or int(not estimate.mean.is_integer())  # A mean of 0.3 conflicts must not show as 0.
+    return (estimate if with_interval else estimate._replace(ci95=None)).text(digits)
+
+
+def _reception(comparison: Comparison) -> Iterator[list[str]]:
+    curves = [prr_curve(runs)[1] for runs in comparison.values() if "by_distance" in runs[0]]
+    for from_m in _SHOWN_BINS_FROM_M:
+        ratios = [curve[from_m // BIN_M] for curve in curves if from_m // BIN_M < len(curve)]
+        if ratios and not np.isnan(ratios).any():
+            yield [f"PRR {from_m}-{from_m + BIN_M} m", *(f"{prr:.3f}" for prr in ratios)]
