@@ -52,5 +52,6 @@ class Radios:
         assert frame.positions_m is not None
         distance_m, power_mw = self._propagation.advance(frame.positions_m, old_rows, frame.streets)
         air = Air(self._link, self._shape, power_mw, grants.subframe, grants.subchannel)
-        self._sensed_mw = np.where(np.isnan(air.sensed_mw), self._sensed_mw, air.sensed_mw)
+        # Its own subframe too, though a real radio is deaf then: the paper assumes that every SINR is known.
+        self._sensed_mw = air.from_others_mw
         return air, distance_m

@@ -40,10 +40,15 @@ class Air:
         coupling = leakage.astype(np.float32)
         self._heard_mw = coupling @ self._on_resource_mw.reshape(subframes, subchannels, vehicles) + link.noise_mw
 
+    @property
+    def from_others_mw(self) -> Floats:
+        """(N, L, K) power that reached each vehicle, with noise."""
+        return self._heard_mw.transpose(2, 0, 1)
+
     @cached_property
     def sensed_mw(self) -> Floats:
-        """(N, L, K) power with noise; NaN in a vehicle's own subframe, during which it is deaf."""
-        sensed_mw: Floats = self._heard_mw.transpose(2, 0, 1).copy()
+        """The same, but NaN in a vehicle's own subframe, during which it is deaf."""
+        sensed_mw: Floats = self.from_others_mw.copy()
         senders = np.flatnonzero(self.subframe >= 0)
         sensed_mw[senders, self.subframe[senders]] = np.nan
         return sensed_mw

@@ -7,6 +7,13 @@ import numpy as np
 
 from enb_scheduler._arrays import Floats
 
+CAUSE_LABELS = {
+    "unserved": "unserved",
+    "half_duplex": "half duplex",
+    "noise": "noise",
+    "co_channel": "co-channel",
+    "in_band_emission": "in-band emission",
+}
 Summary = Mapping[str, Any]
 Comparison = dict[str, list[Summary]]  # By algorithm.
 

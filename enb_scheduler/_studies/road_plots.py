@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from enb_scheduler._fleet.reception import CAUSES
 from enb_scheduler._radio.link import AWARENESS_RANGE_M
-from enb_scheduler._studies.comparison import Comparison, Summary, by_density, prr_curve
+from enb_scheduler._studies.comparison import CAUSE_LABELS, Comparison, Summary, by_density, prr_curve
 from enb_scheduler._studies.plot_style import COLOURS, add_legend, new_plot
 
 _CAUSE_COLOURS = ("#222222", "#e69f00", "#b5b5b5", "#d55e00", "#56b4e9")
@@ -37,7 +37,7 @@ def _losses(comparison: Comparison, where: str) -> Figure:
     total = np.zeros(len(comparison))
     for cause, colour in zip(CAUSES, _CAUSE_COLOURS, strict=True):
         lost = [100 * np.mean([run[f"loss_{cause}_ratio"] or 0 for run in runs]) for runs in comparison.values()]
-        bars = axes.barh(list(comparison), lost, 0.6, left=total, color=colour, label=cause.replace("_", " "))
+        bars = axes.barh(list(comparison), lost, 0.6, left=total, color=colour, label=CAUSE_LABELS[cause])
         total = total + lost
     axes.bar_label(bars, [f"{percent:.2f}" for percent in total], padding=3)
     axes.set(xlim=(0, 1.1 * total.max() or 1), ylim=(len(comparison) - 0.3, -0.7))

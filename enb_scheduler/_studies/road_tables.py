@@ -6,7 +6,7 @@ import numpy as np
 
 from enb_scheduler._fleet.reception import BIN_M, CAUSES
 from enb_scheduler._radio.link import AWARENESS_RANGE_M
-from enb_scheduler._studies.comparison import Comparison, Summary, by_density, prr_curve
+from enb_scheduler._studies.comparison import CAUSE_LABELS, Comparison, Summary, by_density, prr_curve
 from enb_scheduler._studies.tables import Estimate, Table
 
 _COUNT, _PERCENT, _MBPS = (1, 0), (100, 2), (1e-6, 2)  # The factor, and the digits.
@@ -20,7 +20,7 @@ _ROWS = {
     "worst_rate_bps": ("worst, Mbit/s", _MBPS),
     "grant_change_ratio": ("grants changed, %", _PERCENT),
     "loss_ratio": (f"lost to {AWARENESS_RANGE_M:g} m, %", _PERCENT),
-    **{f"loss_{cause}_ratio": ("  " + cause.replace("_", " "), _PERCENT) for cause in CAUSES},
+    **{f"loss_{cause}_ratio": ("  " + CAUSE_LABELS[cause], _PERCENT) for cause in CAUSES},
     "unavoidable_loss_ratio": ("unavoidable, %", _PERCENT),
     "pir_mean_ms": ("PIR mean, ms", (1, 1)),
     "pir_p99_ms": ("PIR 99%, ms", _COUNT),
