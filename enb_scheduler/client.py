@@ -1,6 +1,7 @@
 """The client that vehicles use, sync and async."""
 
 import asyncio
+import re
 import time
 from collections.abc import Iterable
 from typing import Any, Self, TypeVar
@@ -181,6 +182,8 @@ class _Retries:
 def _http_options(url: str, token: str | None, timeout_s: float) -> dict[str, Any]:
     if not url.startswith(("http://", "https://")):
         raise ValueError(f"url must start with http:// or https://, as in {_DEFAULT_URL}")
+    if token and not re.fullmatch(calls.TOKEN_PATTERN, token):  # httpx would quote it in its own error.
+        raise ValueError("a token must be printable ASCII without blanks")
     return {
         "base_url": url,
         "headers": {"Authorization": f"Bearer {token}"} if token else {},

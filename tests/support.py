@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+from hypothesis import strategies as st
+
 from enb_scheduler._allocation.registry import REGISTRY, Algorithm
 
 ROOT = Path(__file__).parent.parent
@@ -81,3 +83,44 @@ def fcd_xml(steps, header=""):
         vehicles = [f'<vehicle id="{name}" x="{x}" y="{y}"/>' for name, x, y in rows]
         lines += [f'<timestep time="{time_s}">', *vehicles, "</timestep>"]
     return "\n".join([*lines, "</fcd-export>\n"])
+
+
+def metric(http, name):
+    return float(re.search(rf"^{re.escape(name)} (\S+)$", http.get("/metrics").text, re.MULTILINE)[1])
+
+
+@st.composite
+def mutations(draw, original):
+    """`original` with a few pieces cut out or put in."""
+    awkward = [
+        b"NaN",
+        b"-",
+        b"1e999",
+        b"1e14",
+        b'"',
+        b"\n",
+        b",",
+        b";",
+        b" ",
+        b"\xff" * 4,
+        b"\0",
+        b"[",
+        b"<",
+        b"#",
+        b":",
+    ]
+    mutant = original
+    for _ in range(draw(st.integers(1, 3))):
+        at = draw(st.integers(0, len(mutant)))
+        piece = draw(st.sampled_from(awkward) | st.binary(max_size=4))
+        mutant = mutant[:at] + piece + mutant[at + draw(st.sampled_from([0, len(piece), 3, 30])) :]
+    return mutant
+
+
+@contextlib.contextmanager
+def raw_request(http, line, headers="", body=b""):
+    with socket.create_connection((http.base_url.host, http.base_url.port), timeout=20) as connection:
+        connection.sendall(
+            f"{line} HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\n{headers}\r\n".encode() + body
+        )
+        yield connection

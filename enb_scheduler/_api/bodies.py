@@ -1,4 +1,4 @@
-"""Reads a request's body without holding more of it than the limit allows."""
+"""Reads request bodies without holding more of them than the limits allow."""
 
 import asyncio
 from collections.abc import Collection
@@ -6,33 +6,52 @@ from collections.abc import Collection
 from fastapi import Request
 
 from enb_scheduler._api.errors import RefusalError
+from enb_scheduler._api.settings import ServiceSettings
 
 JSON = "application/json"
+_FULL_BATCHES_AT_ONCE = 8
 
 
-def media_type(request: Request, accepted: Collection[str]) -> str:
-    given = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if given not in accepted:
-        raise RefusalError(415, "Content-Type", f"must be {' or '.join(accepted)}")
-    return given
+class BodyReader:
+    def __init__(self, settings: ServiceSettings) -> None:
+        self._max_stall_s = settings.max_wait_s
+        self._max_arriving_bytes = _FULL_BATCHES_AT_ONCE * max(settings.max_batch_bytes, settings.max_report_bytes)
+        self._arriving_bytes = 0
 
-
-async def read_body(request: Request, max_bytes: int, max_stall_s: float) -> bytes:
-    require_size(int(request.headers.get("content-length", 0)), max_bytes)
-    chunks, size = [], 0
-    while True:
+    async def read(self, request: Request, media_types: Collection[str], max_bytes: int) -> tuple[str, bytes]:
+        """The media type and the body."""
+        headers = dict(request.scope["headers"])
+        media_type = headers.get(b"content-type", b"").partition(b";")[0].strip().lower().decode("latin-1")
+        if media_type not in media_types:
+            raise RefusalError(415, "Content-Type", f"must be {' or '.join(media_types)}")
+        if headers.get(b"content-encoding", b"identity") != b"identity":
+            raise RefusalError(415, "Content-Encoding", "compressed bodies are not read")
+        require_size(int(headers.get(b"content-length", 0)), max_bytes)
+        body = bytearray()
         try:
-            async with asyncio.timeout(max_stall_s):
+            while True:
+                chunk, more = await self._next_chunk(request)
+                require_size(len(body) + len(chunk), max_bytes)
+                if not more:
+                    return media_type, b"".join([body, chunk])
+                if self._arriving_bytes + len(chunk) > self._max_arriving_bytes:
+                    cause = f"at most {self._max_arriving_bytes} bytes of bodies may be on their way at once"
+                    raise RefusalError(429, None, cause, {"Retry-After": "1"})
+                body += chunk
+                self._arriving_bytes += len(chunk)
+        finally:
+            self._arriving_bytes -= len(body)
+
+    async def _next_chunk(self, request: Request) -> tuple[bytes, bool]:
+        try:
+            async with asyncio.timeout(self._max_stall_s):
                 message = await request.receive()
         except TimeoutError:
-            raise RefusalError(408, None, f"the body stalled for {max_stall_s:g} s", {"Connection": "close"}) from None
+            cause = f"the body stalled for {self._max_stall_s:g} s"
+            raise RefusalError(408, None, cause, {"Connection": "close"}) from None
         if message["type"] == "http.disconnect":
             raise RefusalError(400, None, "the client hung up before the body's end")
-        chunks.append(message.get("body", b""))
-        size += len(chunks[-1])
-        require_size(size, max_bytes)
-        if not message.get("more_body"):
-            return b"".join(chunks)
+        return message.get("body", b""), message.get("more_body", False)
 
 
 def require_size(size_bytes: int, max_bytes: int) -> None:

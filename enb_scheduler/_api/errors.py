@@ -1,7 +1,7 @@
 """Every refusal leaves as one RFC 9457 document. Values from the request are never echoed."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
@@ -49,12 +49,12 @@ def _indices(location: Sequence[int | str]) -> list[int]:
     return [part for part in location if isinstance(part, int)]
 
 
-def install_error_handlers(app: FastAPI) -> None:
-    async def refuse(request: Request, error: Exception) -> Response:
-        return _as_refusal(error).response()
+def install_error_handlers(app: FastAPI, refuse: Callable[[RefusalError], Response]) -> None:
+    async def handle(request: Request, error: Exception) -> Response:
+        return refuse(_as_refusal(error))
 
     for kind in (RefusalError, RequestValidationError, HTTPException, Exception):
-        app.add_exception_handler(kind, refuse)
+        app.add_exception_handler(kind, handle)
 
 
 def _as_refusal(error: Exception) -> RefusalError:

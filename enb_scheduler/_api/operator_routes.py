@@ -3,9 +3,11 @@
 from dataclasses import asdict
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from enb_scheduler._allocation.registry import REGISTRY
-from enb_scheduler._api.bodies import JSON, media_type, read_body
+from enb_scheduler._api.bodies import JSON
 from enb_scheduler._api.decoding import parse_json
 from enb_scheduler._api.encoding import json_response
 from enb_scheduler._api.errors import RefusalError
@@ -43,8 +45,7 @@ async def config(request: Request) -> Config:
 async def change_config(request: Request) -> Config:
     """Change the algorithm, from the next cycle on."""
     service = service_of(request)
-    media_type(request, [JSON])
-    body = await read_body(request, service.settings.max_report_bytes, service.settings.max_wait_s)
+    _, body = await service.bodies.read(request, [JSON], service.settings.max_report_bytes)
     algorithm = parse_json(ConfigChange, body).algorithm
     try:
         if algorithm is not None:
@@ -70,3 +71,17 @@ async def status(request: Request) -> Status:
 async def health() -> Health:
     """The process answers."""
     return Health(status="ok")
+
+
+@router.get("/readyz", responses=refusals(503))
+async def ready(request: Request) -> Health:
+    """The loop is on time."""
+    if service_of(request).station.stalled:
+        raise RefusalError(503, None, "no cycle has been on time lately; see /v1/status")
+    return Health(status="ok")
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def metrics(request: Request) -> Response:
+    """For Prometheus."""
+    return Response(generate_latest(service_of(request).metrics.registry), media_type=CONTENT_TYPE_LATEST)

@@ -1,5 +1,7 @@
 """One eNodeB under uvicorn, on a socket that is bound before anything else starts."""
 
+import asyncio
+import logging
 import os
 import socket
 import threading
@@ -9,9 +11,14 @@ from contextlib import contextmanager
 
 import uvicorn
 
+from enb_scheduler._api.access import exposure_warning
 from enb_scheduler._api.app import create_app
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.settings import ServiceSettings
+
+_GRACE_S = 0.4
+
+logger = logging.getLogger("enb_scheduler")
 
 
 class Server(uvicorn.Server):
@@ -20,6 +27,8 @@ class Server(uvicorn.Server):
         self._listener = _listen(settings.host, settings.port)
         host, port = self._listener.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        if warning := exposure_warning(settings, host):
+            logger.warning(warning)
         config = uvicorn.Config(
             create_app(self.service),
             workers=1,  # Whatever WEB_CONCURRENCY says: two workers would be two schedulers.
@@ -40,7 +49,12 @@ class Server(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self.service.station.close()  # Uvicorn lets open requests finish, so answer the waiting ones now.
+        asyncio.get_running_loop().call_later(_GRACE_S, self._cut_off_stragglers)
         await super().shutdown(sockets)
+
+    def _cut_off_stragglers(self) -> None:
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
 
     @contextmanager
     def in_background(self) -> Iterator[str]:

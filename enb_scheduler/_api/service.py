@@ -3,11 +3,13 @@
 import asyncio
 from collections.abc import Sequence
 
-from fastapi import Request
+from fastapi import Request, Response
 
+from enb_scheduler._api.bodies import BodyReader
 from enb_scheduler._api.decoding import ReportDecoder
 from enb_scheduler._api.encoding import ScheduleEncoder
 from enb_scheduler._api.errors import RefusalError
+from enb_scheduler._api.metrics import Metrics
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._cell.cell import PositionNeededError
 from enb_scheduler._cell.cycle import Outcome
@@ -20,8 +22,14 @@ class Service:
         self.settings = settings
         self.station = Station(settings)
         self.cell = self.station.cell
+        self.metrics = Metrics(self.station)
+        self.bodies = BodyReader(settings)
         self.decoder = ReportDecoder(settings)
         self.encoder = ScheduleEncoder(self.station)
+
+    def refuse(self, refusal: RefusalError) -> Response:
+        self.metrics.refusals.labels(refusal.status).inc()
+        return refusal.response()
 
     async def take(self, request: Request, reports: Sequence[Report], wait: bool) -> Outcome | None:
         """Accept `reports`. If told to wait, return the first cycle that used them, unless time runs out."""
@@ -33,6 +41,7 @@ class Service:
             raise RefusalError(409, "vehicle_id", str(error)) from None
         except PositionNeededError as error:
             raise RefusalError(422, "position", str(error)) from None
+        self.metrics.reports.inc(len(reports))
         return await self._next_cycle(request, using_latest_reports=True) if wait else None
 
     async def cycle_after(self, request: Request, after: int | None) -> Outcome:

@@ -3,11 +3,16 @@
 from pydantic import Field
 
 from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._wire.calls import TOKEN_PATTERN
 
 
 class ServiceSettings(CellSettings):
     host: str = Field("127.0.0.1", min_length=1, description="Address to listen on.")
     port: int = Field(8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one.")
+    vehicle_token: str | None = Field(None, pattern=TOKEN_PATTERN, repr=False, description="Needed for all of /v1.")
+    operator_token: str | None = Field(
+        None, pattern=TOKEN_PATTERN, repr=False, description="Needed to configure, and to step the clock."
+    )
     max_report_bytes: int = Field(256 * 1024, ge=1, description="Largest report.")
     max_batch_bytes: int = Field(32 * 1024 * 1024, ge=1, description="Largest batch.")
     max_name_chars: int = Field(128, ge=1, description="Longest id or cluster name.")

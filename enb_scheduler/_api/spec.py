@@ -17,15 +17,18 @@ from enb_scheduler._wire.responses import Problem
 _REFERENCE = "#/components/schemas/{model}"
 _CAUSES = {
     400: "The body cannot be parsed.",
+    401: "A token is set, and it did not come.",
+    403: "It needs the operator's token, or came from a page on another site.",
     404: "The vehicle is unknown, or has left or expired.",
     408: "The body stalled.",
     409: "The state of the cell does not allow it.",
     413: "The body is past a limit.",
     415: "Wrong Content-Type.",
     422: "A field is wrong.",
-    429: "Too many requests are waiting.",
+    429: "Too many requests are waiting, or on their way.",
+    503: "The loop has stalled.",
 }
-BODY_REFUSALS = (400, 408, 413, 415, 422)
+BODY_REFUSALS = (400, 408, 413, 415, 422, 429)
 REPORT_EXAMPLES: dict[str, dict[str, Any]] = {
     "By cluster name": {"clusters": ["north", "east"]},
     "By position": {"position": {"x_m": 12.5, "y_m": -40.0}},
@@ -55,4 +58,9 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
     models = (VehicleReport, Batch, ConfigChange, Problem)
     _, schemas = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)
     spec["components"]["schemas"] |= schemas["$defs"]
+    spec["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    for path, operations in spec["paths"].items():
+        for operation in operations.values() if path.startswith("/v1/") else ():
+            operation["security"] = [{}, {"token": []}]  # Needed only where one is set.
+            operation["responses"] |= {str(status): answer for status, answer in refusals(401, 403).items()}
     return spec

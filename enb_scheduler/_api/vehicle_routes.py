@@ -5,7 +5,6 @@ from urllib.parse import unquote_to_bytes
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from enb_scheduler._api.bodies import media_type, read_body
 from enb_scheduler._api.decoding import REPORT_MEDIA_TYPES
 from enb_scheduler._api.encoding import json_response
 from enb_scheduler._api.errors import RefusalError
@@ -29,15 +28,14 @@ After = Annotated[int | None, Query(description="While this is the latest cycle,
     response_description="Taken. The grant is from before this report.",
     responses={
         200: {"model": Grant, "description": "Taken and used."},
-        **refusals(*BODY_REFUSALS, 404, 409, 429),
+        **refusals(*BODY_REFUSALS, 404, 409),
     },
     openapi_extra=request_body(VehicleReport, REPORT_EXAMPLES, packable=True),
 )
 async def report(request: Request, vehicle_id: EncodedId, wait: Wait = False) -> Response:
     """Take a report. The first one attaches the vehicle."""
     service, vehicle_id = service_of(request), _decode_id(vehicle_id)
-    kind = media_type(request, REPORT_MEDIA_TYPES)
-    body = await read_body(request, service.settings.max_report_bytes, service.settings.max_wait_s)
+    kind, body = await service.bodies.read(request, REPORT_MEDIA_TYPES, service.settings.max_report_bytes)
     used_in = await service.take(request, [service.decoder.single(vehicle_id, kind, body)], wait)
     return _grant_response(service, used_in or service.cell.published, vehicle_id, 200 if used_in else 202)
 
@@ -62,7 +60,7 @@ async def detach(request: Request, vehicle_id: EncodedId) -> None:
     response_model=Accepted,
     responses={
         200: {"model": Schedule, "description": "Taken and used."},
-        **refusals(*BODY_REFUSALS, 409, 429),
+        **refusals(*BODY_REFUSALS, 409),
     },
     openapi_extra=request_body(
         Batch,
@@ -73,8 +71,7 @@ async def detach(request: Request, vehicle_id: EncodedId) -> None:
 async def report_batch(request: Request, wait: Wait = False) -> Response:
     """Take the reports of a whole fleet: all of them, or none."""
     service = service_of(request)
-    kind = media_type(request, REPORT_MEDIA_TYPES)
-    body = await read_body(request, service.settings.max_batch_bytes, service.settings.max_wait_s)
+    kind, body = await service.bodies.read(request, REPORT_MEDIA_TYPES, service.settings.max_batch_bytes)
     reports = await service.decoder.batch(kind, body)
     if used_in := await service.take(request, reports, wait):
         return json_response(service.encoder.schedule(used_in))
@@ -89,9 +86,9 @@ async def schedule(request: Request, after: After = None) -> Response:
 
 
 def _decode_id(encoded: str) -> str:
-    """`KeepIdsEncoded` left it so, because a decoded "/" would have split the path."""
+    """`Gate` left it so, because a decoded "/" would have split the path."""
     try:
-        return unquote_to_bytes(encoded).decode()
+        return unquote_to_bytes(encoded.encode("latin-1")).decode()
     except UnicodeDecodeError:
         raise RefusalError(422, "vehicle_id", "must be percent-encoded UTF-8") from None
 

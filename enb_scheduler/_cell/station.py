@@ -16,6 +16,7 @@ from enb_scheduler._cell.settings import CellSettings
 
 # Searches stop this far into the period; the rest is for validation and for the grants to travel.
 _SEARCH_SHARE_OF_PERIOD = 0.5
+_STALL_PERIODS = 5
 
 logger = logging.getLogger("enb_scheduler")
 
@@ -41,7 +42,7 @@ class Station:
         self.on_publish: list[Callable[[Outcome], None]] = []
         self.closed = False
         self._period_s = settings.period_s
-        self._first_tick_s = time.monotonic()
+        self._first_tick_s = self._last_on_time_s = time.monotonic()
         self._origin_s = time.time() if settings.clock == "realtime" else 0.0
         self._stepping = asyncio.Lock()
         self._waiting_for_snapshot: set[Wait] = set()
@@ -49,6 +50,11 @@ class Station:
 
     def valid_from_s(self, cycle: int) -> float:
         return round(self._origin_s + cycle * self._period_s, 6)
+
+    @property
+    def stalled(self) -> bool:
+        overdue = time.monotonic() - self._last_on_time_s > _STALL_PERIODS * self._period_s
+        return overdue and self.cell.settings.clock == "realtime"
 
     @property
     def open_waits(self) -> int:
@@ -82,7 +88,7 @@ class Station:
         """The real-time clock. Every tick is counted from the first, so error cannot build up."""
         # Start-up took a while, and its ticks were nobody's loss.
         self._first_tick_s, self._origin_s = time.monotonic(), time.time()
-        cycle = 1
+        self._last_on_time_s, cycle = self._first_tick_s, 1
         while True:
             tick_s = self._first_tick_s + (cycle - 1) * self._period_s
             await asyncio.sleep(tick_s - time.monotonic())
@@ -113,7 +119,10 @@ class Station:
         self.cell.published = outcome
         published_s = time.monotonic()
         self.counters.cycles_run += 1
-        self.counters.late_cycles += published_s > due_s
+        if published_s > due_s:
+            self.counters.late_cycles += 1
+        else:
+            self._last_on_time_s = published_s
         self.counters.validation_failures += outcome.fallback
         self.counters.cycle_time_ms = (published_s - started_s) * 1000
         for listener in self.on_publish:

@@ -22,6 +22,10 @@ def emulate(
         Literal["batch", "each"], typer.Option(help="One request a cycle, or one for each vehicle (slower).")
     ] = "batch",
     seed: Annotated[int, typer.Option(min=0, help="Seeds the traffic and the channel.")] = 0,
+    token: Annotated[
+        str | None, typer.Option(envvar="ENB_TOKEN", help="The vehicles' token; on the manual clock, the operator's.")
+    ] = None,
+    retry_s: Annotated[float, typer.Option(min=0, envvar="ENB_RETRY_S", help="How long the eNodeB may be away.")] = 10,
     as_json: AsJson = False,
 ) -> None:
     """Drive a fleet against a running eNodeB, until the traffic ends or Ctrl-C. Exits with 1 on a conflict.
@@ -30,18 +34,25 @@ def emulate(
     """
     traffic = Traffic(traffic_settings)
     results.prepare()
-    with Client(url) as client:
+    with Client(url, token=token, retry_s=retry_s) as client:
         drive(Emulator(client, traffic, radio, seed, batch=send == "batch"), results, as_json)
 
 
 def drive(emulator: Emulator, results: ResultSettings, as_json: bool = False) -> None:
     print_notes(emulator.fleet.notes)
-    with (
-        contextlib.suppress(KeyboardInterrupt),
-        grant_log(results.grants_csv) as log,
-        status_line() as show,
-        contextlib.closing(emulator.run()) as cycles,
-    ):
+    try:
+        with contextlib.suppress(KeyboardInterrupt):
+            _run_with_status(emulator, results)
+    finally:  # A lost service must not cost what was measured until then.
+        summary = emulator.summary()
+        if summary["cycles"]:
+            hand_over([summary], results, summary if as_json else None)
+    if summary["conflicts"]:
+        raise typer.Exit(1)
+
+
+def _run_with_status(emulator: Emulator, results: ResultSettings) -> None:
+    with grant_log(results.grants_csv) as log, status_line() as show, contextlib.closing(emulator.run()) as cycles:
         for frame, grants in cycles:
             so_far = emulator.summary()
             log(so_far, frame, grants)
@@ -50,7 +61,3 @@ def drive(emulator: Emulator, results: ResultSettings, as_json: bool = False) ->
                 f"{(so_far['average_rate_bps'] or 0) / 1e6:.2f} Mbit/s | {so_far['conflicts']} conflicts | "
                 f"{so_far['unserved']} unserved | {so_far['missed_cycles']} missed"
             )
-    summary = emulator.summary()
-    hand_over([summary], results, summary if as_json else None)
-    if summary["conflicts"]:
-        raise typer.Exit(1)

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from enb_scheduler._wire import packed
 from enb_scheduler._wire.responses import Config, Grant, Schedule, Status
 
+TOKEN_PATTERN = "^[!-~]+$"  # What a header can carry: printable ASCII without blanks.
+
 T = TypeVar("T")
 
 

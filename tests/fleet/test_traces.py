@@ -1,14 +1,18 @@
 import gzip
+import itertools
 import tracemalloc
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from enb_scheduler._fleet.traces.playback import play
 from enb_scheduler._fleet.traces.samples import TraceError, TraceSettings
 from enb_scheduler._fleet.traces.trace import Trace
-from tests.support import fcd_xml
+from tests.support import fcd_xml, mutations
 
 ROWS = [(0, "a", 1000.5, 0), (0, "Zoë", -300, 20), (1, "a", 1010.5, 0), (1, "Zoë", -300, 30), (2, "a", 1030.5, 0)]
 EVERY_HALF_SECOND = [
@@ -214,3 +218,21 @@ def test_a_longer_trace_needs_no_more_memory(tmp_path, form):
             tracemalloc.stop()
 
     assert peak_bytes(3000) < 1.5 * peak_bytes(750)
+
+
+def test_a_mangled_file_is_read_or_refused_and_never_crashes(tmp_path):
+    pq.write_table(pa.table(dict(zip(["time", "id", "x", "y"], zip(*ROWS, strict=True), strict=True))), tmp_path / "f")
+    waypoints = EXPORTED + '$ns_ at 1 "$node_(a) switch OFF"\n$ns_ at 2 "$node_(a) set X_ 5"\n'
+    forms = [*SAME_TRAFFIC.values(), (tmp_path / "f").read_bytes(), waypoints, lines("{} {} {} {} 13.4", GEO)]
+
+    @settings(max_examples=1500)
+    @given(form=st.sampled_from(forms), data=st.data())
+    def mangle(form, data):
+        (tmp_path / "f").write_bytes(data.draw(mutations(form if isinstance(form, bytes) else form.encode())))
+        try:
+            trace = Trace(tmp_path / "f", TraceSettings())
+        except TraceError:
+            return
+        assert all(np.isfinite(frame.positions_m).all() for frame in itertools.islice(play(trace, 0.5), 10))
+
+    mangle()

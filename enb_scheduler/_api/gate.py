@@ -1,0 +1,39 @@
+"""What every request passes before FastAPI's router: the access check, and a shortcut for the busiest route."""
+
+import re
+
+from fastapi import Request
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from enb_scheduler._api import vehicle_routes
+from enb_scheduler._api.access import require_access
+from enb_scheduler._api.errors import RefusalError
+from enb_scheduler._api.service import Service
+
+_REPORT_PATH = re.compile("/v1/vehicles/([^/]+)/reports")
+_WAIT_BY_QUERY = {b"": False, b"wait=true": True}
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, service: Service) -> None:
+        self._app, self._service = app, service
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        handler = self._app
+        if scope["type"] == "http":
+            try:
+                require_access(scope, self._service.settings)
+                handler = await self._route(scope, receive)
+            except RefusalError as refusal:
+                handler = self._service.refuse(refusal)
+        await handler(scope, receive, send)
+
+    async def _route(self, scope: Scope, receive: Receive) -> ASGIApp:
+        if scope["path"].startswith("/v1/vehicles/"):
+            scope["path"] = scope["raw_path"].decode("latin-1")  # Still encoded, so that an id may hold a "/".
+            report = _REPORT_PATH.fullmatch(scope["path"])
+            wait = _WAIT_BY_QUERY.get(scope["query_string"])
+            if report and wait is not None and scope["method"] == "POST":
+                # The route's own function. Getting there through FastAPI costs more than the report does.
+                return await vehicle_routes.report(Request(scope, receive), report[1], wait)
+        return self._app

@@ -1,0 +1,35 @@
+"""Prometheus metrics. No label takes a value that a client chooses."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from enb_scheduler._cell.station import Station
+
+_CYCLE_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 1, 10)
+
+
+class Metrics(Collector):
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self.registry = CollectorRegistry()  # Its own, so that several eNodeBs can share a process.
+        self.reports = Counter("enb_reports", "Reports accepted.", registry=self.registry)
+        self.refusals = Counter("enb_refusals", "Requests refused.", ["status"], registry=self.registry)
+        cycle_time = Histogram(
+            "enb_cycle_seconds", "From snapshot to publication.", buckets=_CYCLE_BUCKETS_S, registry=self.registry
+        )
+        station.on_publish.append(lambda outcome: cycle_time.observe(station.counters.cycle_time_ms / 1000))
+        ProcessCollector(registry=self.registry)
+        self.registry.register(self)
+
+    def collect(self) -> Iterator[Metric]:
+        counters, cell = self._station.counters, self._station.cell
+        unserved = int((cell.published.allocation.subframe < 0).sum())
+        yield CounterMetricFamily("enb_missed_cycles", "Skipped because the loop was behind.", counters.missed_cycles)
+        yield CounterMetricFamily("enb_late_cycles", "Published after their period began.", counters.late_cycles)
+        yield CounterMetricFamily("enb_validation_failures", "Cycles that fell back.", counters.validation_failures)
+        yield GaugeMetricFamily("enb_vehicles", "Attached now.", len(cell.vehicles.by_id))
+        yield GaugeMetricFamily("enb_unserved_vehicles", "In the latest cycle.", unserved)
+        yield GaugeMetricFamily("enb_open_waits", "Requests waiting for a cycle.", self._station.open_waits)
