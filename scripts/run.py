@@ -4,6 +4,7 @@
 python3 scripts/run.py demo          any enb-scheduler command
 python3 scripts/run.py test          the tests; further arguments go to pytest
 python3 scripts/run.py lint          ruff, strict mypy and the import rules
+python3 scripts/run.py benchmark     every speed and memory figure, beside its baseline
 python3 scripts/run.py openapi       rewrites openapi/openapi.json
 """
 
@@ -19,6 +20,7 @@ BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
     "test": [["python", "-m", "pytest"]],
     "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"]],
+    "benchmark": [["python", "scripts/benchmark"]],
     "openapi": [["python", "scripts/write_openapi.py"]],
 }
 

@@ -1,0 +1,35 @@
+"""Measures each speed and memory figure beside its baseline, in one run, on loopback. Linux; about 12 minutes."""
+
+import argparse
+import os
+import platform
+import sys
+
+from threadpoolctl import threadpool_limits
+
+import allocation
+import load
+import memory
+
+SECTIONS = {
+    "allocate": allocation.against_a_plain_script,
+    "scaling": allocation.from_500_to_5000,
+    "requests": load.against_a_tutorial_route,
+    "vehicles": load.each_vehicle_on_its_own_connection,
+    "batches": load.moving_fleets,
+    "stop": load.sigterm_with_waits_open,
+    "crowd": memory.ten_thousand_together,
+    "soak": memory.endless_coming_and_going,
+}
+
+parser = argparse.ArgumentParser(prog="scripts/run.py benchmark", description=__doc__)
+parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+chosen = parser.parse_args().sections or list(SECTIONS)
+if unknown := set(chosen) - set(SECTIONS):
+    parser.error(f"no such section: {', '.join(unknown)}")
+threadpool_limits(1)
+sys.stdout.reconfigure(line_buffering=True)
+print(f"{platform.machine()}, {os.cpu_count()} logical cores, Python {platform.python_version()}")
+for name in chosen:
+    print(f"\n== {name}")
+    SECTIONS[name]()

@@ -1,0 +1,45 @@
+import contextlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from enb_scheduler._fleet.traffic import Traffic, TrafficSettings
+from enb_scheduler._radio.paper_channel import draw_sinr_db
+
+
+@contextlib.contextmanager
+def server(*arguments):
+    """A Python process that prints its address; gives the address and the process id."""
+    with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield re.search(r"http://\S+", process.stdout.readline())[0], process.pid
+        finally:
+            process.terminate()
+
+
+def enodeb(*flags):
+    return server("-m", "enb_scheduler", "serve", "--host", "127.0.0.1", "--port", 0, *flags)
+
+
+def memory_mib(pid, field):
+    """VmRSS is the resident size now, VmHWM its peak."""
+    return int(re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
+
+
+def channel(vehicles, subchannels=7, seed=0):
+    return draw_sinr_db(np.random.default_rng(seed), vehicles, 100, subchannels)
+
+
+def freeway(vehicles, density_per_km=200):
+    settings = TrafficSettings(scenario="freeway", vehicles=vehicles, length_m=1000 * vehicles / density_per_km)
+    return Traffic(settings).frames(0.1, seed=0)
+
+
+def on_time_percent(before, after):
+    run, late, missed = (
+        getattr(after, name) - getattr(before, name) for name in ("cycles_run", "late_cycles", "missed_cycles")
+    )
+    return 100 * (run - late) / (run + missed)
