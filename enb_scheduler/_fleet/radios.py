@@ -11,6 +11,7 @@ from enb_scheduler._radio.link import AWARENESS_RANGE_M, Link, to_db
 from enb_scheduler._radio.propagation import Propagation
 
 _REFERENCE_DISTANCE_M = 150.0
+_SENSING_ERROR_DB = 0.1  # The scatter of a power measured over 1 ms and 1.8 MHz.
 _MAX_VEHICLES = 5000  # The model holds several vehicle-by-vehicle matrices: about 2 GiB at this size.
 
 
@@ -36,7 +37,8 @@ class RadioSettings(BaseModel):
 class Radios:
     def __init__(self, link: Link, pool: Pool, rng: np.random.Generator) -> None:
         self._link, self._shape = link, (pool.subframes, pool.subchannels)
-        self._propagation = Propagation(link, rng)
+        shadowing_rng, self._rng = rng.spawn(2)
+        self._propagation = Propagation(link, shadowing_rng)
         self._reference_dbm = link.budget_dbm - link.path_loss_db(np.array(_REFERENCE_DISTANCE_M)).item()
         self._sensed_mw: Floats = np.empty((0, *self._shape), np.float32)
 
@@ -45,7 +47,9 @@ class Radios:
         if len(old_rows) > _MAX_VEHICLES:
             raise ValueError(f"the radio model takes {_MAX_VEHICLES} vehicles at once; use --no-radio for more")
         self._sensed_mw = carry_over(self._sensed_mw, old_rows, self._link.noise_mw)
-        return self._reference_dbm - to_db(self._sensed_mw)
+        # Without it, all quiet resources would tie exactly, and an algorithm's tie-break would decide the result.
+        error_db = _SENSING_ERROR_DB * self._rng.standard_normal(self._sensed_mw.shape, dtype=np.float32)
+        return self._reference_dbm - to_db(self._sensed_mw) + error_db
 
     def transmit(self, frame: Frame, old_rows: Ints, grants: Grants) -> tuple[Air, Floats]:
         """The period on the air, and the (N, N) distances."""
