@@ -10,5 +10,11 @@ venv/bin/pip wheel -q --no-deps --wheel-dir dist "$root"
 for source in dist/*.whl "git+file://$root"; do
     venv/bin/pip install -q "$source"
     venv/bin/enb-scheduler demo --port 0 --duration-s 1
+    venv/bin/python -c '
+import httpx
+from enb_scheduler.testing import embedded_enodeb
+with embedded_enodeb() as url:
+    for path in ("/", "/page/main.js", "/swagger/swagger-ui-bundle.js"):
+        httpx.get(url + path).raise_for_status()'
     venv/bin/pip uninstall -q -y enb-scheduler
 done

@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from enb_scheduler._api import operator_routes, vehicle_routes
+from enb_scheduler._api import operator_routes, page_routes, vehicle_routes
 from enb_scheduler._api.errors import install_error_handlers
 from enb_scheduler._api.gate import Gate
 from enb_scheduler._api.service import Service
@@ -28,6 +28,7 @@ def create_app(service: Service) -> FastAPI:
         version=version("enb-scheduler"),
         description="An LTE-V2X mode-3 eNodeB: channel reports in, conflict-free sidelink grants out.",
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
@@ -35,6 +36,8 @@ def create_app(service: Service) -> FastAPI:
     app.state.service = service
     app.include_router(vehicle_routes.router)
     app.include_router(operator_routes.router)
+    app.include_router(page_routes.router)
+    page_routes.mount_page_files(app)
     app.add_middleware(Gate, service=service)
     install_error_handlers(app, service.refuse)
     app.openapi = functools.cache(lambda: build_spec(app))  # type: ignore[method-assign]

@@ -9,6 +9,7 @@ from enb_scheduler._api.bodies import BodyReader
 from enb_scheduler._api.decoding import ReportDecoder
 from enb_scheduler._api.encoding import ScheduleEncoder
 from enb_scheduler._api.errors import RefusalError
+from enb_scheduler._api.live_feed import LiveFeed
 from enb_scheduler._api.metrics import Metrics
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._cell.cell import PositionNeededError
@@ -23,6 +24,7 @@ class Service:
         self.station = Station(settings)
         self.cell = self.station.cell
         self.metrics = Metrics(self.station)
+        self.live_feed = LiveFeed(self.station)
         self.bodies = BodyReader(settings)
         self.decoder = ReportDecoder(settings)
         self.encoder = ScheduleEncoder(self.station)

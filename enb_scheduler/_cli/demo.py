@@ -32,4 +32,5 @@ def demo(
     favour_the_clock()
     with server.in_background() as url, Client(url) as client:
         announce(server)
+        print(f"Open {url} in a browser to watch it. Ctrl-C ends the demo.", flush=True)
         drive(Emulator(client, traffic, RadioSettings(), settings.seed), ResultSettings())

@@ -1,0 +1,57 @@
+// One cycle's state, arranged for drawing.
+
+const COLOURS = ["#2b7bba", "#e8871a", "#2f9e6b", "#9467bd", "#d6588f", "#17a9bd", "#a08a1e", "#8c564b"];
+const NO_CLUSTER = "#8894a2";
+
+function colourOf(name, index) {
+  // Zones come and go, so their colour follows their place, not their number.
+  const zone = /^zone\((-?\d+),(-?\d+)\)$/.exec(name);
+  return COLOURS.at((zone ? Number(zone[1]) + 3 * Number(zone[2]) : index) % COLOURS.length);
+}
+
+export function readCell(state) {
+  const vehicles = state.ids.map((id, row) => ({
+    id,
+    x: state.x_m[row],
+    y: state.y_m[row],
+    located: state.x_m[row] !== null,
+    served: state.subframe[row] >= 0,
+    subframe: state.subframe[row],
+    subchannel: state.subchannel[row],
+    rateBps: state.rate_bps[row],
+    clusters: [],
+  }));
+  const clusters = state.clusters.map(([name, rows], index) => (
+    { name, index, colour: colourOf(name, index), members: rows.map((row) => vehicles[row]) }
+  ));
+  for (const cluster of clusters) cluster.members.forEach((vehicle) => vehicle.clusters.push(cluster));
+
+  const holders = new Map();
+  for (const vehicle of vehicles) {
+    vehicle.colour = vehicle.clusters[0]?.colour ?? NO_CLUSTER;
+    vehicle.shared = vehicle.clusters.length > 1;
+    if (!vehicle.served) continue;
+    vehicle.resource = vehicle.subframe * state.config.subchannels + vehicle.subchannel;
+    if (!holders.has(vehicle.resource)) holders.set(vehicle.resource, []);
+    holders.get(vehicle.resource).push(vehicle);
+  }
+  return { config: state.config, cycle: state.cycle, vehicles, clusters, holders };
+}
+
+/** The chosen vehicle and those it conflicts with; null if it is not in the cell. */
+export function focusOn(cell, id) {
+  const vehicle = cell.vehicles.find((each) => each.id === id);
+  if (!vehicle) return null;
+  const rivals = new Set(vehicle.clusters.flatMap((cluster) => cluster.members));
+  for (const other of vehicle.located ? cell.vehicles : []) {
+    if (other.located && Math.hypot(other.x - vehicle.x, other.y - vehicle.y) <= cell.config.cluster_range_m) {
+      rivals.add(other);
+    }
+  }
+  rivals.delete(vehicle);
+  return { vehicle, rivals };
+}
+
+export function standsOut(vehicle, focus) {
+  return !focus || vehicle === focus.vehicle || focus.rivals.has(vehicle);
+}

@@ -1,0 +1,77 @@
+// The pool: subframes across, subchannels down, folded into bands where the screen is narrow.
+
+import { DIMMED, FAINT, INK, MUTED, surface } from "./canvas.js";
+import { standsOut } from "./cell.js";
+
+const LEFT = 18;
+const AXIS = 18;
+const MIN_CELL_WIDTH = 9;
+const MAX_CELL_WIDTH = 60;
+const CELL_HEIGHT = 17;
+const MAX_STRIPES = 4;
+const SHARED = "#66727f";
+
+export class ResourceGrid {
+  #cell = null;
+  #layout = null;
+
+  constructor(canvas) {
+    this.canvas = canvas;
+  }
+
+  draw(cell, focus) {
+    const { subframes, subchannels } = cell.config;
+    const room = this.canvas.clientWidth - LEFT - 2;
+    const bands = Math.ceil((subframes * MIN_CELL_WIDTH) / room);
+    const perBand = Math.ceil(subframes / bands);
+    const cellWidth = Math.min(room / perBand, MAX_CELL_WIDTH);
+    const bandHeight = subchannels * CELL_HEIGHT + AXIS;
+    [this.#cell, this.#layout] = [cell, { perBand, cellWidth, bandHeight }];
+    this.canvas.style.height = `${bands * bandHeight + 2}px`;
+    const { context } = surface(this.canvas);
+
+    for (let subframe = 0; subframe < subframes; subframe++) {
+      for (let subchannel = 0; subchannel < subchannels; subchannel++) {
+        const [x, y] = this.#corner(subframe, subchannel);
+        context.fillStyle = MUTED;
+        if (subframe % perBand === 0) context.fillText(subchannel, 0, y + 12);
+        if (subchannel === 0 && (cellWidth > 24 || subframe % 10 === 0)) context.fillText(subframe, x, y - 4);
+        context.fillStyle = subframe === focus?.vehicle.subframe ? "#cfe0f0" : FAINT;
+        context.fillRect(x, y, cellWidth - 1, CELL_HEIGHT - 1);
+        drawHolders(context, cell.holders.get(subframe * subchannels + subchannel) ?? [], focus, x, y, cellWidth - 1);
+      }
+    }
+    if (focus?.vehicle.served) {
+      const [x, y] = this.#corner(focus.vehicle.subframe, focus.vehicle.subchannel);
+      Object.assign(context, { strokeStyle: INK, lineWidth: 2.5 }).strokeRect(x - 2, y - 2, cellWidth + 3, CELL_HEIGHT + 3);
+    }
+  }
+
+  vehiclesAt(x, y) {
+    const { perBand, cellWidth, bandHeight } = this.#layout;
+    const [column, subchannel] = [Math.floor((x - LEFT) / cellWidth), Math.floor(((y % bandHeight) - AXIS) / CELL_HEIGHT)];
+    if (column < 0 || column >= perBand || subchannel < 0) return [];
+    const subframe = Math.floor(y / bandHeight) * perBand + column;
+    return this.#cell.holders.get(subframe * this.#cell.config.subchannels + subchannel) ?? [];
+  }
+
+  #corner(subframe, subchannel) {
+    const { perBand, cellWidth, bandHeight } = this.#layout;
+    return [LEFT + (subframe % perBand) * cellWidth, Math.floor(subframe / perBand) * bandHeight + AXIS + subchannel * CELL_HEIGHT];
+  }
+}
+
+function drawHolders(context, holders, focus, x, y, width) {
+  const shown = holders.toSorted((a, b) => standsOut(b, focus) - standsOut(a, focus)).slice(0, MAX_STRIPES);
+  const stripe = (CELL_HEIGHT - 1) / shown.length;
+  shown.forEach((vehicle, index) => {
+    context.globalAlpha = standsOut(vehicle, focus) ? 1 : DIMMED;
+    context.fillStyle = vehicle.shared && !vehicle.located ? SHARED : vehicle.colour;
+    context.fillRect(x, y + index * stripe, width, stripe);
+  });
+  if (holders.length > 1) {
+    context.globalAlpha = standsOut(shown[0], focus) ? 1 : DIMMED;
+    Object.assign(context, { strokeStyle: INK, lineWidth: 1.2 }).strokeRect(x + 0.6, y + 0.6, width - 1.2, CELL_HEIGHT - 2.2);
+  }
+  context.globalAlpha = 1;
+}

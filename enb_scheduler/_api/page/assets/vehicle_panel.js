@@ -1,0 +1,39 @@
+// The chosen vehicle in words. Ids and cluster names only ever go through textContent and value.
+
+const MAX_NAMES = 300;
+const byId = (id) => document.getElementById(id);
+export const naturally = new Intl.Collator("en", { numeric: true }).compare;
+
+let listedIds = "";
+
+function names(list) {
+  const sorted = list.toSorted(naturally);
+  const more = sorted.length > MAX_NAMES ? `, and ${sorted.length - MAX_NAMES} more` : "";
+  return sorted.slice(0, MAX_NAMES).join(", ") + more || "none";
+}
+
+export function grantText(vehicle) {
+  return vehicle.served
+    ? `Subframe ${vehicle.subframe}, subchannel ${vehicle.subchannel}, ${(vehicle.rateBps / 1e6).toFixed(2)}\u00a0Mbit/s`
+    : "Unserved in this cycle";
+}
+
+export function showVehicle(cell, chosenId, focus) {
+  const ids = cell.vehicles.map((vehicle) => vehicle.id);
+  if (listedIds !== ids.join()) {
+    listedIds = ids.join();
+    byId("ids").replaceChildren(...ids.map((id) => new Option("", id)));
+  }
+  byId("vehicle").hidden = !focus;
+  byId("vehicle-hint").textContent = focus ? ""
+    : chosenId ? "No vehicle in the cell has that id."
+      : "Click a vehicle or a grant, or use the arrow keys on either view, to see its grant and who it conflicts with.";
+  if (!focus) return;
+  const { vehicle, rivals } = focus;
+  const reusers = (cell.holders.get(vehicle.resource) ?? []).filter((other) => other !== vehicle);
+  byId("grant").textContent = grantText(vehicle);
+  byId("clusters").textContent = names(vehicle.clusters.map((cluster) => cluster.name));
+  byId("reusers").textContent = names(reusers.map((other) => other.id));
+  byId("rivals-title").textContent = `Conflicts with ${rivals.size}, shown bright`;
+  byId("rivals").textContent = names([...rivals].map((other) => other.id));
+}

@@ -1,0 +1,50 @@
+"""The live page and the API's page. Neither loads anything from elsewhere."""
+
+import mimetypes
+from pathlib import Path
+
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+
+from enb_scheduler._api.encoding import json_response
+from enb_scheduler._api.operator_routes import config
+from enb_scheduler._api.service import service_of
+
+_PAGE = Path(__file__).parent / "page"
+# Framed by another site, a page's buttons could be clicked under a disguise.
+_NO_FRAMES = "frame-ancestors 'none'"
+
+router = APIRouter(include_in_schema=False)
+
+
+def mount_page_files(app: FastAPI) -> None:
+    mimetypes.add_type("text/javascript", ".js")  # Windows may say otherwise, and modules would not load.
+    app.mount("/page", StaticFiles(directory=_PAGE / "assets"))
+    app.mount("/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
+
+
+@router.get("/")
+async def live_page() -> Response:
+    return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": f"default-src 'self'; {_NO_FRAMES}"})
+
+
+@router.get("/live/state")
+async def live_state(request: Request, since: int = 0) -> Response:
+    """For the live page only; not part of the API."""
+    settings = (await config(request)).model_dump()
+    return json_response({"config": settings, **service_of(request).live_feed.state(since)})
+
+
+@router.get("/docs")
+async def api_page() -> Response:
+    page = get_swagger_ui_html(
+        openapi_url="openapi.json",
+        title="enb-scheduler API",
+        swagger_js_url="swagger/swagger-ui-bundle.js",
+        swagger_css_url="swagger/swagger-ui.css",
+        swagger_favicon_url="page/icon.svg",
+    )
+    page.headers["Content-Security-Policy"] = _NO_FRAMES
+    return page

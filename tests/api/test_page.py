@@ -1,0 +1,146 @@
+import contextlib
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from enb_scheduler.client import Client, Report
+from enb_scheduler.testing import embedded_enodeb
+from tests.support import report, step
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the page's tests need Chromium on the PATH")
+expect.set_options(timeout=20_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with (
+        sync_playwright() as playwright,
+        contextlib.closing(playwright.chromium.launch(executable_path=CHROMIUM)) as browser,
+    ):
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on a script error, or on any request that would leave this machine."""
+    with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
+        page, faults = context.new_page(), []
+
+        def block(route):
+            faults.append(route.request.url)
+            route.abort()
+
+        page.on("pageerror", lambda error: faults.append(error))
+        context.route(lambda url: not url.startswith("http://127.0.0.1:"), block)
+        yield page
+    assert faults == []
+
+
+def picture(page, canvas):
+    return page.locator(canvas).evaluate("canvas => canvas.toDataURL()")
+
+
+def test_from_an_empty_cell_to_a_first_grant(page, http):
+    page.goto(str(http.base_url))
+    expect(page.locator("#empty")).to_contain_text(f"emulate --scenario freeway --url {http.base_url}")
+    report(http, "car")
+    with page.expect_response("**/v1/config"):
+        page.get_by_label("Algorithm").select_option("bgm-refined")
+    page.get_by_role("button", name="Step").click()
+    expect(page.locator("#summary")).to_have_text("1 vehicle in 1 cluster")
+    expect(page.locator("#empty")).to_be_hidden()
+    expect(page.locator("#trends")).to_contain_text("1.26 / 1.26")
+    expect(page.locator("#trends")).to_contain_text("0.00%")
+    page.get_by_label("Algorithm").select_option("ordered")
+    expect(page.locator("#refusal")).to_contain_text("needs a position")
+    expect(page.get_by_label("Algorithm")).to_have_value("bgm-refined")
+
+
+def test_choosing_by_keyboard_and_by_click_shows_on_both_views(page, http):
+    for name, x_m in {"a": 0, "b": 100, "c": 400}.items():
+        report(http, name, position={"x_m": x_m, "y_m": 0}, sinr_db=[9 if name != "b" else 0] + [0] * 7)
+    step(http)
+    page.goto(str(http.base_url))
+    expect(page.locator("#map-title")).to_have_text("Map")
+    expect(page.locator("#grid-summary")).to_contain_text("1 of them reused")
+    before = [picture(page, canvas) for canvas in ("#map", "#grid")]
+    page.locator("#map").press("ArrowRight")
+    expect(page.locator("#grant")).to_contain_text("Subframe 0, subchannel 0")
+    expect(page.locator("#rivals")).to_have_text("b")
+    expect(page.locator("#reusers")).to_have_text("c")
+    assert all(picture(page, canvas) != old for canvas, old in zip(("#map", "#grid"), before, strict=True))
+    page.locator("#grid").click(position={"x": 30, "y": 25})
+    expect(page.locator("#find")).to_have_value("c")
+    expect(page.locator("#rivals")).to_have_text("none")
+
+
+def test_names_stay_text(page, http):
+    name = "<img src=x onerror=alert(1)>"
+    http.post(
+        "/v1/reports", json={"reports": [{"vehicle_id": each, "clusters": [name, "__proto__"]} for each in (name, "z")]}
+    )
+    step(http)
+    page.goto(str(http.base_url))
+    page.fill("#find", "z")
+    expect(page.locator("#rivals")).to_have_text(name)
+    expect(page.locator("#clusters")).to_contain_text(name)
+    assert page.locator("img").count() == 0
+
+
+def test_it_asks_for_each_token_when_it_is_needed(page, start):
+    http = start(vehicle_token="car", operator_token="boss")
+    page.goto(str(http.base_url))
+    page.get_by_label("This eNodeB needs a token").fill("car")
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Step").click()
+    page.get_by_label("This needs the operator's token").fill("boss")
+    with page.expect_response("**/v1/cycles") as answer:
+        page.keyboard.press("Enter")
+    assert answer.value.json()["cycle"] == 1
+
+
+def test_it_shows_a_lost_connection_and_recovers(page):
+    def fill(url, names, cycles):
+        with Client(url) as client:
+            client.report_batch(Report(name, ["a"]) for name in names)
+            for _ in range(cycles):
+                client.step()
+
+    with embedded_enodeb() as url:
+        fill(url, "ab", cycles=5)
+        page.goto(url)
+        expect(page.locator("#summary")).to_contain_text("2 vehicles")
+    expect(page.locator("#lost")).to_be_visible()
+    with embedded_enodeb(port=int(url.split(":")[2])):
+        fill(url, "abc", cycles=1)
+        expect(page.locator("#summary")).to_contain_text("3 vehicles")
+        expect(page.locator("#lost")).to_be_hidden()
+
+
+def test_a_thousand_vehicles_on_a_narrow_screen(page, start):
+    http = start(subframes=100, subchannels=7)
+    reports = [{"vehicle_id": n, "position": {"x_m": 5 * n, "y_m": n % 6}} for n in range(999)]
+    http.post("/v1/reports", json={"reports": [*reports, {"vehicle_id": "x" * 128, "clusters": ["y" * 128]}]})
+    step(http)
+    page.set_viewport_size({"width": 340, "height": 700})
+    page.goto(str(http.base_url))
+    expect(page.locator("#summary")).to_contain_text("1000 vehicles")
+    page.fill("#find", "x" * 128)
+    page.get_by_role("button", name="Switch view").click()
+    expect(page.locator("#map-title")).to_have_text("Clusters")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def test_a_page_on_another_site_changes_nothing(page, start):
+    victim, elsewhere = start(), start()
+    page.goto(f"{elsewhere.base_url}/healthz")
+    page.evaluate("url => fetch(url, {method: 'POST', mode: 'no-cors'})", f"{victim.base_url}/v1/cycles")
+    assert victim.get("/v1/status").json()["cycle"] == 0
+    assert 'enb_refusals_total{status="403"} 1' in victim.get("/metrics").text
+
+
+def test_the_api_page_works_offline(page, http):
+    page.goto(f"{http.base_url}/docs")
+    expect(page.locator("body")).to_contain_text("/v1/cycles")
