@@ -7,15 +7,23 @@ services:
     environment:
       ENB_ALGORITHM: ${ENB_ALGORITHM:-bgm-sa}
       ENB_POOL: ${ENB_POOL:-paper}
+      ENB_VEHICLE_TOKEN: ${ENB_VEHICLE_TOKEN:-}
+      ENB_OPERATOR_TOKEN: ${ENB_OPERATOR_TOKEN:-}
     ports:
       - "127.0.0.1:8000:8000"
 
   fleet:
     build: *image
-    command: ["emulate"]
+    # Without a tag, scaled fleets would all report as the same vehicles.
+    command: ["emulate", "--unique-names"]
     environment:
       ENB_URL: http://enodeb:8000
       ENB_SCENARIO: ${ENB_SCENARIO:-}
+      ENB_TRACE: ${ENB_TRACE:-}
+      ENB_TOKEN: ${ENB_VEHICLE_TOKEN:-}
+      ENB_RETRY_S: "60"
+    volumes:
+      - ${TRACE_DIR:-.}:/traces:ro
     healthcheck:
       disable: true
     depends_on:

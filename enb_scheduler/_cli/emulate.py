@@ -1,4 +1,5 @@
 import contextlib
+import secrets
 from typing import Annotated, Literal
 
 import typer
@@ -26,6 +27,9 @@ def emulate(
         str | None, typer.Option(envvar="ENB_TOKEN", help="The vehicles' token; on the manual clock, the operator's.")
     ] = None,
     retry_s: Annotated[float, typer.Option(min=0, envvar="ENB_RETRY_S", help="How long the eNodeB may be away.")] = 10,
+    unique_names: Annotated[
+        bool, typer.Option("--unique-names", help="Put a random tag before ids and clusters, to share an eNodeB.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Drive a fleet against a running eNodeB, until the traffic ends or Ctrl-C. Exits with 1 on a conflict.
@@ -34,8 +38,9 @@ def emulate(
     """
     traffic = Traffic(traffic_settings)
     results.prepare()
+    prefix = f"{secrets.token_hex(3)}-" if unique_names else ""
     with Client(url, token=token, retry_s=retry_s) as client:
-        drive(Emulator(client, traffic, radio, seed, batch=send == "batch"), results, as_json)
+        drive(Emulator(client, traffic, radio, seed, batch=send == "batch", prefix=prefix), results, as_json)
 
 
 def drive(emulator: Emulator, results: ResultSettings, as_json: bool = False) -> None:

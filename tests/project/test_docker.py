@@ -25,9 +25,12 @@ def variables_of(service, **chosen):
 
 
 @pytest.mark.skipif(not shutil.which("docker-compose"), reason="docker-compose is not installed")
-def test_compose_accepts_the_file():
-    resolved = yaml.safe_load(subprocess.check_output(["docker-compose", "-f", COMPOSE, "config"], env=environment()))
+def test_compose_accepts_the_file(tmp_path):
+    resolved = yaml.safe_load(
+        subprocess.check_output(["docker-compose", "-f", COMPOSE, "config"], env=environment(TRACE_DIR=str(tmp_path)))
+    )
     assert resolved["services"].keys() == {"enodeb", "fleet"}
+    assert resolved["services"]["fleet"]["volumes"] == [f"{tmp_path}:/traces:ro"]
 
 
 def test_published_on_loopback_and_not_run_as_root():
@@ -35,11 +38,18 @@ def test_published_on_loopback_and_not_run_as_root():
     assert int(re.search(r"^USER (\d+)$", DOCKERFILE, re.MULTILINE)[1]) > 0
 
 
-def test_the_services_commands_work_together():
+def test_the_services_commands_work_together_when_scaled_and_with_a_trace(tmp_path):
     with process(*SERVICES["enodeb"]["command"], **variables_of("enodeb"), ENB_PORT="0") as enodeb:
         url = address_of(enodeb)
         health_check = json.loads(re.search(r"HEALTHCHECK.*?CMD (\[.*?\])\n", DOCKERFILE, re.DOTALL)[1])
         subprocess.run([sys.executable, *health_check[1:]], env=environment(ENB_PORT=url.split(":")[2]), check=True)
-        with process(*SERVICES["fleet"]["command"], **variables_of("fleet") | {"ENB_URL": url}):
-            grants = eventually(lambda: httpx.get(f"{url}/v1/schedule").json()["grants"])
-    assert [grant["status"] for grant in grants] == ["granted"] * 210
+
+        def fleet(**chosen):
+            return process(*SERVICES["fleet"]["command"], **variables_of("fleet", **chosen) | {"ENB_URL": url})
+
+        def granted():
+            return sum(grant["status"] == "granted" for grant in httpx.get(f"{url}/v1/schedule").json()["grants"])
+
+        (tmp_path / "mine.txt").write_text("0 car 1000 0\n600 car 2000 0\n")
+        with fleet(), fleet(), fleet(ENB_TRACE=str(tmp_path / "mine.txt")):
+            eventually(lambda: granted() == 210 + 210 + 1, timeout_s=60)
