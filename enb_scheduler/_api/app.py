@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from starlette.types import ASGIApp
 
 from enb_scheduler._api import operator_routes, page_routes, vehicle_routes
 from enb_scheduler._api.errors import install_error_handlers
@@ -15,7 +16,7 @@ from enb_scheduler._api.service import Service
 from enb_scheduler._api.spec import build_spec
 
 
-def create_app(service: Service) -> FastAPI:
+def create_app(service: Service) -> ASGIApp:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         clock = asyncio.create_task(service.station.keep_time()) if service.settings.clock == "realtime" else None
@@ -38,7 +39,6 @@ def create_app(service: Service) -> FastAPI:
     app.include_router(operator_routes.router)
     app.include_router(page_routes.router)
     page_routes.mount_page_files(app)
-    app.add_middleware(Gate, service=service)
     install_error_handlers(app, service.refuse)
     app.openapi = functools.cache(lambda: build_spec(app))  # type: ignore[method-assign]
-    return app
+    return Gate(app, service)

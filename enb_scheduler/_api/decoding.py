@@ -2,17 +2,16 @@
 
 import asyncio
 import codecs
-from itertools import chain
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import msgspec
-import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from enb_scheduler._api.bodies import JSON, require_size
 from enb_scheduler._api.errors import RefusalError, refusal_for
 from enb_scheduler._api.schemas import FleetReport, Position, VehicleReport
 from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.sinr import SinrReader
 from enb_scheduler._arrays import Floats
 from enb_scheduler._cell.vehicles import Report
 from enb_scheduler._wire import packed
@@ -22,6 +21,7 @@ _REPORTS_BETWEEN_YIELDS = 100  # A large batch must not keep the clock from tick
 _MAX_BRACES_PER_REPORT = 100  # Two are structure; names may hold some too.
 
 _Model = TypeVar("_Model", bound=BaseModel)
+_Fields = TypeVar("_Fields", bound=VehicleReport)
 
 
 class _AnyObject(msgspec.Struct, gc=False):
@@ -54,12 +54,12 @@ def _require_utf8(json: bytes) -> None:
 class ReportDecoder:
     def __init__(self, settings: ServiceSettings) -> None:
         self._limits = settings
-        self._shape = (settings.resources.subframes, settings.resources.subchannels)
+        self._sinr = SinrReader(settings.resources, settings.max_sinr_db)
 
     def single(self, vehicle_id: str, media_type: str, body: bytes) -> Report:
         json, values = _unpack(media_type, body)
         _require_blocks(values, reports=1)
-        return self._report(vehicle_id, parse_json(VehicleReport, json), None if values is None else values[0])
+        return self._report(vehicle_id, *self._parse(VehicleReport, json, None if values is None else values[0]))
 
     async def batch(self, media_type: str, body: bytes) -> list[Report]:
         json, values = _unpack(media_type, body)
@@ -70,8 +70,8 @@ class ReportDecoder:
             block = None if values is None else values[index]
             try:
                 require_size(len(text) + (0 if block is None else block.nbytes), self._limits.max_report_bytes)
-                fields = parse_json(FleetReport, bytes(text))
-                reports.append(self._report(fields.vehicle_id, fields, block))
+                fields, sinr_db = self._parse(FleetReport, bytes(text), block)
+                reports.append(self._report(fields.vehicle_id, fields, sinr_db))
             except RefusalError as refusal:
                 raise refusal.within(f"reports[{index}]") from None
             if index % _REPORTS_BETWEEN_YIELDS == _REPORTS_BETWEEN_YIELDS - 1:
@@ -97,7 +97,17 @@ class ReportDecoder:
         except RecursionError:
             raise RefusalError(400, None, "Invalid JSON: nested too deeply") from None
 
-    def _report(self, vehicle_id: str, fields: VehicleReport, block: Floats | None) -> Report:
+    def _parse(self, model: type[_Fields], json: bytes, block: Floats | None) -> tuple[_Fields, Floats | None]:
+        if block is None:
+            json, sinr_db = self._sinr.lift_out(json)
+            fields = parse_json(model, json)
+            return fields, sinr_db if fields.sinr_db is None else self._sinr.from_lists(fields.sinr_db)
+        fields = parse_json(model, json)
+        if fields.sinr_db is not None:
+            raise RefusalError(422, "sinr_db", "a packed report carries its values after the JSON only")
+        return fields, block.copy()  # A view would let one silent vehicle keep its whole batch in memory.
+
+    def _report(self, vehicle_id: str, fields: VehicleReport, sinr_db: Floats | None) -> Report:
         self._require_name("vehicle_id", vehicle_id)
         if fields.clusters is None and fields.position is None:
             raise RefusalError(422, "clusters", "a report needs clusters or position")
@@ -106,15 +116,8 @@ class ReportDecoder:
             raise RefusalError(422, "clusters", f"at most {self._limits.max_clusters}; got {len(clusters)}")
         for index, name in enumerate(clusters):
             self._require_name(f"clusters[{index}]", name)
-        sinr_db = None
-        if fields.sinr_db is not None:
-            if block is not None:
-                raise RefusalError(422, "sinr_db", "a packed report carries its values after the JSON only")
-            sinr_db = self._checked_sinr(self._from_lists(fields.sinr_db))
-        elif block is not None:
-            # A copy, or one silent vehicle would keep its whole batch in memory.
-            sinr_db = self._checked_sinr(block.copy())
-        return Report(vehicle_id, clusters, self._position_m(fields.position) if fields.position else None, sinr_db)
+        position_m = self._position_m(fields.position) if fields.position else None
+        return Report(vehicle_id, clusters, position_m, None if sinr_db is None else self._sinr.checked(sinr_db))
 
     def _require_name(self, field: str, name: str) -> None:
         if not 0 < len(name) <= self._limits.max_name_chars:
@@ -126,32 +129,6 @@ class ReportDecoder:
             if not abs(value_m) <= limit_m:
                 raise RefusalError(422, f"position.{name}", f"must be finite and within +-{limit_m:g} m")
         return position.x_m, position.y_m
-
-    def _from_lists(self, values: list[Any]) -> Floats:
-        if not values or not isinstance(values[0], list):
-            return np.array([values])
-        if len(set(map(len, values))) > 1:
-            raise self._wrong_shape("rows of different lengths")
-        rows, columns = len(values), len(values[0])
-        return np.fromiter(chain.from_iterable(values), np.float64, rows * columns).reshape(rows, columns)
-
-    def _checked_sinr(self, sinr_db: Floats) -> Floats:
-        subframes, subchannels = self._shape
-        if sinr_db.shape not in (self._shape, (1, subframes * subchannels)):
-            rows, columns = sinr_db.shape
-            raise self._wrong_shape(f"{columns} values" if rows == 1 else f"{rows} rows of {columns}")
-        sinr_db = sinr_db.reshape(self._shape)
-        limit_db = self._limits.max_sinr_db
-        if not np.abs(sinr_db).max() <= limit_db:
-            subframe, subchannel = np.argwhere(~(np.abs(sinr_db) <= limit_db))[0]
-            cause = f"must be finite and within +-{limit_db:g} dB; subframe {subframe}, subchannel {subchannel} is not"
-            raise RefusalError(422, "sinr_db", cause)
-        return sinr_db
-
-    def _wrong_shape(self, got: str) -> RefusalError:
-        subframes, subchannels = self._shape
-        wanted = f"{subframes} rows of {subchannels}, or a flat list of {subframes * subchannels}"
-        return RefusalError(422, "sinr_db", f"must be {wanted}; got {got}")
 
 
 def _unpack(media_type: str, body: bytes) -> tuple[bytes, Floats | None]:

@@ -51,13 +51,13 @@ def _indices(location: Sequence[int | str]) -> list[int]:
 
 def install_error_handlers(app: FastAPI, refuse: Callable[[RefusalError], Response]) -> None:
     async def handle(request: Request, error: Exception) -> Response:
-        return refuse(_as_refusal(error))
+        return refuse(as_refusal(error))
 
     for kind in (RefusalError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, handle)
 
 
-def _as_refusal(error: Exception) -> RefusalError:
+def as_refusal(error: Exception) -> RefusalError:
     if isinstance(error, RefusalError):
         return error
     if isinstance(error, RequestValidationError):

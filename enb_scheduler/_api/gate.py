@@ -1,4 +1,4 @@
-"""What every request passes before FastAPI's router: the access check, and a shortcut for the busiest route."""
+"""What every request passes before FastAPI: the access check, and a shortcut for the busiest route."""
 
 import re
 
@@ -7,7 +7,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from enb_scheduler._api import vehicle_routes
 from enb_scheduler._api.access import require_access
-from enb_scheduler._api.errors import RefusalError
+from enb_scheduler._api.errors import RefusalError, as_refusal
 from enb_scheduler._api.service import Service
 
 _REPORT_PATH = re.compile("/v1/vehicles/([^/]+)/reports")
@@ -19,13 +19,17 @@ class Gate:
         self._app, self._service = app, service
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        handler = self._app
+        handler: ASGIApp = self._app
         if scope["type"] == "http":
+            scope["app"] = self._app
             try:
                 require_access(scope, self._service.settings)
                 handler = await self._route(scope, receive)
             except RefusalError as refusal:
                 handler = self._service.refuse(refusal)
+            except Exception as fault:
+                await self._service.refuse(as_refusal(fault))(scope, receive, send)
+                raise  # For uvicorn to log.
         await handler(scope, receive, send)
 
     async def _route(self, scope: Scope, receive: Receive) -> ASGIApp:

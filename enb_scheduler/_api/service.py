@@ -1,6 +1,7 @@
 """What the routes share: the station, and the steps that more than one of them takes."""
 
 import asyncio
+import contextlib
 from collections.abc import Sequence
 
 from fastapi import Request, Response
@@ -14,8 +15,10 @@ from enb_scheduler._api.metrics import Metrics
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._cell.cell import PositionNeededError
 from enb_scheduler._cell.cycle import Outcome
-from enb_scheduler._cell.station import Station
+from enb_scheduler._cell.station import Station, Wait
 from enb_scheduler._cell.vehicles import CellFullError, Report
+
+_UNWATCHED_WAIT_S = 0.25  # Nearly all waits end sooner, and a task to watch each would slow the busiest path.
 
 
 class Service:
@@ -60,20 +63,29 @@ class Service:
 
     async def _next_cycle(self, request: Request, using_latest_reports: bool) -> Outcome | None:
         wait = self.station.wait_for_cycle(using_latest_reports=using_latest_reports)
+        unwatched_s = min(_UNWATCHED_WAIT_S, self.settings.max_wait_s)
+        to_cancel: list[asyncio.Task[None] | asyncio.TimerHandle] = []
 
-        async def end_on_hang_up() -> None:
-            while (await request.receive())["type"] != "http.disconnect":
-                pass
-            self.station.end_wait(wait)
+        def watch() -> None:
+            to_cancel.append(
+                asyncio.create_task(self._end_in_time(wait, request, self.settings.max_wait_s - unwatched_s))
+            )
 
-        watcher = asyncio.create_task(end_on_hang_up())
-        timer = asyncio.get_running_loop().call_later(self.settings.max_wait_s, self.station.end_wait, wait)
+        to_cancel.append(asyncio.get_running_loop().call_later(unwatched_s, watch))
         try:
             return await wait
         finally:
-            watcher.cancel()
-            timer.cancel()
+            for pending in to_cancel:
+                pending.cancel()
             self.station.end_wait(wait)
+
+    async def _end_in_time(self, wait: Wait, request: Request, limit_s: float) -> None:
+        """At the limit, or as soon as the client hangs up."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(limit_s):
+                while (await request.receive())["type"] != "http.disconnect":
+                    pass
+        self.station.end_wait(wait)
 
 
 def service_of(request: Request) -> Service:

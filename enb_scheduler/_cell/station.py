@@ -49,7 +49,7 @@ class Station:
         self._waiting_for_publication: set[Wait] = set()
 
     def valid_from_s(self, cycle: int) -> float:
-        return round(self._origin_s + cycle * self._period_s, 6)
+        return round((self._origin_s + cycle * self._period_s) * 1e6) / 1e6
 
     @property
     def stalled(self) -> bool:

@@ -1,6 +1,7 @@
 """Measures each speed and memory figure beside its baseline, in one run, on loopback. Linux; about 12 minutes."""
 
 import argparse
+import gc
 import os
 import platform
 import sys
@@ -28,6 +29,7 @@ chosen = parser.parse_args().sections or list(SECTIONS)
 if unknown := set(chosen) - set(SECTIONS):
     parser.error(f"no such section: {', '.join(unknown)}")
 threadpool_limits(1)
+gc.freeze()  # Or the load generator would stall while collecting its own imports.
 sys.stdout.reconfigure(line_buffering=True)
 print(f"{platform.machine()}, {os.cpu_count()} logical cores, Python {platform.python_version()}")
 for name in chosen:

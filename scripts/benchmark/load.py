@@ -14,7 +14,9 @@ import time
 from pathlib import Path
 
 import aiohttp
+import msgspec
 import uvloop
+import yarl
 
 from enb_scheduler._fleet.layouts import LAYOUTS
 from enb_scheduler._wire import packed
@@ -73,11 +75,15 @@ def each_vehicle_on_its_own_connection(cycles=600):
     async def vehicle(url, name, bodies, wanted):
         """Counts its grants that came before their period's start, and before its end."""
         early = in_time = 0
-        async with aiohttp.ClientSession(url, raise_for_status=True) as session:
-            for body, media_type in itertools.cycle(bodies):
-                path, headers = f"/v1/vehicles/{name}/reports?wait=true", {"Content-Type": media_type}
-                async with session.post(path, data=body, headers=headers) as response:
-                    grant, now_s = await response.json(), time.time()
+        address = yarl.URL(f"{url}/v1/vehicles/{name}/reports?wait=true")
+        # Kept lean, since all 210 share one core here.
+        lean = {"cookie_jar": aiohttp.DummyCookieJar(), "timeout": aiohttp.ClientTimeout()}
+        async with aiohttp.ClientSession(
+            headers={"Content-Type": bodies[0][1]}, raise_for_status=True, **lean
+        ) as session:
+            for body, _ in itertools.cycle(bodies):
+                async with session.post(address, data=body) as response:
+                    grant, now_s = msgspec.json.decode(await response.read()), time.time()
                 if grant["cycle"] in wanted and grant["status"] == "granted":
                     early += now_s < grant["valid_from_s"]
                     in_time += now_s < grant["valid_until_s"]
