@@ -12,6 +12,8 @@ FIGURE_7 = EXPERIMENTS[0]
 TRIALS = 100
 # Each error is weighed by the tolerance that we hold it to. IVAR is left out: the paper does not define it fully.
 TOLERANCES = {
+    ("optimal", "average"): 0.03,
+    ("optimal", "worst"): 0.03,
     ("bgm-sa", "average"): 0.03,
     ("bgm-sa", "worst"): 0.03,
     **{(f"bgm-pa-{metric}", "average"): 0.10 for metric in ("min", "max", "ave", "mpm", "comb")},
@@ -30,9 +32,8 @@ def errors(parameters):
     power = (gammaincinv(nakagami_m, quantiles) / nakagami_m)[ranks] * best_subchannel
     sinr_db = np.minimum(mean_db + 10 * np.log10(power), CAP_DB)[..., None]
     for (algorithm, criterion), tolerance in TOLERANCES.items():
-        rates = np.array(
-            [allocate(sinr_db[t], FIGURE_7.layout.clusters(), algorithm, t).rate_bps for t in range(TRIALS)]
-        )
+        scheme = "bgm-refined" if algorithm == "optimal" else algorithm  # The exact solver is too slow for a fit.
+        rates = np.array([allocate(sinr_db[t], FIGURE_7.layout.clusters(), scheme, t).rate_bps for t in range(TRIALS)])
         ours_mbps = (rates.min(axis=1) if criterion == "worst" else rates).mean() / 1e6
         yield (ours_mbps / printed_mbps(FIGURE_7, algorithm, criterion) - 1) / tolerance
 

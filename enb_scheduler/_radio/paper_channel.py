@@ -4,7 +4,7 @@ import numpy as np
 
 from enb_scheduler._arrays import Floats
 
-MEAN_DB = 9.0
+MEAN_DB = 9.1
 NAKAGAMI_M = 1.9
 CAP_DB = 21.4  # The paper's best rate is always 8.97 Mbit/s.
 _FLOOR = 1e-10  # A fade can be arbitrarily deep; reports must stay finite.
