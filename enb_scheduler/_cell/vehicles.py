@@ -24,7 +24,7 @@ class Vehicle(NamedTuple):
     reported_at: int  # How many snapshots had been taken.
 
 
-class CellFullError(Exception):
+class CellFullError(ValueError):
     pass
 
 

@@ -32,7 +32,9 @@ def emulate(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Drive a fleet against a running eNodeB, until the traffic ends or Ctrl-C. Exits with 1 on a conflict.
+    """Drive a fleet against a running eNodeB, until the traffic ends or Ctrl-C.
+
+    Exits with 1 if it finds a conflict.
 
     Example: enb-scheduler emulate --scenario figure-7 --duration-s 30
     """

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any, get_args
 
 import typer
 from pydantic import BaseModel
@@ -24,9 +24,8 @@ def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
     parameters = []
     groups: dict[str, tuple[type[BaseModel], list[str]]] = {}
     for parameter in inspect.signature(command).parameters.values():
-        model, flags = get_args(parameter.annotation)[:2] if get_origin(parameter.annotation) is Annotated else (0, 0)
-        if isinstance(flags, Flags) and isinstance(model, type):
-            assert issubclass(model, BaseModel)
+        if any(isinstance(mark, Flags) for mark in get_args(parameter.annotation)):
+            model, flags = get_args(parameter.annotation)
             names = [name for name in model.model_fields if name not in flags.without]
             groups[parameter.name] = (model, names)
             parameters += [_flag(model, name, flags.heading) for name in names]
@@ -36,8 +35,7 @@ def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**values: Any) -> None:
         for parameter, (model, names) in groups.items():
-            fields = {name: values.pop(name) for name in names}
-            values[parameter] = model(**fields)
+            values[parameter] = model(**{name: values.pop(name) for name in names})
         command(**values)
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

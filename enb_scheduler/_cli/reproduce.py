@@ -23,7 +23,7 @@ def reproduce(
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same numbers.")] = 0,
 ) -> None:
-    """Reproduce the paper's Figures 7 to 10, in about two minutes on two cores.
+    """Reproduce the paper's Figures 7 to 10, in a few minutes.
 
     Example: enb-scheduler reproduce --figure 7 --trials 200
     """

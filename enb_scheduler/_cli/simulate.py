@@ -31,12 +31,15 @@ def simulate(
     keep_probability: Annotated[float, typer.Option(min=0, max=0.8, help="Of mode 4, when its count runs out.")] = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Compare algorithms on identical traffic, with no HTTP and no clock: a whole trace, or else 6 s.
+    """Compare algorithms on identical traffic, with no HTTP and no clock.
+
+    Without --duration-s it runs a whole trace, or 6 s of other traffic.
 
     Example: enb-scheduler simulate --scenario freeway --pool etsi-10mhz --algorithm bgm-sa,mode-4,min-interference
     """
     algorithms = _listed(algorithm) or ["bgm-sa"]
-    traffics = [_traffic(traffic_settings, density) for density in _listed(density_per_km) or [None]]  # type: ignore[list-item]
+    traffics = [_traffic(traffic_settings, density) for density in _listed(density_per_km)]
+    traffics = traffics or [_traffic(traffic_settings, None)]
     for name in algorithms:
         _require_runnable(name, traffics[0], radio)
     results.prepare()

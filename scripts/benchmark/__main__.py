@@ -1,4 +1,4 @@
-"""Measures each speed and memory figure beside its baseline, in one run, on loopback. Linux; about 12 minutes."""
+"""Measures each speed and memory figure beside its baseline, in one run, on loopback. Linux; about 15 minutes."""
 
 import argparse
 import gc
@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 import allocation
 import load
 import memory
+import page
 
 SECTIONS = {
     "allocate": allocation.against_a_plain_script,
@@ -18,6 +19,7 @@ SECTIONS = {
     "requests": load.against_a_tutorial_route,
     "vehicles": load.each_vehicle_on_its_own_connection,
     "batches": load.moving_fleets,
+    "page": page.watching_a_thousand_vehicles,
     "stop": load.sigterm_with_waits_open,
     "crowd": memory.ten_thousand_together,
     "soak": memory.endless_coming_and_going,

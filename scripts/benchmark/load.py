@@ -117,10 +117,16 @@ def moving_fleets():
             break
 
 
-def holds(vehicles, algorithm, pool, duration_s=30):
+def holds(vehicles, algorithm, pool):
+    with enodeb("--algorithm", algorithm, "--pool", pool) as (url, _):
+        return holds_at(url, vehicles)
+
+
+def holds_at(url, vehicles, duration_s=30):
     """A full batch every 100 ms by the sender's own clock, and the schedule fetched as often."""
-    with enodeb("--algorithm", algorithm, "--pool", pool) as (url, _), Client(url) as client:
-        channels = itertools.cycle([channel(vehicles, client.config().subchannels, seed) for seed in range(3)])
+    with Client(url) as client:
+        config = client.config()
+        channels = itertools.cycle([channel(vehicles, config.subchannels, seed) for seed in range(3)])
         before, started_s, sent, times_ms = client.status(), time.monotonic(), 0, []
         for frame, sinr_db in zip(freeway(vehicles), channels, strict=False):
             client.report_batch([Report(*vehicle, sinr_db[row]) for row, vehicle in enumerate(frame.vehicles())])
@@ -132,7 +138,7 @@ def holds(vehicles, algorithm, pool, duration_s=30):
                 break
     on_time, fed = on_time_percent(before, status), 10 * sent / duration_s
     print(
-        f"{vehicles:5} vehicles, {algorithm}: {on_time:.2f}% of cycles on time, {fed:.0f}% of batches sent, "
+        f"{vehicles:5} vehicles, {config.algorithm}: {on_time:.2f}% of cycles on time, {fed:.0f}% of batches sent, "
         f"median cycle {statistics.median(times_ms):.0f} ms"
     )
     return min(on_time, fed) >= 99
