@@ -20,13 +20,16 @@ from enb_scheduler._wire.responses import Config, Health, Schedule, Status
 router = APIRouter(tags=["operation"])
 
 
-@router.post("/v1/cycles", response_model=Schedule, responses=refusals(409))
+@router.post("/v1/cycles", response_model=Schedule, responses=refusals(409, 503))
 async def step(request: Request) -> Response:
     """On the manual clock, run one cycle."""
     service = service_of(request)
     if service.settings.clock != "manual":
         raise RefusalError(409, "clock", "the real-time clock runs its own cycles; start with --clock manual")
-    return json_response(service.encoder.schedule(await service.station.step()))
+    outcome = await service.station.step()
+    if outcome is None:
+        raise RefusalError(503, None, "the service stopped before the cycle was done")
+    return json_response(service.encoder.schedule(outcome))
 
 
 @router.get("/v1/config")

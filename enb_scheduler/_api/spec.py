@@ -26,7 +26,7 @@ _CAUSES = {
     415: "Wrong Content-Type.",
     422: "A field is wrong.",
     429: "Too many requests are waiting, or on their way.",
-    503: "The loop has stalled.",
+    503: "The loop has stalled, or the service is stopping.",
 }
 BODY_REFUSALS = (400, 408, 413, 415, 422, 429)
 REPORT_EXAMPLES: dict[str, dict[str, Any]] = {

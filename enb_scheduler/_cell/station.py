@@ -40,7 +40,7 @@ class Station:
         self.counters = Counters()
         self.run_id = secrets.token_hex(6)
         self.on_publish: list[Callable[[Outcome], None]] = []
-        self.closed = False
+        self._closed = asyncio.Event()
         self._period_s = settings.period_s
         self._first_tick_s = self._last_on_time_s = time.monotonic()
         self._origin_s = time.time() if settings.clock == "realtime" else 0.0
@@ -64,7 +64,7 @@ class Station:
         """The next cycle to be published or, if asked, the next whose snapshot is still to be taken."""
         wait: Wait = asyncio.get_running_loop().create_future()
         (self._waiting_for_snapshot if using_latest_reports else self._waiting_for_publication).add(wait)
-        if self.closed:
+        if self._closed.is_set():
             self.end_wait(wait)
         return wait
 
@@ -75,12 +75,21 @@ class Station:
             wait.set_result(None)
 
     def close(self) -> None:
-        self.closed = True
+        self._closed.set()
         for wait in self._waiting_for_snapshot | self._waiting_for_publication:
             self.end_wait(wait)
 
-    async def step(self) -> Outcome:
-        """The manual clock. Concurrent calls each get a cycle of their own."""
+    async def step(self) -> Outcome | None:
+        """The manual clock. Concurrent calls each get a cycle of their own; None if the station closes first."""
+        stepping, closing = asyncio.create_task(self._step_in_turn()), asyncio.create_task(self._closed.wait())
+        try:
+            await asyncio.wait([stepping, closing], return_when=asyncio.FIRST_COMPLETED)
+            return stepping.result() if stepping.done() else None
+        finally:
+            stepping.cancel()
+            closing.cancel()
+
+    async def _step_in_turn(self) -> Outcome:
         async with self._stepping:
             return await self._cycle(self.cell.published.cycle + 1, due_s=math.inf)
 

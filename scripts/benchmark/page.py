@@ -24,6 +24,5 @@ def watching_a_thousand_vehicles():
         holds_at(url, 1000)
         gaps_ms = sorted(page.evaluate("frames_ms.slice(1).map((now, index) => now - frames_ms[index])"))
         shown = page.locator("#summary").text_content()
-    print(
-        f"{shown}; {1000 * len(gaps_ms) / sum(gaps_ms):.0f} frames/s, 99% of them within {gaps_ms[-len(gaps_ms) // 100]:.0f} ms"
-    )
+    slow_ms = gaps_ms[-len(gaps_ms) // 100]
+    print(f"{shown}; {1000 * len(gaps_ms) / sum(gaps_ms):.0f} frames/s, 99% of them within {slow_ms:.0f} ms")

@@ -5,9 +5,11 @@ import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
+import httpx
 import pytest
 
 from enb_scheduler._allocation.bgm_sa import bgm_sa
+from enb_scheduler.testing import embedded_enodeb
 from tests.support import eventually, metric, replace_bgm_sa, report, step
 
 
@@ -104,6 +106,15 @@ def test_an_overrun_fails_readiness_and_is_counted(start, monkeypatch):
     eventually(lambda: http.get("/readyz").is_success)
     assert metric(http, "enb_late_cycles_total") >= 1
     assert metric(http, "enb_missed_cycles_total") >= 1
+
+
+def test_stopping_does_not_wait_for_a_stuck_algorithm(pool, monkeypatch):
+    with embedded_enodeb() as url:
+        hold = Hold(monkeypatch)
+        stepping = pool.submit(httpx.post, f"{url}/v1/cycles", timeout=60)
+        hold.entered.get(timeout=20)
+    assert stepping.result().status_code == 503
+    hold.release.set()
 
 
 def test_metrics_count_and_name_no_vehicle(http):

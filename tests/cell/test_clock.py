@@ -26,7 +26,7 @@ def run_clock(monkeypatch, work_s, oversleep_s=lambda now_s: 0.002, until_s=10):
         return run_cycle(snapshot, seconds_left)
 
     monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock.now_s, time=lambda: 1000.0))
-    monkeypatch.setattr(module, "asyncio", SimpleNamespace(sleep=sleep, Lock=asyncio.Lock))
+    monkeypatch.setattr(module, "asyncio", SimpleNamespace(sleep=sleep, Lock=asyncio.Lock, Event=asyncio.Event))
     monkeypatch.setattr(module, "_off_the_loop", work)
     station = module.Station(CellSettings())
     with contextlib.suppress(asyncio.CancelledError):
