@@ -138,7 +138,8 @@ def test_metrics_count_and_name_no_vehicle(http):
 
 def test_fresh_names_for_ever_leave_memory_flat(start):
     """The short form of the benchmark's `soak`."""
-    http, cycles = start(subframes=20, expiry_cycles=4, sps_cycles=3), itertools.count()
+    # With this period, the live page's minute of history is full before the measurement begins.
+    http, cycles = start(subframes=20, expiry_cycles=4, sps_cycles=3, period_ms=1000), itertools.count()
 
     def churn(count):
         for cycle in itertools.islice(cycles, count):
