@@ -29,15 +29,21 @@ def ordered(problem: Problem, board: Board) -> None:
 
 def max_reuse_distance(problem: Problem, board: Board) -> None:
     """In random order: the open subframe whose nearest user is farthest, then likewise the subchannel."""
-    x_m, y_m = np.ascontiguousarray(problem.conflicts.positions_m.T)
     subframes, subchannels = problem.subframes, problem.subchannels
-    for vehicle in problem.rng.permutation(np.flatnonzero(board.to_place)).tolist():
+    kept = np.flatnonzero(board.served)
+    order = np.concatenate([kept, problem.rng.permutation(np.flatnonzero(board.to_place))])
+    # In order of turn, so that those a vehicle must look at are a slice.
+    x_m, y_m = np.ascontiguousarray(problem.conflicts.positions_m[order].T)
+    resource = np.where(board.served, board.subframe * subchannels + board.subchannel, -1)[order]
+    for turn in range(len(kept), len(order)):
+        vehicle = order[turn : turn + 1]
         # An unused resource is farther than any vehicle, and chance picks among the unused. Row -1 is spare.
         nearest_m2 = 1e30 * (1 + problem.rng.random((subframes + 1, subchannels)))
-        resource = np.where(board.served, board.subframe * subchannels + board.subchannel, -1)
-        np.minimum.at(nearest_m2.ravel(), resource, (x_m - x_m[vehicle]) ** 2 + (y_m - y_m[vehicle]) ** 2)
-        by_subframe_m2 = nearest_m2.min(axis=1)
-        by_subframe_m2[board.subframe[problem.conflicts.neighbours(vehicle)]] = -1
-        subframe = by_subframe_m2[:-1].argmax()
-        if by_subframe_m2[subframe] >= 0:
-            board.place(np.array([vehicle]), np.array([subframe]), int(nearest_m2[subframe].argmax()))
+        apart_m2 = (x_m[:turn] - x_m[turn]) ** 2 + (y_m[:turn] - y_m[turn]) ** 2
+        np.minimum.at(nearest_m2.ravel(), resource[:turn], apart_m2)
+        by_subframe_m2 = np.where(board.closed_by_clusters(vehicle)[0], -1, nearest_m2[:-1].min(axis=1))
+        subframe = by_subframe_m2.argmax()
+        if by_subframe_m2[subframe] > problem.conflicts.reach_m**2:
+            subchannel = int(nearest_m2[subframe].argmax())
+            board.place(vehicle, np.array([subframe]), subchannel)
+            resource[turn] = subframe * subchannels + subchannel

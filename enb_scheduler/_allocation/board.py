@@ -37,11 +37,15 @@ class Board:
         closed = np.empty((len(vehicles), self._subframes), dtype=bool)
         for start in range(0, len(vehicles), _ROWS_AT_ONCE):
             rows, block = vehicles[start : start + _ROWS_AT_ONCE], closed[start : start + _ROWS_AT_ONCE]
-            self._taken[self.conflicts.clusters_of[rows]].any(axis=1, out=block)
+            block[:] = self.closed_by_clusters(rows)
             if self.conflicts.any_located:
                 index, holder = self.conflicts.pairs_in_range(rows, among=self.served)
                 block[index, self.subframe[holder]] = True
         return ~closed
+
+    def closed_by_clusters(self, vehicles: Ints) -> Bools:
+        """(len(vehicles), L) Held within one of their named clusters. Distances are not looked at."""
+        return np.asarray(self._taken[self.conflicts.clusters_of[vehicles]].any(axis=1))
 
     def place(self, vehicles: Ints, subframes: Ints, subchannels: Ints | int = BEST_SUBCHANNEL) -> None:
         """Give unserved vehicles subframes that are open to them."""

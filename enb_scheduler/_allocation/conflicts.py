@@ -28,7 +28,7 @@ class Conflicts:
         self.clusters_of = clusters_by_vehicle(clusters, self.vehicles)
         self._x_m, self._y_m = np.ascontiguousarray(positions_m.T)
         # A hair wider than the validator's range, so that rounding cannot set the two at odds.
-        self._reach_m = range_m * (1 + 1e-12)
+        self.reach_m = range_m * (1 + 1e-12)
 
     @cached_property
     def zones(self) -> dict[tuple[int, int], Ints]:
@@ -49,7 +49,7 @@ class Conflicts:
         """Everyone that `vehicle` conflicts with."""
         if self.located[vehicle]:
             squared_m2 = (self._x_m - self._x_m[vehicle]) ** 2 + (self._y_m - self._y_m[vehicle]) ** 2
-            conflicting = squared_m2 <= self._reach_m**2
+            conflicting = squared_m2 <= self.reach_m**2
         else:
             conflicting = np.zeros(self.vehicles, dtype=bool)
         for cluster in self.clusters_of[vehicle].tolist():
@@ -61,11 +61,11 @@ class Conflicts:
     def pairs_in_range(self, vehicles: Ints, among: Bools) -> tuple[Ints, Ints]:
         """(index into `vehicles`, row of the other) for each pair in range whose other is in `among`."""
         here_m = self.positions_m[vehicles]
-        left_m, bottom_m = np.fmin.reduce(here_m) - self._reach_m
-        right_m, top_m = np.fmax.reduce(here_m) + self._reach_m
+        left_m, bottom_m = np.fmin.reduce(here_m) - self.reach_m
+        right_m, top_m = np.fmax.reduce(here_m) + self.reach_m
         x_m, y_m = self._x_m, self._y_m
         nearby = np.flatnonzero(among & (x_m >= left_m) & (x_m <= right_m) & (y_m >= bottom_m) & (y_m <= top_m))
-        index, other = np.nonzero(cdist(here_m, self.positions_m[nearby], "sqeuclidean") <= self._reach_m**2)
+        index, other = np.nonzero(cdist(here_m, self.positions_m[nearby], "sqeuclidean") <= self.reach_m**2)
         return index, nearby[other]
 
 

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -22,16 +24,28 @@ def test_ordered_follows_the_road_whichever_way_it_runs():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_max_reuse_distance_takes_unused_subframes_and_subchannels_first(seed):
-    positions_m = on_a_line([0, 200, 500, 900])
-    assert sorted(allocate(np.zeros((4, 4, 2)), [], "max-reuse-distance", seed, positions_m=positions_m).subframe) == [
-        0,
-        1,
-        2,
-        3,
-    ]
-    assert sorted(
-        allocate(np.zeros((4, 1, 4)), [], "max-reuse-distance", seed, positions_m=positions_m).subchannel
-    ) == [0, 1, 2, 3]
+    options = {"algorithm": "max-reuse-distance", "seed": seed, "positions_m": on_a_line([0, 200, 500, 900])}
+    assert sorted(allocate(np.zeros((4, 4, 2)), **options).subframe) == [0, 1, 2, 3]
+    assert sorted(allocate(np.zeros((4, 1, 4)), **options).subchannel) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_max_reuse_distance_follows_its_rule_in_some_order_of_turns(seed):
+    x_m = np.cumsum(np.random.default_rng(seed).uniform(160, 900, 7))
+    result = allocate(np.zeros((7, 2, 2)), algorithm="max-reuse-distance", seed=seed, positions_m=on_a_line(x_m))
+    held = list(zip(result.subframe, result.subchannel, strict=True))
+
+    def took_the_farthest(vehicle, earlier):
+        nearest_m = np.full((2, 2), np.inf)
+        for other in earlier:
+            nearest_m[held[other]] = min(nearest_m[held[other]], abs(x_m[vehicle] - x_m[other]))
+        own_m = nearest_m[held[vehicle][0]]
+        return own_m.min() == nearest_m.min(axis=1).max() and nearest_m[held[vehicle]] == own_m.max()
+
+    assert any(
+        all(took_the_farthest(vehicle, order[:turn]) for turn, vehicle in enumerate(order))
+        for order in itertools.permutations(range(7))
+    )
 
 
 def test_random_ignores_the_channel():
