@@ -19,7 +19,7 @@ const TRENDS = [
     tick: (ms) => `${Math.round(ms)} ms`,
     describe: (last, history, config) => [
       `${last.cycle_time_ms.toFixed(1)} ms`,
-      `of ${config.period_ms} ms; ${last.cycle - history[0].cycle + 1 - history.length} cycles missed`,
+      `of ${config.period_ms} ms; missed cycles: ${last.cycle - history[0].cycle + 1 - history.length}`,
       last.cycle_time_ms > config.period_ms,
     ],
   },
