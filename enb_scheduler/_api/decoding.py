@@ -1,7 +1,7 @@
 """From bytes to checked reports. Past this file, a report is trusted."""
 
-import asyncio
 import codecs
+from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 import msgspec
@@ -17,7 +17,7 @@ from enb_scheduler._cell.vehicles import Report
 from enb_scheduler._wire import packed
 
 REPORT_MEDIA_TYPES = (JSON, packed.MEDIA_TYPE)
-_REPORTS_BETWEEN_YIELDS = 100  # A large batch must not keep the clock from ticking.
+_REPORTS_BETWEEN_YIELDS = 100  # A large batch must not make a cycle late.
 _MAX_BRACES_PER_REPORT = 100  # Two are structure; names may hold some too.
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -61,7 +61,7 @@ class ReportDecoder:
         _require_blocks(values, reports=1)
         return self._report(vehicle_id, *self._parse(VehicleReport, json, None if values is None else values[0]))
 
-    async def batch(self, media_type: str, body: bytes) -> list[Report]:
+    async def batch(self, media_type: str, body: bytes, give_way: Callable[[], Awaitable[None]]) -> list[Report]:
         json, values = _unpack(media_type, body)
         slices = self._split(json.removeprefix(codecs.BOM_UTF8))
         _require_blocks(values, len(slices))
@@ -75,7 +75,7 @@ class ReportDecoder:
             except RefusalError as refusal:
                 raise refusal.within(f"reports[{index}]") from None
             if index % _REPORTS_BETWEEN_YIELDS == _REPORTS_BETWEEN_YIELDS - 1:
-                await asyncio.sleep(0)
+                await give_way()
         return reports
 
     def _split(self, json: bytes) -> list[msgspec.Raw]:

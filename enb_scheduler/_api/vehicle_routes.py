@@ -72,7 +72,7 @@ async def report_batch(request: Request, wait: Wait = False) -> Response:
     """Take the reports of a whole fleet: all of them, or none."""
     service = service_of(request)
     kind, body = await service.bodies.read(request, REPORT_MEDIA_TYPES, service.settings.max_batch_bytes)
-    reports = await service.decoder.batch(kind, body)
+    reports = await service.decoder.batch(kind, body, service.station.give_way)
     if used_in := await service.take(request, reports, wait):
         return json_response(service.encoder.schedule(used_in))
     return json_response({"accepted": len(reports)}, 202)

@@ -45,6 +45,8 @@ class Station:
         self._first_tick_s = self._last_on_time_s = time.monotonic()
         self._origin_s = time.time() if settings.clock == "realtime" else 0.0
         self._stepping = asyncio.Lock()
+        self._allocating: asyncio.Future[Outcome] | None = None
+        self._stop_searching_s = math.inf
         self._waiting_for_snapshot: set[Wait] = set()
         self._waiting_for_publication: set[Wait] = set()
 
@@ -73,6 +75,13 @@ class Station:
         self._waiting_for_publication.discard(wait)
         if not wait.done():
             wait.set_result(None)
+
+    async def give_way(self) -> None:
+        """For long work on the loop: let the clock tick, and a real-time cycle have the GIL for its search's share."""
+        await asyncio.sleep(0)
+        left_s = self._stop_searching_s - time.monotonic()
+        if self._allocating and not self._allocating.done() and 0 < left_s < math.inf:
+            await asyncio.wait([self._allocating], timeout=left_s)
 
     def close(self) -> None:
         self._closed.set()
@@ -123,8 +132,9 @@ class Station:
         snapshot = self.cell.take_snapshot(cycle)
         self._waiting_for_publication |= self._waiting_for_snapshot
         self._waiting_for_snapshot.clear()
-        stop_searching_s = due_s - self._period_s * (1 - _SEARCH_SHARE_OF_PERIOD)
-        outcome = await _off_the_loop(snapshot, lambda: stop_searching_s - time.monotonic())
+        self._stop_searching_s = due_s - self._period_s * (1 - _SEARCH_SHARE_OF_PERIOD)
+        self._allocating = _off_the_loop(snapshot, lambda: self._stop_searching_s - time.monotonic())
+        outcome = await self._allocating
         self.cell.published = outcome
         published_s = time.monotonic()
         self.counters.cycles_run += 1

@@ -59,6 +59,19 @@ def test_what_happens_in_mid_cycle_waits_for_the_next(http, pool, monkeypatch):
     assert (late.result().json()["cycle"], late.result().json()["subframe"]) == (2, 2)
 
 
+@pytest.mark.parametrize("clock", ["realtime", "manual"])
+def test_a_large_batch_does_not_wait_for_a_stuck_cycle(start, pool, monkeypatch, clock):
+    http = start(clock=clock, period_ms=400)
+    hold = Hold(monkeypatch)
+    if clock == "manual":
+        pool.submit(http.post, "/v1/cycles")
+    hold.entered.get(timeout=20)
+    fleet = [{"vehicle_id": number, "clusters": []} for number in range(350)]
+    assert http.post("/v1/reports", json={"reports": fleet}).json() == {"accepted": 350}
+    assert hold.entered.empty()  # It is still the same cycle.
+    hold.release.set()
+
+
 def test_repeated_and_dropped_reports(http):
     for subframe in (1, 1, 3):
         report(http, "car", **prefer(subframe))
