@@ -13,6 +13,7 @@ import uvicorn
 
 from enb_scheduler._api.access import exposure_warning
 from enb_scheduler._api.app import create_app
+from enb_scheduler._api.joined_writes import JoiningHttpProtocol
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.settings import ServiceSettings
 
@@ -32,6 +33,7 @@ class Server(uvicorn.Server):
         config = uvicorn.Config(
             create_app(self.service),
             workers=1,  # Whatever WEB_CONCURRENCY says: two workers would be two schedulers.
+            http=JoiningHttpProtocol,
             ws="none",
             log_config=None,
             log_level="warning",

@@ -55,17 +55,18 @@ def against_a_tutorial_route():
             "ours, JSON": (ours, as_json),
             "ours, packed": (ours, as_packed),
         }
-        rounds = [[wrk(url, *encode(["a"], channel(1)[0])) for url, encode in cases.values()] for _ in range(5)]
-    medians = [statistics.median(rates) for rates in zip(*rounds, strict=True)]
-    for name, rate in zip(cases, medians, strict=True):
-        print(f"{name:15} {rate:6.0f} requests/s, {rate / medians[0]:.1f} x")
+        rounds = [[wrk(url, *encode(["a"], channel(1)[0])) for url, encode in cases.values()] for _ in range(21)]
+    for column, name in enumerate(cases):  # Ratios within each short round, since a machine's speed drifts.
+        rate = statistics.median(rates[column] for rates in rounds)
+        ratio = statistics.median(rates[column] / rates[0] for rates in rounds)
+        print(f"{name:15} {rate:6.0f} requests/s, {ratio:.2f} x")
 
 
 def wrk(url, body, media_type):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "body").write_bytes(body)
         Path(folder, "script").write_text(WRK_SCRIPT)
-        command = ["wrk", "-t1", "-c32", "-d3s", "-sscript", url, "--", "body", media_type]
+        command = ["wrk", "-t1", "-c32", "-d1s", "-sscript", url, "--", "body", media_type]
         output = subprocess.check_output(command, cwd=folder, text=True)
     assert "Non-2xx" not in output, output
     return float(re.search(r"Requests/sec:\s+([\d.]+)", output)[1])

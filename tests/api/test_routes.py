@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.oracles import literal_bgm_sa, paper_layout, rates_bps
-from tests.support import eventually, report, step
+from tests.support import eventually, raw_request, report, step
 
 SINR_DB = [[1, 2], [3, 4], [5, 16], [7, 8]]
 
@@ -116,3 +116,14 @@ def test_the_real_time_clock_runs_by_itself(start):
     assert grant["status"] == "granted"
     assert http.get(f"/v1/schedule?after={grant['cycle']}").json()["cycle"] > grant["cycle"]
     assert http.get("/healthz").json() == {"status": "ok"}
+
+
+def test_a_lone_interim_answer_and_the_last_before_closing_are_both_sent(http):
+    body = b'{"clusters": []}'
+    headers = f"Expect: 100-continue\r\nConnection: close\r\nContent-Length: {len(body)}\r\n"
+    with raw_request(http, "POST /v1/vehicles/car/reports", headers) as connection:
+        assert connection.recv(1000).startswith(b"HTTP/1.1 100")
+        connection.sendall(body)
+        answer = b"".join(iter(lambda: connection.recv(1000), b""))
+    assert answer.startswith(b"HTTP/1.1 202")
+    assert answer.endswith(b"}")
