@@ -12,6 +12,7 @@ import allocation
 import load
 import memory
 import page
+from harness import noting_stolen_time
 
 SECTIONS = {
     "allocate": allocation.against_a_plain_script,
@@ -36,4 +37,5 @@ sys.stdout.reconfigure(line_buffering=True)
 print(f"{platform.machine()}, {os.cpu_count()} logical cores, Python {platform.python_version()}")
 for name in chosen:
     print(f"\n== {name}")
-    SECTIONS[name]()
+    with noting_stolen_time():
+        SECTIONS[name]()

@@ -29,6 +29,20 @@ def memory_mib(pid, field):
     return int(re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
 
 
+@contextlib.contextmanager
+def noting_stolen_time():
+    """A virtual machine's host may pause its cores, and no deadline survives that; so say how much it did."""
+
+    def ticks():
+        user, nice, system, _, _, irq, softirq, steal = map(int, Path("/proc/stat").read_text().split()[1:9])
+        return np.array([steal, user + nice + system + irq + softirq + steal])
+
+    before = ticks()
+    yield
+    stolen, wanted = ticks() - before
+    print(f"(the host withheld {100 * stolen / max(wanted, 1):.1f}% of the processor time asked for)")
+
+
 def channel(vehicles, subchannels=7, seed=0):
     return draw_sinr_db(np.random.default_rng(seed), vehicles, 100, subchannels)
 
