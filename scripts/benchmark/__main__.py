@@ -1,4 +1,4 @@
-"""Measures each speed and memory figure beside its baseline, in one run, on loopback. Linux; about 25 minutes."""
+"""Measures each speed and memory figure beside its baseline, in one run, on loopback. Linux; about 30 minutes."""
 
 import argparse
 import gc
