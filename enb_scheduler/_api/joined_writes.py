@@ -18,7 +18,7 @@ class _JoiningTransport:
     def __init__(self, transport: asyncio.Transport) -> None:
         self._transport, self._loop = transport, asyncio.get_running_loop()
         self._held = b""
-        self.is_closing = transport.is_closing
+        self.is_closing = transport.is_closing  # Asked on every request, so kept clear of __getattr__.
 
     def write(self, data: bytes) -> None:
         if self._held:

@@ -80,6 +80,6 @@ def _listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "not an address of this machine"
         raise OSError(f"cannot listen on {host}:{port}: {cause}; choose another --host or --port") from None
-    # Connections inherit it. asyncio would not set it on this socket, and each answer would take 40 ms.
+    # Connections inherit it. asyncio would not set it on this socket, and an answer in parts would stall 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
