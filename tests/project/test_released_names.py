@@ -1,0 +1,12 @@
+"""A program written against a release keeps working. The lists in `released` are never edited."""
+
+from pathlib import Path
+
+from tests.project.public_names import public_names
+
+
+def test_every_released_name_is_still_there():
+    lists = (Path(__file__).parent / "released").glob("*.txt")
+    released = {line for path in lists for line in path.read_text().splitlines()}
+    assert len(released) > 500
+    assert released - set(public_names()) == set()
