@@ -9,7 +9,8 @@ from pathlib import Path
 
 from hypothesis import strategies as st
 
-from enb_scheduler._allocation.registry import REGISTRY, Algorithm
+from enb_scheduler._allocation.algorithms.registry import REGISTRY
+from enb_scheduler._allocation.solve import Algorithm
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "enb_scheduler"]

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from enb_scheduler._allocation.algorithms.registry import find_algorithm
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M, Conflicts
-from enb_scheduler._allocation.pool import MAX_ABS_SINR_DB, POOLS
 from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, History, Problem
-from enb_scheduler._allocation.registry import find_algorithm
 from enb_scheduler._allocation.solve import Allocation, solve
 from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._sidelink.pool import MAX_ABS_SINR_DB, POOLS
 
 
 def allocate(

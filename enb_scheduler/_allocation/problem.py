@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from enb_scheduler._allocation.conflicts import Conflicts
-from enb_scheduler._allocation.pool import shannon_rate_bps
 from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._sidelink.pool import shannon_rate_bps
 
 UNSERVED = -1
 BEST_SUBCHANNEL = -1

@@ -1,17 +1,25 @@
 """From a problem to a validated allocation: the stages that every algorithm goes through."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.hidden_nodes import separate_hidden_nodes
-from enb_scheduler._allocation.pool import shannon_rate_bps
-from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Problem
-from enb_scheduler._allocation.registry import Algorithm
+from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Problem, Proof
 from enb_scheduler._allocation.rotation import admit, serve_the_rest
 from enb_scheduler._allocation.validator import validate
 from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._sidelink.pool import shannon_rate_bps
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    place: Callable[[Problem, Board], Proof | None]  # Places the vehicles in `board.to_place`.
+    needs_positions: bool = False
+    keeps_real_time: bool = True
+    serves_the_rest: bool = False  # Itself, so as to compare finished schedules.
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from enb_scheduler._allocation.registry import REGISTRY
+from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._api.bodies import JSON
 from enb_scheduler._api.decoding import parse_json
 from enb_scheduler._api.encoding import json_response

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from enb_scheduler._allocation.pool import Pool
 from enb_scheduler._api.errors import RefusalError
 from enb_scheduler._arrays import Floats
+from enb_scheduler._sidelink.pool import Pool
 
 
 class SinrReader:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from enb_scheduler._allocation.registry import find_algorithm
+from enb_scheduler._allocation.algorithms.registry import find_algorithm
 from enb_scheduler._cell.cycle import Outcome, Snapshot, run_cycle
 from enb_scheduler._cell.settings import CellSettings, require_suitable
 from enb_scheduler._cell.vehicles import Report, VehicleTable

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from enb_scheduler._allocation.algorithms.registry import FALLBACK, find_algorithm
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.problem import UNSERVED, History, Problem
-from enb_scheduler._allocation.registry import FALLBACK, find_algorithm
 from enb_scheduler._allocation.solve import Allocation, serve_nobody, solve
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._cell.leases import NO_LEASE_YET, renew_leases

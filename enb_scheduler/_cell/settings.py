@@ -5,10 +5,10 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, find_algorithm
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
-from enb_scheduler._allocation.pool import POOLS, Pool
 from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S
-from enb_scheduler._allocation.registry import ALGORITHMS, find_algorithm
+from enb_scheduler._sidelink.pool import POOLS, Pool
 
 Clock = Literal["realtime", "manual"]
 PoolName = Literal["paper", "etsi-10mhz"]

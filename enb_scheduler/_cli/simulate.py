@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from enb_scheduler._allocation.registry import ALGORITHMS, REGISTRY
+from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, REGISTRY
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.results import ResultSettings, hand_over

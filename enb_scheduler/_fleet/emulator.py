@@ -8,12 +8,12 @@ from typing import Any
 import httpx
 import numpy as np
 
-from enb_scheduler._allocation.pool import Pool
 from enb_scheduler._arrays import Floats, ratio
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.frame import Frame, Grants
 from enb_scheduler._fleet.radios import RadioSettings
 from enb_scheduler._fleet.traffic import Traffic
+from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler.client import Client, Report, Schedule, ServiceError
 
 _LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_failures")

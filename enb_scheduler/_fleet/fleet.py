@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._allocation.pool import POOLS, Pool
 from enb_scheduler._arrays import Floats, Ints, carry_over, ratio
 from enb_scheduler._fleet.audit import count_conflicts
 from enb_scheduler._fleet.frame import Frame, Grants, rows_in
@@ -14,6 +13,7 @@ from enb_scheduler._fleet.reception import ReceptionTally
 from enb_scheduler._fleet.traffic import Traffic
 from enb_scheduler._radio.air import Air
 from enb_scheduler._radio.paper_channel import draw_sinr_db
+from enb_scheduler._sidelink.pool import POOLS, Pool
 
 Scheduler = Callable[[Frame, Floats], Grants]  # Takes each vehicle's (L, K) float32 SINR in dB.
 

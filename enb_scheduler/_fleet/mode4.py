@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from enb_scheduler._allocation.pool import Pool, shannon_rate_bps
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._fleet.frame import Frame, Grants, rows_in
 from enb_scheduler._radio.air import Air
 from enb_scheduler._radio.link import to_db
+from enb_scheduler._sidelink.pool import Pool, shannon_rate_bps
 
 _SENSING_PERIODS = 10
 _CANDIDATE_SHARE = 0.2

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from enb_scheduler._allocation.library import allocate
-from enb_scheduler._allocation.pool import POOLS
 from enb_scheduler._allocation.solve import Allocation
 from enb_scheduler._arrays import Ints
 from enb_scheduler._radio.paper_channel import draw_sinr_db
+from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._studies.paper import CRITERIA, SCHEMES, Experiment
 from enb_scheduler._studies.runner import RunnerSettings, run_jobs
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 
 from enb_scheduler import allocate
+from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.problem import History, Problem
-from enb_scheduler._allocation.registry import REGISTRY
 from enb_scheduler._allocation.solve import solve
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from tests.oracles import Case, cases, paper_layout

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from enb_scheduler import allocate
-from enb_scheduler._allocation.pair_costs import PairCosts
+from enb_scheduler._allocation.algorithms.min_interference.pair_costs import PairCosts
 from enb_scheduler._radio.air import Air, Fate
 from enb_scheduler._radio.link import Link
 from enb_scheduler._radio.propagation import Propagation

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from enb_scheduler._allocation.bgm_sa import bgm_sa
+from enb_scheduler._allocation.algorithms.bgm_sa import bgm_sa
 from enb_scheduler.testing import embedded_enodeb
 from tests.support import eventually, metric, replace_bgm_sa, report, step
 

@@ -1,6 +1,6 @@
 import pytest
 
-from enb_scheduler._allocation.registry import Algorithm
+from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell import cycle
 from tests.support import eventually, replace_bgm_sa, report, step
 

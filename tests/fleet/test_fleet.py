@@ -3,11 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
-from enb_scheduler._allocation.pool import Pool
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.frame import Grants
 from enb_scheduler._fleet.radios import RadioSettings
 from enb_scheduler._fleet.traffic import Traffic, TrafficSettings
+from enb_scheduler._sidelink.pool import Pool
 
 
 def road(frames, **settings):

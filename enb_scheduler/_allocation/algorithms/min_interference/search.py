@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from enb_scheduler._allocation.baselines import ordered
+from enb_scheduler._allocation.algorithms.baselines import ordered
+from enb_scheduler._allocation.algorithms.min_interference.pair_costs import REACH_M, PairCosts
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match
-from enb_scheduler._allocation.pair_costs import REACH_M, PairCosts
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.link import COUPLING, subchannel_separation

@@ -1,27 +1,15 @@
 """The algorithms by name."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
-from enb_scheduler._allocation.baselines import at_random, max_reuse_distance, ordered
-from enb_scheduler._allocation.bgm_fair import bgm_fair
-from enb_scheduler._allocation.bgm_pa import METRICS, bgm_pa
-from enb_scheduler._allocation.bgm_refined import bgm_refined
-from enb_scheduler._allocation.bgm_sa import bgm_sa
-from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.min_interference import min_interference
-from enb_scheduler._allocation.optimal import optimal
-from enb_scheduler._allocation.problem import Problem, Proof
-
-
-@dataclass(frozen=True)
-class Algorithm:
-    place: Callable[[Problem, Board], Proof | None]  # Places the vehicles in `board.to_place`.
-    needs_positions: bool = False
-    keeps_real_time: bool = True
-    serves_the_rest: bool = False  # Itself, so as to compare finished schedules.
-
+from enb_scheduler._allocation.algorithms.baselines import at_random, max_reuse_distance, ordered
+from enb_scheduler._allocation.algorithms.bgm_pa import METRICS, bgm_pa
+from enb_scheduler._allocation.algorithms.bgm_sa import bgm_sa
+from enb_scheduler._allocation.algorithms.min_interference.search import min_interference
+from enb_scheduler._allocation.algorithms.optimal import optimal
+from enb_scheduler._allocation.algorithms.priced.bgm_fair import bgm_fair
+from enb_scheduler._allocation.algorithms.priced.bgm_refined import bgm_refined
+from enb_scheduler._allocation.solve import Algorithm
 
 REGISTRY: dict[str, Algorithm] = {
     "bgm-sa": Algorithm(bgm_sa),

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from enb_scheduler._allocation.bgm_sa import bgm_sa
+from enb_scheduler._allocation.algorithms.bgm_sa import bgm_sa
+from enb_scheduler._allocation.algorithms.priced.prices import Market, membership
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match, match_block, match_successively
-from enb_scheduler._allocation.prices import Market, membership
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.rotation import serve_the_rest
 from enb_scheduler._arrays import Floats

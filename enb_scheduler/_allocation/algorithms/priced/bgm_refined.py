@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from enb_scheduler._allocation.algorithms.priced.prices import upper_bound
+from enb_scheduler._allocation.algorithms.priced.search import PricedSearch
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.priced_search import PricedSearch
-from enb_scheduler._allocation.prices import upper_bound
 from enb_scheduler._allocation.problem import Problem, Proof
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from enb_scheduler._allocation.algorithms.priced.search import PricedSearch
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.priced_search import PricedSearch
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Floats
 

@@ -1,0 +1,1 @@
+"""One file for each algorithm, or a folder where it has helpers of its own."""

@@ -1,0 +1,1 @@
+"""`min-interference` and its costs."""

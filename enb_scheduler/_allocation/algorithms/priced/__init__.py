@@ -1,0 +1,1 @@
+"""`bgm-refined` and `bgm-fair`, and the priced search that they share."""
