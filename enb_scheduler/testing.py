@@ -3,8 +3,8 @@
 from contextlib import AbstractContextManager
 from typing import Any
 
-from enb_scheduler._api.server import Server
 from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.transport.server import Server
 
 __all__ = ["embedded_enodeb"]
 

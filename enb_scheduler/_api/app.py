@@ -9,11 +9,12 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
-from enb_scheduler._api import operator_routes, page_routes, vehicle_routes
 from enb_scheduler._api.errors import install_error_handlers
-from enb_scheduler._api.gate import Gate
+from enb_scheduler._api.page import routes as page_routes
+from enb_scheduler._api.routes import operation, vehicles
+from enb_scheduler._api.routes.spec import build_spec
 from enb_scheduler._api.service import Service
-from enb_scheduler._api.spec import build_spec
+from enb_scheduler._api.transport.gate import Gate
 
 
 def create_app(service: Service) -> ASGIApp:
@@ -35,8 +36,8 @@ def create_app(service: Service) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
-    app.include_router(vehicle_routes.router)
-    app.include_router(operator_routes.router)
+    app.include_router(vehicles.router)
+    app.include_router(operation.router)
     app.include_router(page_routes.router)
     page_routes.mount_page_files(app)
     install_error_handlers(app, service.refuse)

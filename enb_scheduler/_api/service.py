@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from fastapi import Request, Response
 
-from enb_scheduler._api.bodies import BodyReader
-from enb_scheduler._api.decoding import ReportDecoder
-from enb_scheduler._api.encoding import ScheduleEncoder
+from enb_scheduler._api.codec.decoding import ReportDecoder
+from enb_scheduler._api.codec.encoding import ScheduleEncoder
 from enb_scheduler._api.errors import RefusalError
-from enb_scheduler._api.live_feed import LiveFeed
 from enb_scheduler._api.metrics import Metrics
+from enb_scheduler._api.page.live_feed import LiveFeed
 from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.transport.bodies import BodyReader
 from enb_scheduler._cell.cell import PositionNeededError
 from enb_scheduler._cell.cycle import Outcome
 from enb_scheduler._cell.station import Station, Wait

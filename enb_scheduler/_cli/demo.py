@@ -1,7 +1,7 @@
 from typing import Annotated
 
-from enb_scheduler._api.server import Server
 from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.transport.server import Server
 from enb_scheduler._cli.emulate import drive
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.results import ResultSettings

@@ -3,8 +3,8 @@ import gc
 import sys
 from typing import Annotated
 
-from enb_scheduler._api.server import Server
 from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.transport.server import Server
 from enb_scheduler._cli.options import Flags
 
 

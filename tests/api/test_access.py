@@ -1,7 +1,7 @@
 import pytest
 
-from enb_scheduler._api.access import exposure_warning
 from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.transport.access import exposure_warning
 from enb_scheduler.client import Client, Report
 from tests.support import cli
 

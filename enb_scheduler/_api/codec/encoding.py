@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from fastapi import Response
 
-from enb_scheduler._api.bodies import JSON
+from enb_scheduler._api.transport.bodies import JSON
 from enb_scheduler._cell.cycle import Outcome
 from enb_scheduler._cell.station import Station
 

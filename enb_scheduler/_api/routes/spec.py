@@ -9,8 +9,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from enb_scheduler._api import errors
-from enb_scheduler._api.bodies import JSON
-from enb_scheduler._api.schemas import Batch, ConfigChange, VehicleReport
+from enb_scheduler._api.codec.schemas import Batch, ConfigChange, VehicleReport
+from enb_scheduler._api.transport.bodies import JSON
 from enb_scheduler._wire import packed
 from enb_scheduler._wire.responses import Problem
 

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 
 import uvicorn
 
-from enb_scheduler._api.access import exposure_warning
 from enb_scheduler._api.app import create_app
-from enb_scheduler._api.joined_writes import JoiningHttpProtocol
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.transport.access import exposure_warning
+from enb_scheduler._api.transport.joined_writes import JoiningHttpProtocol
 
 _GRACE_S = 0.4
 

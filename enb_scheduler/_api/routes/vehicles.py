@@ -5,12 +5,12 @@ from urllib.parse import unquote_to_bytes
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from enb_scheduler._api.decoding import REPORT_MEDIA_TYPES
-from enb_scheduler._api.encoding import json_response
+from enb_scheduler._api.codec.decoding import REPORT_MEDIA_TYPES
+from enb_scheduler._api.codec.encoding import json_response
+from enb_scheduler._api.codec.schemas import Batch, VehicleReport
 from enb_scheduler._api.errors import RefusalError
-from enb_scheduler._api.schemas import Batch, VehicleReport
+from enb_scheduler._api.routes.spec import BODY_REFUSALS, REPORT_EXAMPLES, refusals, request_body
 from enb_scheduler._api.service import Service, service_of
-from enb_scheduler._api.spec import BODY_REFUSALS, REPORT_EXAMPLES, refusals, request_body
 from enb_scheduler._cell.cycle import Outcome
 from enb_scheduler._wire.responses import Accepted, Grant, Schedule
 

@@ -7,11 +7,11 @@ from typing import TypeVar
 import msgspec
 from pydantic import BaseModel, ValidationError
 
-from enb_scheduler._api.bodies import JSON, require_size
+from enb_scheduler._api.codec.schemas import FleetReport, Position, VehicleReport
+from enb_scheduler._api.codec.sinr import SinrReader
 from enb_scheduler._api.errors import RefusalError, refusal_for
-from enb_scheduler._api.schemas import FleetReport, Position, VehicleReport
 from enb_scheduler._api.settings import ServiceSettings
-from enb_scheduler._api.sinr import SinrReader
+from enb_scheduler._api.transport.bodies import JSON, require_size
 from enb_scheduler._arrays import Floats
 from enb_scheduler._cell.vehicles import Report
 from enb_scheduler._wire import packed

@@ -8,11 +8,11 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
-from enb_scheduler._api.encoding import json_response
-from enb_scheduler._api.operator_routes import config
+from enb_scheduler._api.codec.encoding import json_response
+from enb_scheduler._api.routes.operation import config
 from enb_scheduler._api.service import service_of
 
-_PAGE = Path(__file__).parent / "page"
+_PAGE = Path(__file__).parent
 # Framed by another site, a page's buttons could be clicked under a disguise.
 _NO_FRAMES = "frame-ancestors 'none'"
 

@@ -5,10 +5,10 @@ import re
 from fastapi import Request
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from enb_scheduler._api import vehicle_routes
-from enb_scheduler._api.access import require_access
 from enb_scheduler._api.errors import RefusalError, as_refusal
+from enb_scheduler._api.routes import vehicles
 from enb_scheduler._api.service import Service
+from enb_scheduler._api.transport.access import require_access
 
 _REPORT_PATH = re.compile("/v1/vehicles/([^/]+)/reports")
 _WAIT_BY_QUERY = {b"": False, b"wait=true": True}
@@ -39,5 +39,5 @@ class Gate:
             wait = _WAIT_BY_QUERY.get(scope["query_string"])
             if report and wait is not None and scope["method"] == "POST":
                 # The route's own function. Getting there through FastAPI costs more than the report does.
-                return await vehicle_routes.report(Request(scope, receive), report[1], wait)
+                return await vehicles.report(Request(scope, receive), report[1], wait)
         return self._app

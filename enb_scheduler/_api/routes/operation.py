@@ -7,13 +7,13 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
-from enb_scheduler._api.bodies import JSON
-from enb_scheduler._api.decoding import parse_json
-from enb_scheduler._api.encoding import json_response
+from enb_scheduler._api.codec.decoding import parse_json
+from enb_scheduler._api.codec.encoding import json_response
+from enb_scheduler._api.codec.schemas import ConfigChange
 from enb_scheduler._api.errors import RefusalError
-from enb_scheduler._api.schemas import ConfigChange
+from enb_scheduler._api.routes.spec import BODY_REFUSALS, refusals, request_body
 from enb_scheduler._api.service import service_of
-from enb_scheduler._api.spec import BODY_REFUSALS, refusals, request_body
+from enb_scheduler._api.transport.bodies import JSON
 from enb_scheduler._cell.cell import PositionNeededError
 from enb_scheduler._wire.responses import Config, Health, Schedule, Status
 

@@ -1,0 +1,1 @@
+"""Bytes to reports, and outcomes to bytes."""

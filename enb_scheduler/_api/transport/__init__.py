@@ -1,0 +1,1 @@
+"""Access, limits and the server."""
