@@ -8,7 +8,7 @@ from enb_scheduler._cli.results import ResultSettings
 from enb_scheduler._cli.serve import announce, favour_the_clock
 from enb_scheduler._fleet.emulator import Emulator
 from enb_scheduler._fleet.radios import RadioSettings
-from enb_scheduler._fleet.traffic import Traffic, TrafficSettings
+from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
 _SHOWN = {"algorithm", "pool", "port", "seed"}

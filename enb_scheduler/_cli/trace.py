@@ -6,8 +6,8 @@ import typer
 
 from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.terminal import print_notes
-from enb_scheduler._fleet.traces.samples import TraceSettings
-from enb_scheduler._fleet.traces.trace import Trace
+from enb_scheduler._traffic.traces.samples import TraceSettings
+from enb_scheduler._traffic.traces.trace import Trace
 
 
 def trace(

@@ -1,1 +1,1 @@
-"""What stands in for vehicles: scenarios, traces and the emulator."""
+"""What vehicles do: their packets and radios, mode 4, the tally and the emulator."""

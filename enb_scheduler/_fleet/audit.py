@@ -3,7 +3,7 @@
 import numpy as np
 
 from enb_scheduler._arrays import Ints
-from enb_scheduler._fleet.frame import Frame
+from enb_scheduler._traffic.frame import Frame
 
 
 def count_conflicts(frame: Frame, subframe: Ints, range_m: float) -> int:

@@ -10,10 +10,11 @@ import numpy as np
 
 from enb_scheduler._arrays import Floats, ratio
 from enb_scheduler._fleet.fleet import Fleet
-from enb_scheduler._fleet.frame import Frame, Grants
+from enb_scheduler._fleet.grants import Grants
 from enb_scheduler._fleet.radios import RadioSettings
-from enb_scheduler._fleet.traffic import Traffic
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._traffic.frame import Frame
+from enb_scheduler._traffic.traffic import Traffic
 from enb_scheduler.client import Client, Report, Schedule, ServiceError
 
 _LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_failures")

@@ -7,13 +7,14 @@ import numpy as np
 
 from enb_scheduler._arrays import Floats, Ints, carry_over, ratio
 from enb_scheduler._fleet.audit import count_conflicts
-from enb_scheduler._fleet.frame import Frame, Grants, rows_in
+from enb_scheduler._fleet.grants import Grants
 from enb_scheduler._fleet.radios import Radios, RadioSettings
 from enb_scheduler._fleet.reception import ReceptionTally
-from enb_scheduler._fleet.traffic import Traffic
 from enb_scheduler._radio.air import Air
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS, Pool
+from enb_scheduler._traffic.frame import Frame, rows_in
+from enb_scheduler._traffic.traffic import Traffic
 
 Scheduler = Callable[[Frame, Floats], Grants]  # Takes each vehicle's (L, K) float32 SINR in dB.
 

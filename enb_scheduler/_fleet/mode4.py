@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from enb_scheduler._arrays import Floats, Ints, carry_over
-from enb_scheduler._fleet.frame import Frame, Grants, rows_in
+from enb_scheduler._fleet.grants import Grants
 from enb_scheduler._radio.air import Air
 from enb_scheduler._radio.link import to_db
 from enb_scheduler._sidelink.pool import Pool, shannon_rate_bps
+from enb_scheduler._traffic.frame import Frame, rows_in
 
 _SENSING_PERIODS = 10
 _CANDIDATE_SHARE = 0.2

@@ -4,11 +4,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from enb_scheduler._arrays import Floats, Ints, carry_over
-from enb_scheduler._fleet.frame import Frame, Grants
+from enb_scheduler._fleet.grants import Grants
 from enb_scheduler._radio.air import Air
 from enb_scheduler._radio.link import AWARENESS_RANGE_M, Link, to_db
 from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._traffic.frame import Frame
 
 _REFERENCE_DISTANCE_M = 150.0
 _SENSING_ERROR_DB = 0.1  # The scatter of a power measured over 1 ms and 1.8 MHz.

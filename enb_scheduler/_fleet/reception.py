@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from enb_scheduler._arrays import Floats, Ints, carry_over_pairs, ratio
-from enb_scheduler._fleet.frame import Frame
 from enb_scheduler._fleet.radios import RadioSettings
 from enb_scheduler._radio.air import Air, Fate
 from enb_scheduler._radio.link import AWARENESS_RANGE_M
+from enb_scheduler._traffic.frame import Frame
 
 BIN_M = 20
 CAUSES = tuple(fate.name.lower() for fate in Fate if fate is not Fate.RECEIVED)

@@ -6,7 +6,7 @@ Communications in Overlapping Clusters", Figures 7 to 10.
 
 from typing import NamedTuple
 
-from enb_scheduler._fleet.layouts import LAYOUTS, Layout
+from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 
 CRITERIA = ("highest", "average", "worst", "second_worst", "std")
 _FIGURE_9_SHARED = (10, 20, 30, 40, 50, 60, 70, 80, 90, 99)

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from enb_scheduler._fleet.frame import Frame, Grants
+from enb_scheduler._fleet.grants import Grants
 from enb_scheduler._studies.comparison import Summary
 from enb_scheduler._studies.tables import write_csv
+from enb_scheduler._traffic.frame import Frame
 
 _RUN_KEYS = ("algorithm", "density_per_km", "seed")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

@@ -7,10 +7,11 @@ from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Report
 from enb_scheduler._fleet.fleet import Fleet, Scheduler
-from enb_scheduler._fleet.frame import Frame, Grants, rows_in
+from enb_scheduler._fleet.grants import Grants
 from enb_scheduler._fleet.mode4 import Mode4
 from enb_scheduler._fleet.radios import RadioSettings
-from enb_scheduler._fleet.traffic import Traffic
+from enb_scheduler._traffic.frame import Frame, rows_in
+from enb_scheduler._traffic.traffic import Traffic
 
 MODE_4 = "mode-4"
 

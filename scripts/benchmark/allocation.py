@@ -10,7 +10,7 @@ from enb_scheduler import allocate
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Report
-from enb_scheduler._fleet.layouts import LAYOUTS, Layout
+from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from harness import channel, freeway
 
 

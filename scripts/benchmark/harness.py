@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from enb_scheduler._fleet.traffic import Traffic, TrafficSettings
 from enb_scheduler._radio.paper_channel import draw_sinr_db
+from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 
 @contextlib.contextmanager

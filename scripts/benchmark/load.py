@@ -18,7 +18,7 @@ import msgspec
 import uvloop
 import yarl
 
-from enb_scheduler._fleet.layouts import LAYOUTS
+from enb_scheduler._traffic.layouts import LAYOUTS
 from enb_scheduler._wire import packed
 from enb_scheduler.client import Client, Report
 from harness import channel, enodeb, freeway, on_time_percent, server

@@ -6,10 +6,10 @@ import pytest
 from enb_scheduler._allocation import solve
 from enb_scheduler._fleet.audit import count_conflicts
 from enb_scheduler._fleet.emulator import Emulator
-from enb_scheduler._fleet.frame import Frame
-from enb_scheduler._fleet.layouts import LAYOUTS
 from enb_scheduler._fleet.radios import RadioSettings
-from enb_scheduler._fleet.traffic import Traffic, TrafficSettings
+from enb_scheduler._traffic.frame import Frame
+from enb_scheduler._traffic.layouts import LAYOUTS
+from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 from tests.support import fcd_xml, replace_bgm_sa
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from enb_scheduler._fleet.traces.numbers import NumberFormat
-from enb_scheduler._fleet.traces.samples import Findings, Sample, TraceError
+from enb_scheduler._traffic.traces.numbers import NumberFormat
+from enb_scheduler._traffic.traces.samples import Findings, Sample, TraceError
 
 REQUIRED = ("time", "id", "x", "y")
 Row = tuple[int, Sequence[str]]  # Its line, and its fields.

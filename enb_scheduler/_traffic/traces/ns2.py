@@ -6,10 +6,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from enb_scheduler._fleet.traces.numbers import NumberFormat
-from enb_scheduler._fleet.traces.samples import Findings, Move, Sample, TraceError, TraceSettings, shown
-from enb_scheduler._fleet.traces.survey import Survey
-from enb_scheduler._fleet.traces.text import CUT_OFF
+from enb_scheduler._traffic.traces.numbers import NumberFormat
+from enb_scheduler._traffic.traces.samples import Findings, Move, Sample, TraceError, TraceSettings, shown
+from enb_scheduler._traffic.traces.survey import Survey
+from enb_scheduler._traffic.traces.text import CUT_OFF
 
 _NODE = r"\$node_?\((?P<node>[^)]{1,1000})\)\s+(?P<words>[^\"};#]*)"
 _UNTIMED = re.compile(_NODE + r"(?:[;#].*)?", re.IGNORECASE)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from enb_scheduler._extras import import_extra
-from enb_scheduler._fleet.traces.samples import Move, TraceError
-from enb_scheduler._fleet.traces.survey import Survey
+from enb_scheduler._traffic.traces.samples import Move, TraceError
+from enb_scheduler._traffic.traces.survey import Survey
 
 _MAX_DEGREES_ACROSS = 12  # Twice a zone's width; further out, UTM stretches distances by over 1%.
 

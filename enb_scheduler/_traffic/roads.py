@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from enb_scheduler._arrays import Floats, Ints
-from enb_scheduler._fleet.frame import Frame
+from enb_scheduler._traffic.frame import Frame
 
 _HEADWAY_S = 2.5  # TR 36.885: the mean spacing in a lane.
 _BLOCK_M = np.array([433.0, 250.0])

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from enb_scheduler._fleet.traces import parquet
-from enb_scheduler._fleet.traces.census import Census
-from enb_scheduler._fleet.traces.linking import link_samples
-from enb_scheduler._fleet.traces.ns2 import Ns2Script
-from enb_scheduler._fleet.traces.projection import to_metres
-from enb_scheduler._fleet.traces.samples import Findings, Move, Sample, TraceError, TraceSettings
-from enb_scheduler._fleet.traces.sumo_xml import read_sumo_xml
-from enb_scheduler._fleet.traces.survey import Survey
-from enb_scheduler._fleet.traces.table import read_table
-from enb_scheduler._fleet.traces.text import byte_chunks, numbered_lines, text_chunks
+from enb_scheduler._traffic.traces import parquet
+from enb_scheduler._traffic.traces.census import Census
+from enb_scheduler._traffic.traces.linking import link_samples
+from enb_scheduler._traffic.traces.ns2 import Ns2Script
+from enb_scheduler._traffic.traces.projection import to_metres
+from enb_scheduler._traffic.traces.samples import Findings, Move, Sample, TraceError, TraceSettings
+from enb_scheduler._traffic.traces.sumo_xml import read_sumo_xml
+from enb_scheduler._traffic.traces.survey import Survey
+from enb_scheduler._traffic.traces.table import read_table
+from enb_scheduler._traffic.traces.text import byte_chunks, numbered_lines, text_chunks
 
 _HEAD_CHARS = 1 << 17
 _XML = re.compile(r"^[ \t]{0,80}<[?!a-z]", re.IGNORECASE | re.MULTILINE)

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from enb_scheduler._fleet.traces.samples import Findings, TraceError, shown
+from enb_scheduler._traffic.traces.samples import Findings, TraceError, shown
 
 MAX_RUN_CHARS = 1 << 20  # Of one line, or of XML without an element.
 CUT_OFF = "The file is cut off; it was read up to that point."

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Literal
 
-from enb_scheduler._fleet.traces.samples import TraceError, shown
+from enb_scheduler._traffic.traces.samples import TraceError, shown
 
 _CLOCK_TIME = re.compile(r"(?:(\d{1,6}):)??(\d{1,6}):(\d\d?):(\d\d?(?:[.,]\d+)?)")
 _OTHER_MARK = {".": ",", ",": "."}

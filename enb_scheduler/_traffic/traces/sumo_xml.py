@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from xml.parsers import expat
 
-from enb_scheduler._fleet.traces.numbers import NumberFormat
-from enb_scheduler._fleet.traces.samples import Findings, Sample, TraceError, TraceSettings, shown
-from enb_scheduler._fleet.traces.text import CUT_OFF, MAX_RUN_CHARS
+from enb_scheduler._traffic.traces.numbers import NumberFormat
+from enb_scheduler._traffic.traces.samples import Findings, Sample, TraceError, TraceSettings, shown
+from enb_scheduler._traffic.traces.text import CUT_OFF, MAX_RUN_CHARS
 
 _MAX_DEPTH = 16
 _GEO_OPTION = re.compile(r"""<fcd-output\.geo\s+value=["'](?:true|1|yes|on|x|t)["']""", re.IGNORECASE)

@@ -1,4 +1,4 @@
-"""Traffic is a series of frames, one for each cycle; a scheduler answers each with grants."""
+"""Traffic is a series of frames, one for each cycle."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,16 +20,6 @@ class Frame:
         nothing = [None] * len(self.ids)
         positions_m = nothing if self.positions_m is None else [(x, y) for x, y in self.positions_m.tolist()]
         return zip(self.ids, self.clusters or nothing, positions_m, strict=True)
-
-
-@dataclass(frozen=True, eq=False)
-class Grants:
-    """One cycle's answer, in the frame's order; -1, -1 and 0 where unserved."""
-
-    cycle: int
-    subframe: Ints
-    subchannel: Ints
-    rate_bps: Floats
 
 
 def rows_in(old_ids: Sequence[str], ids: Sequence[str]) -> Ints:

@@ -4,7 +4,7 @@ import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from enb_scheduler._fleet.traces.samples import Move, Sample, TraceError, shown
+from enb_scheduler._traffic.traces.samples import Move, Sample, TraceError, shown
 
 _Step = tuple[float, dict[str, Sample]]
 

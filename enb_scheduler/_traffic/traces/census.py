@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable
 
-from enb_scheduler._fleet.traces.samples import Move, TraceError
+from enb_scheduler._traffic.traces.samples import Move, TraceError
 
 
 class Census:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from enb_scheduler._extras import import_extra
-from enb_scheduler._fleet.traces.columns import Columns, Row, named_columns
-from enb_scheduler._fleet.traces.numbers import NumberFormat
-from enb_scheduler._fleet.traces.samples import Findings, Sample, TraceError, TraceSettings
-from enb_scheduler._fleet.traces.text import open_bytes
+from enb_scheduler._traffic.traces.columns import Columns, Row, named_columns
+from enb_scheduler._traffic.traces.numbers import NumberFormat
+from enb_scheduler._traffic.traces.samples import Findings, Sample, TraceError, TraceSettings
+from enb_scheduler._traffic.traces.text import open_bytes
 
 MAGIC = b"PAR1"
 _BATCH_ROWS = 4096

@@ -4,11 +4,11 @@ import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 
-from enb_scheduler._fleet.traces.columns import REQUIRED, Row
-from enb_scheduler._fleet.traces.numbers import NumberFormat
-from enb_scheduler._fleet.traces.samples import Findings, Sample, TraceError, TraceSettings
-from enb_scheduler._fleet.traces.table_layout import BLANKS, Line, TableLayout, find_layout, is_comment, split_fields
-from enb_scheduler._fleet.traces.text import CUT_OFF
+from enb_scheduler._traffic.traces.columns import REQUIRED, Row
+from enb_scheduler._traffic.traces.numbers import NumberFormat
+from enb_scheduler._traffic.traces.samples import Findings, Sample, TraceError, TraceSettings
+from enb_scheduler._traffic.traces.table_layout import BLANKS, Line, TableLayout, find_layout, is_comment, split_fields
+from enb_scheduler._traffic.traces.text import CUT_OFF
 
 _HEAD_LINES = 200
 _EMPTY = re.compile(r"""[\s;,|"\x1a]*""")

@@ -10,12 +10,12 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from enb_scheduler._fleet.frame import Frame
-from enb_scheduler._fleet.layouts import LAYOUTS, Layout
-from enb_scheduler._fleet.roads import ROADS, Road
-from enb_scheduler._fleet.traces.playback import play
-from enb_scheduler._fleet.traces.samples import TraceSettings
-from enb_scheduler._fleet.traces.trace import Trace
+from enb_scheduler._traffic.frame import Frame
+from enb_scheduler._traffic.layouts import LAYOUTS, Layout
+from enb_scheduler._traffic.roads import ROADS, Road
+from enb_scheduler._traffic.traces.playback import play
+from enb_scheduler._traffic.traces.samples import TraceSettings
+from enb_scheduler._traffic.traces.trace import Trace
 
 Scenario = Literal["figure-3", "figure-7", "figure-8", "freeway", "urban", "crossing"]
 

@@ -4,8 +4,8 @@ import csv
 import re
 from dataclasses import dataclass
 
-from enb_scheduler._fleet.traces.columns import REQUIRED, Columns, named_columns
-from enb_scheduler._fleet.traces.samples import TraceError, TraceSettings
+from enb_scheduler._traffic.traces.columns import REQUIRED, Columns, named_columns
+from enb_scheduler._traffic.traces.samples import TraceError, TraceSettings
 
 Line = tuple[int, str]
 

@@ -4,7 +4,7 @@ import math
 import statistics
 from collections.abc import Iterable
 
-from enb_scheduler._fleet.traces.samples import Coordinates, Findings, Sample, TraceError
+from enb_scheduler._traffic.traces.samples import Coordinates, Findings, Sample, TraceError
 
 _METRES_PER_DEGREE = 111_000
 _MAX_DEGREES_PER_S = 0.01  # Over 1 km/s.

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from enb_scheduler._fleet.frame import Frame
-from enb_scheduler._fleet.traces.samples import Move
-from enb_scheduler._fleet.traces.trace import Trace
+from enb_scheduler._traffic.frame import Frame
+from enb_scheduler._traffic.traces.samples import Move
+from enb_scheduler._traffic.traces.trace import Trace
 
 _SLACK_S = 1e-6  # 0.1 x 3 is not 0.3.
 

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from enb_scheduler._fleet.traces.playback import play
-from enb_scheduler._fleet.traces.samples import TraceError, TraceSettings
-from enb_scheduler._fleet.traces.trace import Trace
+from enb_scheduler._traffic.traces.playback import play
+from enb_scheduler._traffic.traces.samples import TraceError, TraceSettings
+from enb_scheduler._traffic.traces.trace import Trace
 from tests.support import fcd_xml, mutations
 
 ROWS = [(0, "a", 1000.5, 0), (0, "Zoë", -300, 20), (1, "a", 1010.5, 0), (1, "Zoë", -300, 30), (2, "a", 1030.5, 0)]

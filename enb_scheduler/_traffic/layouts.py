@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from enb_scheduler._fleet.frame import Frame
+from enb_scheduler._traffic.frame import Frame
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Where vehicles are: the paper's layouts, roads and traces."""
