@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 
-from enb_scheduler._studies.comparison import by_density, prr_curve
+from enb_scheduler._studies.roads.comparison import by_density, prr_curve
 
 DISTANCES_M = [50, 100, 200, 300, 400, 500]
 PUBLISHED = {

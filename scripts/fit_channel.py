@@ -6,7 +6,7 @@ from scipy.special import gammaincinv
 
 from enb_scheduler import allocate
 from enb_scheduler._radio.paper_channel import CAP_DB
-from enb_scheduler._studies.paper import EXPERIMENTS, printed_mbps
+from enb_scheduler._studies.paper.experiments import EXPERIMENTS, printed_mbps
 
 FIGURE_7 = EXPERIMENTS[0]
 TRIALS = 100

@@ -9,7 +9,7 @@ from enb_scheduler._cli.results import ResultSettings, hand_over
 from enb_scheduler._cli.terminal import print_notes, status_line
 from enb_scheduler._fleet.emulator import Emulator
 from enb_scheduler._fleet.radios import RadioSettings
-from enb_scheduler._studies.road_results import grant_log
+from enb_scheduler._studies.roads.results import grant_log
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 

@@ -5,10 +5,10 @@ import typer
 
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_table, progress_line
-from enb_scheduler._studies.paper import EXPERIMENTS
-from enb_scheduler._studies.reproduction import METHOD, Reproduction
+from enb_scheduler._studies.paper.experiments import EXPERIMENTS
+from enb_scheduler._studies.paper.reproduction import METHOD, Reproduction
+from enb_scheduler._studies.paper.trials import plan_jobs, run_trials
 from enb_scheduler._studies.runner import RunnerSettings
-from enb_scheduler._studies.trials import plan_jobs, run_trials
 
 
 def reproduce(
@@ -27,7 +27,7 @@ def reproduce(
 
     Example: enb-scheduler reproduce --figure 7 --trials 200
     """
-    from enb_scheduler._studies.paper_plots import save_plots  # Matplotlib would slow every command's start.
+    from enb_scheduler._studies.paper.plots import save_plots  # Matplotlib would slow every command's start.
 
     out.mkdir(parents=True, exist_ok=True)
     jobs = plan_jobs(

@@ -7,9 +7,9 @@ from pathlib import Path
 from pydantic import BaseModel, Field
 
 from enb_scheduler._cli.terminal import console_width, print_table
-from enb_scheduler._studies.comparison import Summary
-from enb_scheduler._studies.road_results import write_results
-from enb_scheduler._studies.road_tables import summary_tables
+from enb_scheduler._studies.roads.comparison import Summary
+from enb_scheduler._studies.roads.results import write_results
+from enb_scheduler._studies.roads.tables import summary_tables
 
 
 class ResultSettings(BaseModel):

@@ -8,9 +8,9 @@ from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.results import ResultSettings, hand_over
 from enb_scheduler._cli.terminal import print_notes, progress_line
 from enb_scheduler._fleet.radios import RadioSettings
-from enb_scheduler._studies.road_results import grant_log
+from enb_scheduler._studies.roads.results import grant_log
+from enb_scheduler._studies.roads.simulation import MODE_4, Run, simulate_run
 from enb_scheduler._studies.runner import RunnerSettings, run_jobs
-from enb_scheduler._studies.simulation import MODE_4, Run, simulate_run
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 _DEFAULT_DURATION_S = 6.0

@@ -6,8 +6,8 @@ import pytest
 
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.radios import RadioSettings
-from enb_scheduler._studies.comparison import prr_curve
-from enb_scheduler._studies.simulation import Run, simulate_run
+from enb_scheduler._studies.roads.comparison import prr_curve
+from enb_scheduler._studies.roads.simulation import Run, simulate_run
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from tests.support import cli
 

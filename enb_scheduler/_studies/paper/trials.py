@@ -12,7 +12,7 @@ from enb_scheduler._allocation.solve import Allocation
 from enb_scheduler._arrays import Ints
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS
-from enb_scheduler._studies.paper import CRITERIA, SCHEMES, Experiment
+from enb_scheduler._studies.paper.experiments import CRITERIA, SCHEMES, Experiment
 from enb_scheduler._studies.runner import RunnerSettings, run_jobs
 
 RATE_EDGES_MBPS = np.linspace(0, 9, 181)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from enb_scheduler._studies.paper import CRITERIA, Experiment, printed_mbps
+from enb_scheduler._studies.paper.experiments import CRITERIA, Experiment, printed_mbps
+from enb_scheduler._studies.paper.reproduction import Reproduction
+from enb_scheduler._studies.paper.trials import RATE_EDGES_MBPS
 from enb_scheduler._studies.plot_style import COLOURS, add_legend, new_plot
-from enb_scheduler._studies.reproduction import Reproduction
-from enb_scheduler._studies.trials import RATE_EDGES_MBPS
 
 
 def save_plots(results: Reproduction, folder: Path) -> None:

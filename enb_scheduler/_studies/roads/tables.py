@@ -6,7 +6,7 @@ import numpy as np
 
 from enb_scheduler._fleet.reception import BIN_M, CAUSES
 from enb_scheduler._radio.link import AWARENESS_RANGE_M
-from enb_scheduler._studies.comparison import CAUSE_LABELS, Comparison, Summary, by_density, prr_curve
+from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_density, prr_curve
 from enb_scheduler._studies.tables import Estimate, Table
 
 _COUNT, _PERCENT, _MBPS = (1, 0), (100, 2), (1e-6, 2)  # The factor, and the digits.

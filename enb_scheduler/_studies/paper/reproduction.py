@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from enb_scheduler._arrays import Floats
-from enb_scheduler._studies.paper import CRITERIA, Experiment, printed_mbps
+from enb_scheduler._studies.paper.experiments import CRITERIA, Experiment, printed_mbps
+from enb_scheduler._studies.paper.trials import RATE_EDGES_MBPS, Scores
 from enb_scheduler._studies.tables import Estimate, Table, write_csv
-from enb_scheduler._studies.trials import RATE_EDGES_MBPS, Scores
 
 _CONTENDERS = ("bgm-sa", "bgm-refined", "bgm-fair")
 METHOD = (

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from enb_scheduler._fleet.reception import CAUSES
 from enb_scheduler._radio.link import AWARENESS_RANGE_M
-from enb_scheduler._studies.comparison import CAUSE_LABELS, Comparison, Summary, by_density, prr_curve
 from enb_scheduler._studies.plot_style import COLOURS, add_legend, new_plot
+from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_density, prr_curve
 
 _CAUSE_COLOURS = ("#222222", "#e69f00", "#b5b5b5", "#d55e00", "#56b4e9")
 

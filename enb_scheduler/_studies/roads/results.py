@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from enb_scheduler._fleet.grants import Grants
-from enb_scheduler._studies.comparison import Summary
+from enb_scheduler._studies.roads.comparison import Summary
 from enb_scheduler._studies.tables import write_csv
 from enb_scheduler._traffic.frame import Frame
 
@@ -20,7 +20,7 @@ def write_results(runs: Sequence[Summary], folder: Path) -> None:
     (folder / "summary.json").write_text(json.dumps(runs, indent=2) + "\n")
     write_csv(folder / "summary.csv", ({key: run[key] for key in run if key != "by_distance"} for run in runs))
     if any(run.get("prr") is not None for run in runs):
-        from enb_scheduler._studies.road_plots import save_plots  # Matplotlib would slow every command's start.
+        from enb_scheduler._studies.roads.plots import save_plots  # Matplotlib would slow every command's start.
 
         write_csv(folder / "prr.csv", (_run_key(run) | row for run in runs for row in run["by_distance"]))
         save_plots(runs, folder)

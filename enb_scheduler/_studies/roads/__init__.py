@@ -1,0 +1,1 @@
+"""`simulate`, and the results that it shares with `emulate`."""
