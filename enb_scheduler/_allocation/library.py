@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from enb_scheduler._allocation.algorithms.registry import find_algorithm
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M, Conflicts
-from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, History, Problem
+from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel, History, Problem
 from enb_scheduler._allocation.solve import Allocation, solve
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import MAX_ABS_SINR_DB, POOLS
@@ -28,6 +29,7 @@ def allocate(
     previous: Allocation | None = None,
     steps: int | None = None,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    group_subchannel: GroupSubchannel = "own",
 ) -> Allocation:
     """Give each vehicle a subframe and a subchannel, so that no two in conflict share a subframe.
 
@@ -44,6 +46,7 @@ def allocate(
             `min-interference` carries its search on from it.
         steps: The effort of an algorithm that searches; None for its default.
         time_limit_s: For `optimal`. Check `proven_optimal` in the result.
+        group_subchannel: BGM-PA puts each member of a group on its "own" best subchannel, or all on a "common" one.
 
     Raises:
         ValueError: Names the argument that is wrong.
@@ -55,6 +58,8 @@ def allocate(
         raise ValueError(f"steps must be a whole number, 1 or more; got {steps!r}")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ValueError(f"seed must be a whole number, 0 or more; got {seed!r}")
+    if group_subchannel not in get_args(GroupSubchannel):
+        raise ValueError(f"group_subchannel must be 'own' or 'common'; got {group_subchannel!r}")
     conflicts = Conflicts(
         [_checked_cluster(number, members, len(sinr)) for number, members in enumerate(clusters)],
         _checked_positions(positions_m, len(sinr)),
@@ -62,7 +67,16 @@ def allocate(
     )
     if chosen.needs_positions and not conflicts.located.all():
         raise ValueError(f"{algorithm} needs positions_m for every vehicle; row {conflicts.located.argmin()} has none")
-    problem = Problem(sinr, conflicts, bandwidth_hz, _history(previous, sinr.shape), seed, steps, time_limit_s)
+    problem = Problem(
+        sinr,
+        conflicts,
+        bandwidth_hz,
+        _history(previous, sinr.shape),
+        seed,
+        steps,
+        time_limit_s,
+        group_subchannel=group_subchannel,
+    )
     return solve(problem, chosen, protect_hidden_nodes)
 
 

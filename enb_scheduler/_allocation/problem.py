@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from enb_scheduler._sidelink.pool import shannon_rate_bps
 UNSERVED = -1
 BEST_SUBCHANNEL = -1
 DEFAULT_TIME_LIMIT_S = 60.0
+
+GroupSubchannel = Literal["own", "common"]
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Problem:
     steps: int | None = None  # Effort of an iterative algorithm; None for its default.
     time_limit_s: float = DEFAULT_TIME_LIMIT_S  # For the exact solver.
     seconds_left: Callable[[], float] = lambda: math.inf  # The caller owns the clock.
+    group_subchannel: GroupSubchannel = "own"  # For BGM-PA.
 
     @property
     def vehicles(self) -> int:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, find_algorithm
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
-from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S
+from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel
 from enb_scheduler._sidelink.pool import POOLS, Pool
 
 Clock = Literal["realtime", "manual"]
@@ -29,6 +29,9 @@ class CellSettings(BaseModel):
     seed: int = Field(0, ge=0, description="Seeds every random choice.")
     protect_hidden_nodes: bool = Field(
         False, description="Keep vehicles with a common neighbour off the same resource."
+    )
+    group_subchannel: GroupSubchannel = Field(
+        "own", description="BGM-PA: each member on its best subchannel, or a whole group on one as in the paper."
     )
     sps_cycles: int = Field(1, ge=1, le=10**6, description="Semi-persistent: keep a grant for this many cycles.")
     steps: int | None = Field(None, ge=1, le=100_000, description="Effort of an algorithm that searches.")

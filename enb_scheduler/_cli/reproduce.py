@@ -42,4 +42,4 @@ def reproduce(
     save_plots(results, out)
     for table in results.tables(criteria=("average", "worst")):
         print_table(table)
-    print(f"{METHOD}\nPlots, CSV and the full tables are in {out}")
+    print(f"{METHOD}\n{results.agreement()}\nPlots, CSV and the full tables are in {out}")

@@ -4,15 +4,15 @@ import numpy as np
 
 from enb_scheduler._arrays import Floats
 
-MEAN_DB = 9.1
-NAKAGAMI_M = 1.9
+FITTED_DB = (10.27, 3.26, -0.09)  # The median, the spread and the skew.
 CAP_DB = 21.4  # The paper's best rate is always 8.97 Mbit/s.
-_FLOOR = 1e-10  # A fade can be arbitrarily deep; reports must stay finite.
 
 
 def draw_sinr_db(rng: np.random.Generator, vehicles: int, subframes: int, subchannels: int) -> Floats:
-    """(N, L, K) float32: Nakagami fading for each vehicle and subframe, times Rayleigh for each subchannel."""
-    power = rng.standard_exponential((vehicles, subframes, subchannels), dtype=np.float32)
-    power *= rng.standard_gamma(NAKAGAMI_M, (vehicles, subframes, 1), dtype=np.float32) / NAKAGAMI_M
-    sinr_db: Floats = np.minimum(MEAN_DB + 10 * np.log10(np.maximum(power, _FLOOR)), CAP_DB)
+    """(N, L, K) float32, each value independent of all others."""
+    return shape_sinr_db(rng.standard_normal((vehicles, subframes, subchannels), dtype=np.float32), *FITTED_DB)
+
+
+def shape_sinr_db(normal: Floats, median_db: float, spread_db: float, skew_db: float) -> Floats:
+    sinr_db: Floats = np.minimum(median_db + (spread_db + skew_db * normal) * normal, CAP_DB)
     return sinr_db

@@ -80,6 +80,7 @@ class Config(BaseModel):
     protect_hidden_nodes: bool
     sps_cycles: int = Field(description="A vehicle keeps its resource for this many cycles.", examples=[1])
     expiry_cycles: int = Field(examples=[10])
+    group_subchannel: Literal["own", "common"] = "own"
 
 
 class Status(BaseModel):

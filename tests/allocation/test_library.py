@@ -21,6 +21,7 @@ GOOD = np.zeros((2, 3, 2))
         ({"clusters": [0, 1]}, "sequence of whole row numbers"),
         ({"clusters": [[0.5]]}, "sequence of whole row numbers"),
         ({"algorithm": "best"}, "unknown algorithm 'best'; choose from bgm-sa"),
+        ({"group_subchannel": "one"}, "group_subchannel must be"),
         ({"seed": -1}, "seed"),
         ({"bandwidth_hz": 0}, "bandwidth_hz must be positive"),
         ({"positions_m": [[0, 0]]}, "positions_m must have the shape"),

@@ -6,6 +6,7 @@ import pytest
 
 from enb_scheduler import allocate
 from tests.oracles import Case, literal_bgm_sa, paper_layout, rates_bps
+from tests.support import report, step
 
 FIGURE_3 = [[0, 1, 2, 3, 4], [0, 1, 5, 6], [0, 1, 7, 8], [0, 1, 9]]
 METRICS = {
@@ -63,3 +64,25 @@ def test_bgm_pa_groups_depend_on_the_seed():
 def test_vehicles_in_no_cluster_take_their_best(algorithm):
     sinr_db = channel(0, 6, 3, 2)
     assert allocate(sinr_db, [], algorithm).rate_bps == pytest.approx(rates_bps(sinr_db).max(axis=(1, 2)))
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("seed", range(3))
+def test_bgm_pa_with_a_common_subchannel_gives_each_group_its_best_resource(metric, seed):
+    sinr_db = channel(seed, 10, 5, 3)
+    result = allocate(sinr_db, FIGURE_3, f"bgm-pa-{metric}", seed, group_subchannel="common")
+    groups = [np.flatnonzero(result.subframe == subframe) for subframe in range(5)]
+    mbps = rates_bps(sinr_db) / 1e6
+    scores = np.array([[[METRICS[metric](mbps[g, s, k].tolist()) for k in range(3)] for s in range(5)] for g in groups])
+    assert [set(result.subchannel[group]) for group in groups] == [{scores[s, s].argmax()} for s in range(5)]
+    best = scores.max(axis=2)
+    assert best.trace() == pytest.approx(max(best[range(5), p].sum() for p in itertools.permutations(range(5))))
+
+
+@pytest.mark.parametrize(("choice", "subchannels"), [("own", [0, 1]), ("common", [1, 1])])
+def test_the_service_takes_the_group_subchannel(start, choice, subchannels):
+    http = start(algorithm="bgm-pa-min", subframes=1, group_subchannel=choice)
+    report(http, "a", clusters=["west"], sinr_db=[9, 8])
+    report(http, "b", clusters=["east"], sinr_db=[0, 9])
+    assert [grant["subchannel"] for grant in step(http).values()] == subchannels
+    assert http.get("/v1/config").json()["group_subchannel"] == choice

@@ -1,9 +1,13 @@
 import csv
 
+import numpy as np
 import pytest
 from distributed import LocalCluster
 
+from enb_scheduler import allocate
+from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._studies.tables import Estimate
+from tests.oracles import paper_layout
 from tests.support import cli
 
 SMALL = ["reproduce", "--figure", 7, "--figure", 8, "--trials", 22, "--exact-trials", 1]
@@ -25,15 +29,25 @@ def test_the_papers_numbers_and_conclusions_come_back(folder):
     ours = {key: float(row["rate_mbps"]) for key, row in rows.items()}
     assert rows["7", "bgm-sa", "average"]["paper_mbps"] == "8.16"
     assert [ours[figure, "bgm-sa", "average"] for figure in "78"] == pytest.approx([8.16, 8.06], rel=0.03)
-    assert [ours[figure, "bgm-pa-ave", "average"] for figure in "78"] == pytest.approx([6.86, 7.34], rel=0.1)
     metrics = ["min", "max", "ave", "ivar", "mpm", "comb"]
-    for figure in "78":
+    for figure, tolerance in (("7", 0.025), ("8", 0.07)):
+        for key in ((figure, f"bgm-pa-{metric}", "average") for metric in metrics):
+            assert ours[key] == pytest.approx(float(rows[key]["paper_mbps"]), rel=tolerance)
+            assert ours[figure, f"{key[1]}-own", "average"] > ours[key]
         assert max(metrics, key=lambda metric: ours[figure, f"bgm-pa-{metric}", "average"]) == "ave"
         assert set(sorted(metrics, key=lambda metric: ours[figure, f"bgm-pa-{metric}", "worst"])[-2:]) == {
             "min",
             "comb",
         }
     assert ours["8", "bgm-sa", "average"] < ours["7", "bgm-sa", "average"]
+
+
+@pytest.mark.parametrize(("shared", "printed_mbps"), [(10, 6.89), (90, 6.06), (99, 5.68)])
+def test_bgm_sas_worst_vehicle_in_figure_9(shared, printed_mbps):
+    clusters, rng = paper_layout([100] * 4, shared), np.random.default_rng(0)
+    channels = (draw_sinr_db(rng, 400 - 3 * shared, 100, 7) for _ in range(100))
+    worst_bps = [allocate(sinr_db, clusters).rate_bps.min() for sinr_db in channels]
+    assert np.mean(worst_bps) / 1e6 == pytest.approx(printed_mbps, rel=0.05)
 
 
 def test_gaps_are_taken_on_the_same_instances(folder):

@@ -7,8 +7,9 @@ import numpy as np
 
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match, match_successively
-from enb_scheduler._allocation.problem import Problem
+from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, Problem
 from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._sidelink.pool import shannon_rate_bps
 
 # Rates within 1 kbit/s of each other count as equal, which keeps IVAR finite.
 _VARIANCE_FLOOR_MBPS2 = 1e-6
@@ -16,7 +17,7 @@ _VARIANCE_FLOOR_MBPS2 = 1e-6
 
 @dataclass(frozen=True)
 class GroupRates:
-    """Statistics over each group's members, (groups, L), in Mbit/s."""
+    """Statistics over each group's members, (groups, choices), in Mbit/s."""
 
     size: Ints  # (groups, 1)
     minimum: Floats
@@ -47,12 +48,16 @@ def bgm_pa(problem: Problem, board: Board, metric: str) -> None:
         return
     members = grouped[np.argsort(group_of[grouped], kind="stable")]
     _, starts, group = np.unique(group_of[members], return_index=True, return_inverse=True)
-    scores = METRICS[metric](_group_rates(problem.rate_bps[members] / 1e6, starts, group))
-    groups, subframes = match(scores, np.logical_and.reduceat(board.open_subframes(members), starts))
+    common = problem.group_subchannel == "common"
+    rate_bps = shannon_rate_bps(problem.sinr_db[members], problem.bandwidth_hz) if common else problem.rate_bps[members]
+    scores = METRICS[metric](_group_rates(rate_bps.reshape(len(members), -1) / 1e6, starts, group))
+    scores = scores.reshape(len(starts), problem.subframes, -1)  # One for each subchannel that a group may choose.
+    groups, subframes = match(scores.max(axis=2), np.logical_and.reduceat(board.open_subframes(members), starts))
     subframe_of_group = np.full(len(starts), -1)
     subframe_of_group[groups] = subframes
     matched = subframe_of_group[group] >= 0
-    board.place(members[matched], subframe_of_group[group[matched]])
+    group, subframe = group[matched], subframe_of_group[group[matched]]
+    board.place(members[matched], subframe, scores[group, subframe].argmax(axis=1) if common else BEST_SUBCHANNEL)
 
 
 def form_groups(problem: Problem, board: Board) -> Ints:

@@ -56,7 +56,13 @@ EXPERIMENTS = (
     *(Experiment(9, Layout((100, 100, 100, 100), shared)) for shared in _FIGURE_9_SHARED),
     Experiment(10, Layout((100, 90, 80), 50)),
 )
-SCHEMES = (*_FIGURE_7, "bgm-refined", "bgm-fair")
+OWN = "-own"  # Marks BGM-PA with each member on its own subchannel. Unmarked, a group has one, as in the paper.
+PAPERS_SCHEMES = tuple(_FIGURE_7)
+OUR_SCHEMES = ("bgm-refined", "bgm-fair", *(scheme + OWN for scheme in _FIGURE_7 if scheme.startswith("bgm-pa")))
+SCHEMES = PAPERS_SCHEMES + OUR_SCHEMES
+# The paper does not define IVAR fully, the optimum has few trials, and the highest rate is the channel's cap.
+CHECKED_SCHEMES = tuple(scheme for scheme in PAPERS_SCHEMES if scheme not in ("optimal", "bgm-pa-ivar"))
+CHECKED_CRITERIA = CRITERIA[1:]
 
 
 def printed_mbps(experiment: Experiment, algorithm: str, criterion: str) -> float | None:

@@ -7,13 +7,22 @@ from typing import Any
 import numpy as np
 
 from enb_scheduler._arrays import Floats
-from enb_scheduler._studies.paper.experiments import CRITERIA, Experiment, printed_mbps
+from enb_scheduler._studies.paper.experiments import (
+    CHECKED_CRITERIA,
+    CHECKED_SCHEMES,
+    CRITERIA,
+    OWN,
+    Experiment,
+    printed_mbps,
+)
 from enb_scheduler._studies.paper.trials import RATE_EDGES_MBPS, Scores
 from enb_scheduler._studies.tables import Estimate, Table, write_csv
 
 _CONTENDERS = ("bgm-sa", "bgm-refined", "bgm-fair")
 METHOD = (
-    "Means with 95% confidence intervals. The channel is our assumption. Gaps are taken on the exact solver's own "
+    "Means with 95% confidence intervals. The channel is our assumption, fitted on Figure 7. BGM-PA puts a group on "
+    f"one subchannel, as the paper evidently does; rows ending in {OWN} are ours, with each member on its best. "
+    "Gaps are taken on the exact solver's own "
     "instances; where it stopped without a proof they are taken to its proven bound, and so err on the high side."
 )
 
@@ -52,7 +61,7 @@ class Reproduction:
             yield Table(f"Figure {experiment.figure}, Mbit/s: ours (the paper's)", ["", "trials", *criteria], rows)
         if sweep := self.experiments(9):
             schemes = list(self.scores[sweep[0]])
-            for some in (schemes[:3], schemes[3:6], schemes[6:]):  # Each fits a terminal.
+            for some in (schemes[start : start + 3] for start in range(0, len(schemes), 3)):  # Each fits a terminal.
                 rows = [
                     [str(at.layout.shared), self._trials(at, some), *(self._beside_paper(at, s, "worst") for s in some)]
                     for at in sweep
@@ -74,8 +83,22 @@ class Reproduction:
                 ]
                 yield Table(title, header, rows)
 
+    def agreement(self) -> str:
+        differences = np.array(
+            [
+                abs(self.rate(experiment, scheme, criterion).mean / printed - 1)
+                for experiment in self.scores
+                for scheme in CHECKED_SCHEMES
+                for criterion in CHECKED_CRITERIA
+                if (printed := printed_mbps(experiment, scheme, criterion))
+            ]
+        )
+        counts = f"{(differences <= 0.05).sum()} are within 5% of ours, and {(differences <= 0.1).sum()} within 10%"
+        which = "IVAR, the optimum and the highest rate aside"
+        return f"Of the paper's {len(differences)} numbers ({which}), {counts}." if len(differences) else ""
+
     def write(self, folder: Path) -> None:
-        report = "\n".join([METHOD + "\n", *(table.markdown() for table in self.tables())])
+        report = "\n".join([METHOD + "\n", self.agreement() + "\n", *(table.markdown() for table in self.tables())])
         (folder / "tables.md").write_text(report, encoding="utf-8")
         write_csv(folder / "rates.csv", self._rate_rows())
         write_csv(folder / "gaps.csv", self._gap_rows())

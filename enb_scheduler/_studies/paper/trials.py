@@ -9,10 +9,10 @@ import numpy as np
 
 from enb_scheduler._allocation.library import allocate
 from enb_scheduler._allocation.solve import Allocation
-from enb_scheduler._arrays import Ints
+from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS
-from enb_scheduler._studies.paper.experiments import CRITERIA, SCHEMES, Experiment
+from enb_scheduler._studies.paper.experiments import CRITERIA, OWN, SCHEMES, Experiment
 from enb_scheduler._studies.runner import RunnerSettings, run_jobs
 
 RATE_EDGES_MBPS = np.linspace(0, 9, 181)
@@ -79,17 +79,28 @@ def _run_job(job: Job) -> dict[str, list[Score]]:
         grouping_seed = int(rng.integers(2**32))
         for scheme in job.schemes:
             steps = nodes if scheme == "optimal" else None
-            result = allocate(sinr_db, clusters, scheme, grouping_seed, steps=steps, time_limit_s=_EXACT_TIME_LIMIT_S)
+            result = allocate(
+                sinr_db,
+                clusters,
+                scheme.removesuffix(OWN),
+                grouping_seed,
+                steps=steps,
+                time_limit_s=_EXACT_TIME_LIMIT_S,
+                group_subchannel="own" if scheme.endswith(OWN) else "common",
+            )
             scores[scheme].append(_score(result, with_histogram=figure == 10))
     return scores
 
 
+def criteria_mbps(rate_bps: Floats) -> dict[str, float]:
+    rates = np.sort(rate_bps) / 1e6
+    return dict(zip(CRITERIA, map(float, (rates[-1], rates.mean(), rates[0], rates[1], rates.std())), strict=True))
+
+
 def _score(result: Allocation, with_histogram: bool) -> Score:
-    rates = np.sort(result.rate_bps) / 1e6
-    values = (rates[-1], rates.mean(), rates[0], rates[1], rates.std())
     return Score(
-        criteria=dict(zip(CRITERIA, map(float, values), strict=True)),
-        bound_mbps=None if result.upper_bound_bps is None else result.upper_bound_bps / 1e6 / len(rates),
+        criteria=criteria_mbps(result.rate_bps),
+        bound_mbps=None if result.upper_bound_bps is None else result.upper_bound_bps / 1e6 / len(result.rate_bps),
         proven_optimal=result.proven_optimal,
-        histogram=np.histogram(rates, RATE_EDGES_MBPS)[0] if with_histogram else None,
+        histogram=np.histogram(result.rate_bps / 1e6, RATE_EDGES_MBPS)[0] if with_histogram else None,
     )
