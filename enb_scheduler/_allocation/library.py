@@ -12,6 +12,7 @@ from enb_scheduler._allocation.algorithms.registry import find_algorithm
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M, Conflicts
 from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel, History, Problem
 from enb_scheduler._allocation.solve import Allocation, solve
+from enb_scheduler._allocation.unsensed import fill_unsensed
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import MAX_ABS_SINR_DB, POOLS
 
@@ -34,7 +35,7 @@ def allocate(
     """Give each vehicle a subframe and a subchannel, so that no two in conflict share a subframe.
 
     Args:
-        sinr_db: (vehicles, L, K), finite and within +-200 dB.
+        sinr_db: (vehicles, L, K), within +-200 dB; NaN where not sensed.
         clusters: Row numbers of each cluster. Clusters may overlap in any way.
         algorithm: One of `ALGORITHMS`.
         seed: The same input and seed give the same result.
@@ -97,12 +98,14 @@ def _checked_sinr(sinr_db: ArrayLike) -> Floats:
     sinr = _numbers("sinr_db", sinr_db)
     if sinr.ndim != 3 or 0 in sinr.shape[1:]:
         raise ValueError(f"sinr_db must have the shape (vehicles, L, K), L and K at least 1; got {sinr.shape}")
-    if sinr.size and not (sinr.min() >= -MAX_ABS_SINR_DB and sinr.max() <= MAX_ABS_SINR_DB):
-        where = np.argwhere(~(np.abs(sinr) <= MAX_ABS_SINR_DB))[0].tolist()
+    if not sinr.size or (sinr.min() >= -MAX_ABS_SINR_DB and sinr.max() <= MAX_ABS_SINR_DB):
+        return sinr
+    if (beyond := np.abs(sinr) > MAX_ABS_SINR_DB).any():
+        where = np.argwhere(beyond)[0].tolist()
         raise ValueError(
-            f"sinr_db{where} is {sinr[tuple(where)]}; it must be finite and within +-{MAX_ABS_SINR_DB:g} dB"
+            f"sinr_db{where} is {sinr[tuple(where)]}; it must be within +-{MAX_ABS_SINR_DB:g} dB, or NaN if not sensed"
         )
-    return sinr
+    return fill_unsensed(sinr)
 
 
 def _checked_cluster(number: int, members: Iterable[int], vehicles: int) -> Ints:

@@ -11,12 +11,11 @@ from enb_scheduler._allocation.algorithms.registry import FALLBACK, find_algorit
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.problem import UNSERVED, History, Problem
 from enb_scheduler._allocation.solve import Allocation, serve_nobody, solve
+from enb_scheduler._allocation.unsensed import FLAT_CHANNEL_DB, fill_unsensed
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._cell.leases import NO_LEASE_YET, renew_leases
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Vehicle
-
-FLAT_CHANNEL_DB = 0.0
 
 logger = logging.getLogger("enb_scheduler")
 
@@ -50,7 +49,7 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
     conflicts = Conflicts(list(named.values()), _positions_m(vehicles), settings.cluster_range_m)
     history, leases = _history(snapshot)
     problem = Problem(
-        sinr_db=_sinr_db(snapshot),
+        sinr_db=fill_unsensed(_sinr_db(snapshot)),
         conflicts=conflicts,
         bandwidth_hz=settings.resources.bandwidth_hz,
         history=history,

@@ -13,7 +13,7 @@ class Report(NamedTuple):
     vehicle_id: str
     clusters: Sequence[str]
     position_m: tuple[float, float] | None
-    sinr_db: Floats | None  # (L, K). None leaves the last one standing.
+    sinr_db: Floats | None  # (L, K), NaN where not sensed. None leaves the last one standing.
 
 
 class Vehicle(NamedTuple):

@@ -25,7 +25,7 @@ class Report:
     clusters: Sequence[str] | None = None
     position_m: tuple[float, float] | None = None
     sinr_db: ArrayLike | None = None
-    """(L, K), or flat. Sent as float32. If left out, the last one stands."""
+    """(L, K), or flat. NaN or None where not sensed. Sent as float32. If left out, the last one stands."""
 
 
 @dataclass(frozen=True)
@@ -124,5 +124,7 @@ def _encode(document: Any, fields: list[dict[str, Any]], reports: list[Report]) 
         return packed.pack(msgspec.json.encode(document), values), packed.MEDIA_TYPE
     for entry, block in zip(fields, blocks, strict=True):
         if block is not None:
+            if np.isinf(block).any():  # JSON would turn it into null, which means "not sensed".
+                raise ValueError("sinr_db must be finite, or NaN where not sensed")
             entry["sinr_db"] = block.tolist()
     return msgspec.json.encode(document), "application/json"

@@ -2,7 +2,7 @@
 
     uint32 JSON length in bytes | uint32 rows | uint32 columns | JSON | float32 x rows x columns x reports
 
-All little-endian. Rows and columns are L and K, or 1 and L x K.
+All little-endian. Rows and columns are L and K, or 1 and L x K. NaN stands for not sensed.
 """
 
 import struct

@@ -14,7 +14,7 @@ GOOD = np.zeros((2, 3, 2))
     [
         ({"sinr_db": np.zeros((2, 3))}, "shape .vehicles, L, K"),
         ({"sinr_db": [[[1, 2], [3]]]}, "rectangular"),
-        ({"sinr_db": [[[1, np.nan]]]}, r"sinr_db\[0, 0, 1\] is nan"),
+        ({"sinr_db": [[[np.nan, np.inf]]]}, r"sinr_db\[0, 0, 1\] is inf"),
         ({"sinr_db": [[[201]]]}, "within .-200 dB"),
         ({"clusters": [[0], [2]]}, r"clusters\[1\] names row 2"),
         ({"clusters": [[-1]]}, "names row -1"),

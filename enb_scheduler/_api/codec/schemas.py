@@ -10,7 +10,7 @@ Name = Annotated[
     WithJsonSchema({"anyOf": [{"type": "string", "minLength": 1}, {"type": "number"}]}),
 ]
 # Without fail_fast, a long list of wrong values would be answered with an error for each.
-_Row = Annotated[list[float], Field(fail_fast=True)]
+_Row = Annotated[list[float | None], Field(fail_fast=True)]
 _Rows = Annotated[list[_Row], Field(fail_fast=True)]
 
 
@@ -35,7 +35,7 @@ class VehicleReport(_Body):
     sinr_db: _Rows | _Row | None = Field(
         None,
         union_mode="left_to_right",
-        description="L rows of K values, or one flat list of L x K, subframe by subframe.",
+        description="L rows of K values, or one flat list of L x K, subframe by subframe. Null: not sensed.",
     )
 
 

@@ -16,12 +16,14 @@ class SinrReader:
     def __init__(self, pool: Pool, max_sinr_db: float) -> None:
         self._shape = subframes, subchannels = pool.subframes, pool.subchannels
         self._size, self._max_sinr_db = subframes * subchannels, max_sinr_db
-        row: Any = tuple.__class_getitem__((float,) * subchannels)
+        row: Any = tuple.__class_getitem__((float | None,) * subchannels)
         self._members = msgspec.json.Decoder(dict[str, msgspec.Raw])
         self._rows = msgspec.json.Decoder(
             Annotated[list[row], msgspec.Meta(min_length=subframes, max_length=subframes)]
         )
-        self._flat = msgspec.json.Decoder(list[float])
+        self._flat = msgspec.json.Decoder(
+            Annotated[list[float | None], msgspec.Meta(min_length=self._size, max_length=self._size)]
+        )
         self._doubles = struct.Struct(f"{self._size}d")
 
     def lift_out(self, json: bytes) -> tuple[bytes, Floats | None]:
@@ -33,26 +35,33 @@ class SinrReader:
             members = self._members.decode(json)
             text = members.pop("sinr_db")
             try:
-                values = self._doubles.pack(*chain.from_iterable(self._rows.decode(text)))
+                values = [*chain.from_iterable(self._rows.decode(text))]
             except msgspec.ValidationError:
-                values = self._doubles.pack(*self._flat.decode(text))
-        except (KeyError, ValueError, RecursionError, struct.error, msgspec.DecodeError):
+                values = self._flat.decode(text)
+        except (KeyError, ValueError, RecursionError, msgspec.DecodeError):
             return json, None
-        return msgspec.json.encode(members), np.frombuffer(values).reshape(self._shape)
+        try:
+            sinr_db = np.frombuffer(self._doubles.pack(*values))
+        except struct.error:  # There are nulls, which numpy, though slower, turns into NaN.
+            sinr_db = np.array(values, dtype=np.float64)
+        return msgspec.json.encode(members), sinr_db.reshape(self._shape)
 
     def from_lists(self, values: list[Any]) -> Floats:
         try:
-            return np.array(values, ndmin=2)
+            sinr_db = np.array(values, dtype=np.float64, ndmin=2)
         except ValueError:
             raise self._wrong_shape("rows of different lengths") from None
+        if np.isnan(sinr_db).sum() > np.count_nonzero(np.array(values, dtype=object) == None):  # noqa: E711
+            raise RefusalError(422, "sinr_db", "must be finite; write null, not NaN, where nothing was sensed")
+        return sinr_db
 
     def checked(self, sinr_db: Floats) -> Floats:
         if sinr_db.shape not in (self._shape, (1, self._size)):
             rows, columns = sinr_db.shape
             raise self._wrong_shape(f"{columns} values" if rows == 1 else f"{rows} rows of {columns}")
         sinr_db, limit_db = sinr_db.reshape(self._shape), self._max_sinr_db
-        if not np.abs(sinr_db).max() <= limit_db:
-            subframe, subchannel = np.argwhere(~(np.abs(sinr_db) <= limit_db))[0]
+        if np.fmax.reduce(np.abs(sinr_db), axis=None) > limit_db:
+            subframe, subchannel = np.argwhere(np.abs(sinr_db) > limit_db)[0]
             where = f"subframe {subframe}, subchannel {subchannel}"
             raise RefusalError(422, "sinr_db", f"must be finite and within +-{limit_db:g} dB; {where} is not")
         return sinr_db
