@@ -18,10 +18,11 @@ PUBLISHED = {
     200: [0.963, 0.945, 0.910, 0.802, 0.663, 0.473],
     300: [0.959, 0.934, 0.875, 0.724, 0.550, 0.366],
 }
-# The noise figure gives their -95 dBm in 50 blocks. The margin keeps the road's ends out of the count.
+# Over our 8 data blocks, that noise figure gives their noise: -95 dBm in 50 blocks, taken over 10.
+# The margin keeps the road's ends out of the count.
 COMMAND = """simulate --algorithm mode-4 --scenario freeway --length-m 5000 --margin-m 1500
     --density-per-km 100,200,300 --pool etsi-10mhz --subchannels 4 --effective-height-m 1.5 --antenna-gain-dbi 0
-    --noise-figure-db 9.46 --sensitivity-dbm -90.5 --duration-s 20 --warmup-s 10 --seeds 4 --json"""
+    --noise-figure-db 10.43 --sensitivity-dbm -90.5 --duration-s 20 --warmup-s 10 --seeds 4 --json"""
 if "--with-emission" not in sys.argv:  # Their settings list none, and their own model has none.
     COMMAND += " --no-in-band-emission"
 

@@ -16,7 +16,7 @@ TRAFFIC = {
     "Freeway, 3 km, 240/km": ["--scenario=freeway", "--length-m=3000", "--density-per-km=240"],
     "Crossing, 700 vehicles": ["--scenario=crossing", "--vehicles=700"],
     **{Path(path).name: ["--trace", path] for path in sys.argv[1:]},
-    "Urban grid, 590 vehicles": ["--scenario=urban"],
+    "Urban grid, 590 vehicles, within 150 m": ["--scenario=urban", "--awareness-range-m=150"],
     "Freeway, 3 km, 60/km": ["--scenario=freeway", "--length-m=3000", "--density-per-km=60"],
     "Crossing, 200 vehicles": ["--scenario=crossing", "--vehicles=200"],
 }

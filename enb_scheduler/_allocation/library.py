@@ -14,6 +14,7 @@ from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchan
 from enb_scheduler._allocation.solve import Allocation, solve
 from enb_scheduler._allocation.unsensed import fill_unsensed
 from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M
 from enb_scheduler._sidelink.pool import MAX_ABS_SINR_DB, POOLS
 
 
@@ -31,6 +32,7 @@ def allocate(
     steps: int | None = None,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     group_subchannel: GroupSubchannel = "own",
+    awareness_range_m: float = DEFAULT_AWARENESS_RANGE_M,
 ) -> Allocation:
     """Give each vehicle a subframe and a subchannel, so that no two in conflict share a subframe.
 
@@ -48,13 +50,19 @@ def allocate(
         steps: The effort of an algorithm that searches; None for its default.
         time_limit_s: For `optimal`. Check `proven_optimal` in the result.
         group_subchannel: BGM-PA puts each member of a group on its "own" best subchannel, or all on a "common" one.
+        awareness_range_m: `min-interference` minimises the losses within this.
 
     Raises:
         ValueError: Names the argument that is wrong.
     """
     chosen = find_algorithm(algorithm)
     sinr = _checked_sinr(sinr_db)
-    _require_positive(cluster_range_m=cluster_range_m, bandwidth_hz=bandwidth_hz, time_limit_s=time_limit_s)
+    _require_positive(
+        cluster_range_m=cluster_range_m,
+        bandwidth_hz=bandwidth_hz,
+        time_limit_s=time_limit_s,
+        awareness_range_m=awareness_range_m,
+    )
     if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):
         raise ValueError(f"steps must be a whole number, 1 or more; got {steps!r}")
     if not isinstance(seed, int | np.integer) or seed < 0:
@@ -77,6 +85,7 @@ def allocate(
         steps,
         time_limit_s,
         group_subchannel=group_subchannel,
+        awareness_range_m=awareness_range_m,
     )
     return solve(problem, chosen, protect_hidden_nodes)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M
 from enb_scheduler._sidelink.pool import shannon_rate_bps
 
 UNSERVED = -1
@@ -47,6 +48,7 @@ class Problem:
     time_limit_s: float = DEFAULT_TIME_LIMIT_S  # For the exact solver.
     seconds_left: Callable[[], float] = lambda: math.inf  # The caller owns the clock.
     group_subchannel: GroupSubchannel = "own"  # For BGM-PA.
+    awareness_range_m: float = DEFAULT_AWARENESS_RANGE_M
 
     @property
     def vehicles(self) -> int:

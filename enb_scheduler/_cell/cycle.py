@@ -58,6 +58,7 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
         time_limit_s=settings.time_limit_s,
         seconds_left=seconds_left,
         group_subchannel=settings.group_subchannel,
+        awareness_range_m=settings.awareness_range_m,
     )
     allocation, fallback = _solve_safely(problem, snapshot)
     return Outcome(

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, find_algorithm
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
 from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel
+from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M
 from enb_scheduler._sidelink.pool import POOLS, Pool
 
 Clock = Literal["realtime", "manual"]
@@ -25,6 +26,9 @@ class CellSettings(BaseModel):
     subchannels: int | None = Field(None, ge=1, le=100, description="K, in place of the pool's.")
     cluster_range_m: float = Field(
         DEFAULT_RANGE_M, ge=0.1, le=1e9, description="Vehicles this close may not share a subframe."
+    )
+    awareness_range_m: float = Field(
+        DEFAULT_AWARENESS_RANGE_M, ge=1, le=1e4, description="Losses are minimised and counted within this."
     )
     seed: int = Field(0, ge=0, description="Seeds every random choice.")
     protect_hidden_nodes: bool = Field(
@@ -53,6 +57,16 @@ class CellSettings(BaseModel):
     @property
     def period_s(self) -> float:
         return self.period_ms / 1000
+
+    @property
+    def notes(self) -> list[str]:
+        """What a user should know about these settings."""
+        subframes = self.resources.subframes
+        squeezed = (
+            f"A period of {self.period_ms:g} ms is shorter than its {subframes} subframes of 1 ms, so no real pool "
+            f"is like this one; --subframes {int(self.period_ms)} would fit."
+        )
+        return [squeezed] if self.period_ms < subframes else []
 
     @property
     def resources(self) -> Pool:

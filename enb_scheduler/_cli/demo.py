@@ -7,7 +7,7 @@ from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.results import ResultSettings
 from enb_scheduler._cli.serve import announce, favour_the_clock
 from enb_scheduler._fleet.emulator import Emulator
-from enb_scheduler._fleet.radios import RadioSettings
+from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
@@ -33,4 +33,4 @@ def demo(
     with server.in_background() as url, Client(url) as client:
         announce(server)
         print(f"Open {url} in a browser to watch it. Ctrl-C ends the demo.", flush=True)
-        drive(Emulator(client, traffic, RadioSettings(), settings.seed), ResultSettings())
+        drive(Emulator(client, traffic, FleetSettings(), settings.seed), ResultSettings())

@@ -8,7 +8,7 @@ from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.results import ResultSettings, hand_over
 from enb_scheduler._cli.terminal import print_notes, status_line
 from enb_scheduler._fleet.emulator import Emulator
-from enb_scheduler._fleet.radios import RadioSettings
+from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._studies.roads.results import grant_log
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
@@ -16,7 +16,9 @@ from enb_scheduler.client import Client
 
 def emulate(
     traffic_settings: Annotated[TrafficSettings, Flags("Traffic")],
+    packets: Annotated[PacketSettings, Flags("Packets")],
     radio: Annotated[RadioSettings, Flags("Radio")],
+    faults: Annotated[FaultSettings, Flags("An imperfect testbed")],
     results: Annotated[ResultSettings, Flags("Results")],
     url: Annotated[str, typer.Option(envvar="ENB_URL", help="The eNodeB.")] = "http://127.0.0.1:8000",
     send: Annotated[
@@ -30,6 +32,12 @@ def emulate(
     unique_names: Annotated[
         bool, typer.Option("--unique-names", help="Put a random tag before ids and clusters, to share an eNodeB.")
     ] = False,
+    awareness_range_m: Annotated[
+        float | None,
+        typer.Option(
+            envvar="ENB_AWARENESS_RANGE_M", show_default="the eNodeB's", help="Losses are counted within this."
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Drive a fleet against a running eNodeB, until the traffic ends or Ctrl-C.
@@ -42,7 +50,11 @@ def emulate(
     results.prepare()
     prefix = f"{secrets.token_hex(3)}-" if unique_names else ""
     with Client(url, token=token, retry_s=retry_s) as client:
-        drive(Emulator(client, traffic, radio, seed, batch=send == "batch", prefix=prefix), results, as_json)
+        fleet = FleetSettings(radio, packets, faults)
+        emulator = Emulator(
+            client, traffic, fleet, seed, batch=send == "batch", prefix=prefix, awareness_range_m=awareness_range_m
+        )
+        drive(emulator, results, as_json)
 
 
 def drive(emulator: Emulator, results: ResultSettings, as_json: bool = False) -> None:

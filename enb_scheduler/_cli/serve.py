@@ -6,6 +6,7 @@ from typing import Annotated
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.server import Server
 from enb_scheduler._cli.options import Flags
+from enb_scheduler._cli.terminal import print_notes
 
 
 def serve(settings: Annotated[ServiceSettings, Flags("eNodeB")]) -> None:
@@ -15,6 +16,7 @@ def serve(settings: Annotated[ServiceSettings, Flags("eNodeB")]) -> None:
     """
     server = Server(settings)
     announce(server)
+    print_notes(settings.notes)
     favour_the_clock()
     with contextlib.suppress(KeyboardInterrupt):
         server.serve_until_stopped()

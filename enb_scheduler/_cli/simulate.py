@@ -7,7 +7,7 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.results import ResultSettings, hand_over
 from enb_scheduler._cli.terminal import print_notes, progress_line
-from enb_scheduler._fleet.radios import RadioSettings
+from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._studies.roads.results import grant_log
 from enb_scheduler._studies.roads.simulation import MODE_4, Run, simulate_run
 from enb_scheduler._studies.runner import RunnerSettings, run_jobs
@@ -20,7 +20,9 @@ _CHOICES = (*ALGORITHMS, MODE_4)
 def simulate(
     traffic_settings: Annotated[TrafficSettings, Flags("Traffic", without={"density_per_km"})],
     cell: Annotated[CellSettings, Flags("eNodeB", without={"algorithm", "clock", "expiry_cycles"})],
+    packets: Annotated[PacketSettings, Flags("Packets")],
     radio: Annotated[RadioSettings, Flags("Radio")],
+    faults: Annotated[FaultSettings, Flags("An imperfect testbed")],
     results: Annotated[ResultSettings, Flags("Results")],
     runner: Annotated[RunnerSettings, Flags("Where it runs")],
     algorithm: Annotated[
@@ -44,7 +46,15 @@ def simulate(
         _require_runnable(name, traffics[0], radio)
     results.prepare()
     runs = [
-        Run(name, seed, traffic, cell, radio, keep_probability, keep_grants=results.grants_csv is not None)
+        Run(
+            name,
+            seed,
+            traffic,
+            cell,
+            FleetSettings(radio, packets, faults),
+            keep_probability,
+            keep_grants=results.grants_csv is not None,
+        )
         for traffic in traffics
         for name in algorithms
         for seed in range(cell.seed, cell.seed + seeds)

@@ -8,11 +8,11 @@ from typing import Any
 import httpx
 import numpy as np
 
-from enb_scheduler._arrays import Floats, ratio
+from enb_scheduler._arrays import ratio
+from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.fleet import Fleet
-from enb_scheduler._fleet.grants import Grants
-from enb_scheduler._fleet.radios import RadioSettings
-from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
 from enb_scheduler.client import Client, Report, Schedule, ServiceError
@@ -22,12 +22,22 @@ _LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_fail
 
 class Emulator:
     def __init__(
-        self, client: Client, traffic: Traffic, radio: RadioSettings, seed: int, *, batch: bool = True, prefix: str = ""
+        self,
+        client: Client,
+        traffic: Traffic,
+        settings: FleetSettings,
+        seed: int,
+        *,
+        batch: bool = True,
+        prefix: str = "",
+        awareness_range_m: float | None = None,
     ) -> None:
         self._client, self._batch, self._prefix = client, batch, prefix
         self.config = config = client.config()
-        pool = Pool(config.subframes, config.subchannels, config.bandwidth_hz)
-        self.fleet = Fleet(traffic, radio, pool, config.period_ms / 1000, config.cluster_range_m, seed)
+        cell = config.model_dump(include=CellSettings.model_fields.keys() - {"algorithm"})
+        if awareness_range_m is not None:
+            cell["awareness_range_m"] = awareness_range_m
+        self.fleet = Fleet(traffic, settings, CellSettings(**cell), seed)
         self._attached: set[str] = set()
         self._status = client.status()
         self._loop: Counter[str] = Counter()
@@ -61,9 +71,9 @@ class Emulator:
             "restarts": loop["restarts"],
         }
 
-    def _exchange(self, frame: Frame, sinr_db: Floats) -> Grants:
-        reports = self._reports(frame, sinr_db)
-        self._detach_all_but({report.vehicle_id for report in reports})
+    def _exchange(self, frame: Frame, arrived: Reports) -> Grants:
+        reports, ids = self._reports(arrived), [self._prefix + name for name in frame.ids]
+        self._detach_all_but(set(ids))
         schedule = self._schedule_for(reports)
         while schedule.run_id != self._status.run_id:
             # The new process may have seen only some of the reports, or none.
@@ -71,13 +81,14 @@ class Emulator:
             schedule = self._schedule_for(reports)
         self._count_cycles()
         self._algorithms[schedule.algorithm] = None
-        granted = {grant.vehicle_id: grant for grant in schedule.grants if grant.status == "granted"}
-        ours = [granted.get(report.vehicle_id) for report in reports]
+        answers = {grant.vehicle_id: grant if grant.status == "granted" else None for grant in schedule.grants}
+        ours = [answers.get(name) for name in ids]
         return Grants(
             schedule.cycle,
             subframe=np.array([grant.subframe if grant else -1 for grant in ours], dtype=np.intp),
             subchannel=np.array([grant.subchannel if grant else -1 for grant in ours], dtype=np.intp),
             rate_bps=np.array([grant.rate_bps if grant else 0.0 for grant in ours]),
+            known=np.array([name in answers for name in ids], dtype=bool),
         )
 
     def _schedule_for(self, reports: list[Report]) -> Schedule:
@@ -94,11 +105,11 @@ class Emulator:
                 return self._client.schedule() if realtime else self._client.step()
             self._count_cycles()  # Raises if the service is gone for good.
 
-    def _reports(self, frame: Frame, sinr_db: Floats) -> list[Report]:
+    def _reports(self, arrived: Reports) -> list[Report]:
         prefix = self._prefix
         return [
             Report(prefix + name, clusters and [prefix + cluster for cluster in clusters], position_m, values)
-            for (name, clusters, position_m), values in zip(frame.vehicles(), sinr_db, strict=True)
+            for (name, clusters, position_m), values in zip(arrived.frame.vehicles(), arrived.sinr_db, strict=True)
         ]
 
     def _detach_all_but(self, present: set[str]) -> None:

@@ -2,23 +2,26 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._arrays import Floats
+from enb_scheduler._radio import emission
+from enb_scheduler._sidelink.pool import BLOCK_HZ, CONTROL_BLOCKS, Pool
 
-AWARENESS_RANGE_M = 300.0  # Headline losses, and those that `min-interference` minimises, lie within this.
-COUPLING = 10 ** (np.array([0.0, -30.0, -36.0]) / 10)  # Co-channel, then in-band emission, adjacent and further.
+DEFAULT_AWARENESS_RANGE_M = 300.0
 _FREQUENCY_GHZ = 5.9
 _MIN_DISTANCE_M = 3.0
-# 190 bytes at QPSK 0.7 (3GPP R1-160284). The curve ends at 16 dB; we assume no errors from 20 dB on.
+# 190 bytes at QPSK 0.7 (3GPP R1-160284).
 _BLER_SINR_DB = (0, 2, 4, 6, 8, 10, 12, 14, 16, 20)
-_BLER = (1, 0.9, 0.7, 0.4, 0.13, 0.045, 0.017, 0.007, 0.001, 0)
+_BLER = (1, 0.9, 0.7, 0.4, 0.13, 0.045, 0.017, 0.007, 0.001, 0.001)
+_BLER_BEYOND = 0.0001
 
 
 @dataclass(frozen=True)
 class Link:
-    bandwidth_hz: float
+    pool: Pool
     tx_power_dbm: float = 23.0
     antenna_gain_dbi: float = 3.0  # At each end.
     noise_figure_db: float = 9.0
@@ -33,7 +36,18 @@ class Link:
 
     @property
     def noise_mw(self) -> float:
-        return float(self.bandwidth_hz * 10 ** ((-174 + self.noise_figure_db) / 10))
+        """Over the data blocks of one subchannel."""
+        return float(
+            (self.pool.subchannel_blocks - CONTROL_BLOCKS) * BLOCK_HZ * 10 ** ((-174 + self.noise_figure_db) / 10)
+        )
+
+    @cached_property
+    def spread(self) -> Floats:
+        """(K, K): of the power sent on each subchannel, the share that lands on each."""
+        shares = (
+            np.eye(self.pool.subchannels) if self.no_in_band_emission else emission.spread(self.pool, self.tx_power_dbm)
+        )
+        return shares.astype(np.float32)
 
     @property
     def sensitivity_mw(self) -> float:
@@ -56,7 +70,7 @@ class Link:
         def one_way_db(in_sight_m: Floats, hidden_m: Floats) -> Floats:
             slope = np.maximum(2.8 - 0.0024 * in_sight_m, 1.84)
             hidden_db = 10 * slope * np.log10(np.maximum(hidden_m, _MIN_DISTANCE_M)) - 12.5 * slope
-            loss_db: Floats = self.path_loss_db(in_sight_m) + hidden_db + (17.9 + 3 * math.log10(_FREQUENCY_GHZ))
+            loss_db: Floats = self.path_loss_db(in_sight_m) + hidden_db + (17.3 + 3 * math.log10(_FREQUENCY_GHZ))
             return loss_db
 
         best_db = np.minimum(one_way_db(first_leg_m, second_leg_m), one_way_db(second_leg_m, first_leg_m))
@@ -76,9 +90,4 @@ def to_db(linear: Floats) -> Floats:
 
 def block_error_rate(sinr: Floats) -> Floats:
     """From a linear SINR."""
-    return np.interp(to_db(sinr), _BLER_SINR_DB, _BLER)
-
-
-def subchannel_separation(subchannels: int) -> Ints:
-    """(K, K) index into `COUPLING`: the same subchannel, the next, or any further."""
-    return np.minimum(np.abs(np.subtract.outer(np.arange(subchannels), np.arange(subchannels))), 2)
+    return np.interp(to_db(sinr), _BLER_SINR_DB, _BLER, right=_BLER_BEYOND)

@@ -8,6 +8,9 @@ import numpy as np
 from enb_scheduler._arrays import Floats
 
 MAX_ABS_SINR_DB = 200.0
+BLOCK_HZ = 180e3  # One resource block.
+CONTROL_BLOCKS = 2  # The lowest of a grant.
+_CARRIER_BLOCKS = (50, 75, 100)  # 10, 15 and 20 MHz.
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,20 @@ class Pool:
     subframes: int
     subchannels: int
     bandwidth_hz: float  # Of one subchannel.
+
+    @property
+    def subchannel_blocks(self) -> int:
+        return min(max(round(self.bandwidth_hz / BLOCK_HZ), CONTROL_BLOCKS + 1), _CARRIER_BLOCKS[-1])
+
+    @property
+    def carrier_blocks(self) -> int:
+        """The pool lies at the bottom of the narrowest carrier that holds it."""
+        used = self.subchannels * self.subchannel_blocks
+        return next((blocks for blocks in _CARRIER_BLOCKS if blocks >= used), used)
+
+    def subframe_ms(self, period_ms: float) -> float:
+        """Subframes run from the period's start, 1 ms each, and are squeezed if the period is too short for that."""
+        return min(1.0, period_ms / self.subframes)
 
 
 POOLS = {

@@ -15,6 +15,14 @@ class Frame:
     clusters: Sequence[Sequence[str]] | None = None  # Each vehicle's cluster names.
     streets: Ints | None = None  # Between buildings: (N, 2), as `Propagation.advance` takes them.
 
+    def only(self, rows: Ints) -> "Frame":
+        return Frame(
+            [self.ids[row] for row in rows],
+            None if self.positions_m is None else self.positions_m[rows],
+            None if self.clusters is None else [self.clusters[row] for row in rows],
+            None if self.streets is None else self.streets[rows],
+        )
+
     def vehicles(self) -> Iterator[tuple[str, Sequence[str] | None, tuple[float, float] | None]]:
         """Each one's id, clusters and position."""
         nothing = [None] * len(self.ids)

@@ -81,6 +81,7 @@ class Config(BaseModel):
     sps_cycles: int = Field(description="A vehicle keeps its resource for this many cycles.", examples=[1])
     expiry_cycles: int = Field(examples=[10])
     group_subchannel: Literal["own", "common"] = "own"
+    awareness_range_m: float = 300
 
 
 class Status(BaseModel):

@@ -5,9 +5,10 @@ import pytest
 
 from enb_scheduler import allocate
 from enb_scheduler._allocation.algorithms.min_interference.pair_costs import PairCosts
-from enb_scheduler._radio.air import Air, Fate
+from enb_scheduler._radio.air import Air, Fate, Transmissions
 from enb_scheduler._radio.link import Link
 from enb_scheduler._radio.propagation import Propagation
+from enb_scheduler._sidelink.pool import Pool
 from tests.support import report
 
 
@@ -57,23 +58,20 @@ def test_random_ignores_the_channel():
 def test_pair_costs_predict_what_the_radio_model_loses(apart_m, separation):
     x_m = np.array([0, apart_m, *np.arange(-305, apart_m + 305, 10)])
     positions_m, count, rng = on_a_line(x_m), len(x_m), np.random.default_rng(0)
-    subframe, subchannel = np.full(count, -1), np.full(count, -1)
-    subframe[:2], subchannel[:2] = 0, (0, separation)
+    link, sent = Link(Pool(1, 5, 1.8e6)), Transmissions(np.arange(2), np.zeros(2, int), np.array([0, separation]))
     sender, receiver = np.nonzero((np.abs(x_m[:2, None] - x_m) <= 300) & ~np.eye(2, count, dtype=bool))
     lost = []
     for _ in range(300):
-        power_mw = Propagation(Link(1.8e6), rng).advance(positions_m, np.full(count, -1), None)[1]
-        fate, too_weak = Air(Link(1.8e6), (1, 5), power_mw, subframe, subchannel).fates(
-            sender, receiver, rng.random(len(sender))
-        )
+        power_mw = Propagation(link, rng).advance(positions_m, np.full(count, -1), None)[1]
+        fate, too_weak = Air(link, power_mw, sent).fates(sender, receiver, rng.random(len(sender)))
         lost.append(((fate != Fate.RECEIVED) & ~too_weak).sum())
-    predicted = PairCosts(positions_m, 1.8e6).between(np.array([0]), np.array([1]))[0, separation]
+    predicted = PairCosts(positions_m, link, 300).between(np.array([0]), np.array([1]))[0, separation]
     assert predicted == pytest.approx(np.mean(lost), rel=0.4)  # Receivers are placed only to the nearest 25 m.
 
 
 def test_the_search_carries_on_and_never_loses_ground():
     positions_m = np.random.default_rng(0).uniform(0, 700, (60, 2))
-    costs, result, totals = PairCosts(positions_m, 1.26e6), None, []
+    costs, result, totals = PairCosts(positions_m, Link(Pool(20, 3, 1.26e6)), 300), None, []
     for seed in range(6):
         result = allocate(np.zeros((60, 20, 3)), [], "min-interference", seed, positions_m=positions_m, previous=result)
         first, second = np.nonzero(np.triu(result.subframe[:, None] == result.subframe, 1))

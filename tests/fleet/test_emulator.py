@@ -6,7 +6,7 @@ import pytest
 from enb_scheduler._allocation import solve
 from enb_scheduler._fleet.audit import count_conflicts
 from enb_scheduler._fleet.emulator import Emulator
-from enb_scheduler._fleet.radios import RadioSettings
+from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.layouts import LAYOUTS
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
@@ -16,7 +16,7 @@ from tests.support import fcd_xml, replace_bgm_sa
 
 def emulate(http, batch=True, **traffic):
     with Client(str(http.base_url)) as client:
-        emulator = Emulator(client, Traffic(TrafficSettings(**traffic)), RadioSettings(), seed=1, batch=batch)
+        emulator = Emulator(client, Traffic(TrafficSettings(**traffic)), FleetSettings(), seed=1, batch=batch)
         return list(emulator.run()), emulator.summary()
 
 

@@ -1,37 +1,89 @@
+"""Runs that can be worked out by hand: a and b stand 50 m apart, and a script grants them."""
+
 import numpy as np
 import pytest
 
+from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.fleet import Fleet
-from enb_scheduler._fleet.grants import Grants
-from enb_scheduler._fleet.radios import RadioSettings
-from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._fleet.settings import FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 
-def test_figures_of_a_run_that_can_be_worked_out_by_hand(tmp_path):
-    (tmp_path / "trace").write_text("0 a 1000 0\n0 b 1050 0\n")
-    traffic = Traffic(TrafficSettings(trace=tmp_path / "trace", still=True, duration_s=0.8))
-    fleet = Fleet(traffic, RadioSettings(shadowing_db=0, warmup_s=0), Pool(3, 1, 1.8e6), 0.1, 150, seed=0)
-    reports = []
+@pytest.fixture
+def drive(tmp_path):
+    def drive(script, arrival_ms=(0, 0), apart_m=50, **cell):
+        (tmp_path / "trace").write_text(f"0 a 1000 0\n0 b {1000 + apart_m} 0\n")
+        traffic = Traffic(TrafficSettings(trace=tmp_path / "trace", still=True, duration_s=len(script) / 10))
+        settings = FleetSettings(RadioSettings(shadowing_db=0, warmup_s=0), PacketSettings())
+        fleet, sensed_db = Fleet(traffic, settings, CellSettings(pool="etsi-10mhz", subchannels=1, **cell), 0), []
 
-    def serve_b_every_other_cycle(frame, sinr_db):
-        reports.append(sinr_db[0, :, 0])
-        subframe = np.array([0, 1 if len(reports) % 2 else -1])
-        return Grants(len(reports), subframe, np.minimum(subframe, 0), np.where(subframe < 0, 0, 4e6))
+        def follow_the_script(frame, reports):
+            fleet.packets.arrival_ms[:] = arrival_ms
+            subframe = np.array(script[len(sensed_db)])
+            sensed_db.append(reports.sinr_db[0, :, 0])
+            rate_bps = np.where(subframe < 0, 0, 4e6)
+            return Grants(len(sensed_db), subframe, np.minimum(subframe, 0), rate_bps, np.ones(2, bool))
 
-    assert len(list(fleet.drive(serve_b_every_other_cycle))) == 8
-    expected = {
-        "unserved": 4,
-        "average_rate_bps": 3e6,
-        "worst_rate_bps": 2e6,
-        "prr": 12 / 16,
-        "loss_unserved_ratio": 4 / 16,
-        "pir_mean_ms": (7 * 100 + 3 * 200) / 10,
-        "pir_p99_ms": 200,
-        "cbr": 12 / (8 * 2 + 4 * 2 + 4 * 3),
-        "grant_change_ratio": 4 / 11,
-    }
-    assert {key: fleet.summary()[key] for key in expected} == pytest.approx(expected)
-    assert fleet.summary()["by_distance"][2]["packets"] == 16
-    # A signal from 150 m is at -78.1 dBm, noise at -102.4 dBm, and b at -59.0 dBm.
-    assert reports[1] == pytest.approx([24.3, -19.1, 24.3], abs=0.4)
+        assert len(list(fleet.drive(follow_the_script))) == len(script)
+        return fleet.summary(), sensed_db
+
+    return drive
+
+
+def assert_figures(summary, **expected):
+    assert {key: summary[key] for key in expected} == pytest.approx(expected)
+
+
+def test_a_vehicle_served_every_other_cycle(drive):
+    summary, sensed_db = drive([(0, 1), (0, -1)] * 4, subframes=3)
+    assert_figures(
+        summary,
+        unserved=4,
+        average_rate_bps=3e6,
+        worst_rate_bps=2e6,
+        prr=12 / 16,
+        loss_unserved_ratio=4 / 16,
+        pir_mean_ms=(7 * 100 + 3 * 200) / 10,
+        pir_p99_ms=200,
+        delay_mean_ms=(8 * 1 + 4 * 2) / 12,
+        data_age_mean_ms=(12 * 100 + 4 * 200) / 16,
+        cbr=12 / (8 * 2 + 4 * 2 + 4 * 3),
+        grant_change_ratio=4 / 11,
+    )
+    assert summary["by_distance"][2]["packets"] == 16
+    # A signal from 150 m is at -78.1 dBm, noise at -103.4 dBm, and b at -59.0 dBm. In subframe 0, a is deaf.
+    assert sensed_db[1] == pytest.approx([np.nan, -19.1, 25.3], abs=0.4, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("subframes", "delays_ms", "moved", "unserved"),
+    [
+        ([60, 70, 50], [11.5, 21.5, 1.5], 0, 0),
+        ([10, 20, 49], [71.5, 100.5], 0, 0),
+        ([10, 10, 50, 50], [61.5, 1.5, 1.5], 1, 0),  # Forwards across the phase.
+        ([50, 10, 10], [1.5, 61.5], 0, 0),  # Backwards, one grant finds nothing to carry.
+        ([60, -1, 10], [11.5, 61.5], 0, 0),  # The packet can wait for the next grant.
+        ([60, -1, 60], [11.5, 11.5], 0, 1),
+        ([10, -1, 10], [61.5], 0, 1),
+    ],
+)
+def test_a_packet_goes_on_the_first_grant_after_its_phase_or_is_dropped(drive, subframes, delays_ms, moved, unserved):
+    summary, _ = drive([(subframe, 99) for subframe in subframes], arrival_ms=(49.5, 99))
+    counted, of_b = summary["by_distance"][2], [1] * len(subframes)
+    assert (counted["lost_grant_moved"], counted["lost_unserved"]) == (moved, unserved)
+    assert counted["packets"] == len(delays_ms + of_b) + moved + unserved
+    assert summary["delay_mean_ms"] == pytest.approx(np.mean(delays_ms + of_b))
+
+
+def test_a_silence_that_never_ends_is_a_blind_spot_though_pir_hides_it(drive):
+    summary, _ = drive([(0, 1)] * 5 + [(0, -1)] * 15)
+    # Of the 11 periods in which both links are a second old, b has been silent for a second at the end of 6.
+    assert_figures(summary, pir_p99_ms=100, blind_spot_ratio=6 / 22)
+    assert drive([(0, 0)] * 12)[0]["blind_spot_ratio"] == 1
+
+
+@pytest.mark.parametrize(("apart_m", "in_range", "close"), [(49, 0.5, 0.5), (149, 0.5, None), (151, None, None)])
+def test_losses_count_within_the_awareness_range_and_within_50_m(drive, apart_m, in_range, close):
+    summary, _ = drive([(0, -1)] * 2, apart_m=apart_m, awareness_range_m=150)
+    assert (summary["loss_ratio"], summary["loss_within_50m_ratio"]) == (in_range, close)

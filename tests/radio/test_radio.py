@@ -4,27 +4,43 @@ import math
 import numpy as np
 import pytest
 
-from enb_scheduler._radio.air import Air, Fate
-from enb_scheduler._radio.link import Link
+from enb_scheduler._radio.air import Air, Fate, Transmissions
+from enb_scheduler._radio.link import Link, block_error_rate
 from enb_scheduler._radio.propagation import Propagation
+from enb_scheduler._sidelink.pool import POOLS, Pool
 
-LINK = Link(1.8e6)
+ETSI = POOLS["etsi-10mhz"]
+LINK = Link(ETSI)
 
 
 def test_path_loss_matches_the_known_values():
     assert LINK.path_loss_db(np.array([10, 50, 100, 320, 500])) == pytest.approx(
         [67.84, 88.02, 100.06, 120.26, 128.02], abs=0.01
     )
-    assert Link(1.8e6, effective_height_m=1.5).path_loss_db(np.array(320)) == pytest.approx(103.75, abs=0.01)
-    assert 10 * math.log10(Link(9e6).noise_mw) == pytest.approx(-95.5, abs=0.1)
+    assert Link(ETSI, effective_height_m=1.5).path_loss_db(np.array(320)) == pytest.approx(103.75, abs=0.01)
+
+
+def test_noise_is_over_the_eight_data_blocks():
+    assert 10 * math.log10(LINK.noise_mw) == pytest.approx(-174 + 9 + 10 * math.log10(8 * 180e3))
+
+
+def test_the_curves_tail_never_reaches_zero():
+    assert block_error_rate(10 ** (np.array([16, 19.9, 20.1, 60]) / 10)) == pytest.approx([1e-3, 1e-3, 1e-4, 1e-4])
+
+
+def test_emission_follows_the_mask_with_its_mirror_image():
+    spread_db = 10 * np.log10(LINK.spread)
+    assert spread_db[0] == pytest.approx([0, -23.2, -27.3, -33.2, -27.5], abs=0.06)
+    assert spread_db[4] == pytest.approx(spread_db[0, ::-1])
+    assert spread_db[2] == pytest.approx([-28.2, -23.2, 0, -23.2, -28.2], abs=0.06)  # Its own mirror.
 
 
 def test_buildings():
     positions_m = np.array([[100.0, 0], [0, 100], [200, 0], [100, 250]])
     streets = np.array([[-1, 0], [0, -1], [-1, 0], [-1, 1]])
-    propagation = Propagation(Link(1.8e6, shadowing_db=0), np.random.default_rng(0))
+    propagation = Propagation(Link(ETSI, shadowing_db=0), np.random.default_rng(0))
     loss_db = 29 - 10 * np.log10(propagation.advance(positions_m, np.full(4, -1), streets)[1][0, 1:])
-    corner_db = 100.06 + 17.9 - 12.5 * 2.56 + 10 * 2.56 * 2 + 3 * math.log10(5.9)
+    corner_db = 100.06 + 17.3 - 12.5 * 2.56 + 10 * 2.56 * 2 + 3 * math.log10(5.9)
     assert loss_db[:2] == pytest.approx([corner_db, 100.06], abs=0.01)
     assert loss_db[2] > 200
 
@@ -47,21 +63,17 @@ def test_shadowing_is_symmetric_and_follows_the_vehicles():
 def test_fates_against_one_packet_at_a_time():
     rng = np.random.default_rng(0)
     power_mw = (10 ** rng.uniform(-10, -6, (30, 30)) * (1 - np.eye(30))).astype(np.float32)
-    subframe = np.arange(30) % 7 - 1
-    subchannel = np.where(subframe < 0, -1, rng.integers(5, size=30))
+    subframe = np.arange(30) % 6
+    subchannel = rng.integers(5, size=30)
     sender, receiver = np.array(list(itertools.permutations(range(30), 2))).T
     luck = rng.random(len(sender))
 
     def fate(tx, rx, luck):
-        if subframe[tx] < 0 or subframe[tx] == subframe[rx]:
-            return Fate.UNSERVED if subframe[tx] < 0 else Fate.HALF_DUPLEX
-        rivals = [
-            (abs(subchannel[n] - subchannel[tx]), power_mw[n, rx])
-            for n in range(30)
-            if n != tx and subframe[n] == subframe[tx]
-        ]
-        same_mw = sum(mw for apart, mw in rivals if not apart)
-        leaked_mw = sum(mw * 10 ** (-3 if apart == 1 else -3.6) for apart, mw in rivals if apart)
+        if subframe[tx] == subframe[rx]:
+            return Fate.HALF_DUPLEX
+        rivals = [(subchannel[n], power_mw[n, rx]) for n in range(30) if n != tx and subframe[n] == subframe[tx]]
+        same_mw = sum(mw for theirs, mw in rivals if theirs == subchannel[tx])
+        leaked_mw = sum(mw * LINK.spread[theirs, subchannel[tx]] for theirs, mw in rivals if theirs != subchannel[tx])
         for cause, extra_mw in [
             (Fate.NOISE, 0),
             (Fate.CO_CHANNEL, same_mw),
@@ -69,11 +81,13 @@ def test_fates_against_one_packet_at_a_time():
         ]:
             sinr_db = 10 * math.log10(power_mw[tx, rx] / (LINK.noise_mw + extra_mw))
             if luck < np.interp(
-                sinr_db, [*range(0, 17, 2), 20], [1, 0.9, 0.7, 0.4, 0.13, 0.045, 0.017, 0.007, 0.001, 0]
+                sinr_db, [*range(0, 17, 2), 20], [1, 0.9, 0.7, 0.4, 0.13, 0.045, 0.017, 0.007, 0.001, 0.001], right=1e-4
             ):
                 return cause
         return Fate.RECEIVED
 
-    fates = Air(LINK, (6, 5), power_mw, subframe, subchannel).fates(sender, receiver, luck)[0]
+    air = Air(Link(Pool(6, 5, 1.8e6)), power_mw, Transmissions(np.arange(30), subframe, subchannel))
+    fates = air.fates(sender, receiver, luck)[0]
     assert fates.tolist() == list(map(fate, sender, receiver, luck))
-    assert set(fates) == set(Fate)
+    assert set(fates) == set(Fate) - {Fate.UNSERVED, Fate.GRANT_MOVED, Fate.SIGNALLING}
+    assert (np.isnan(air.sensed_mw).any(axis=2) == (subframe[:, None] == range(6))).all()

@@ -13,6 +13,8 @@ CAUSE_LABELS = {
     "noise": "noise",
     "co_channel": "co-channel",
     "in_band_emission": "in-band emission",
+    "grant_moved": "grant moved",
+    "signalling": "report or grant lost",
 }
 Summary = Mapping[str, Any]
 Comparison = dict[str, list[Summary]]  # By algorithm.

@@ -7,11 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from enb_scheduler._fleet.reception import CAUSES
-from enb_scheduler._radio.link import AWARENESS_RANGE_M
 from enb_scheduler._studies.plot_style import COLOURS, add_legend, new_plot
 from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_density, prr_curve
 
-_CAUSE_COLOURS = ("#222222", "#e69f00", "#b5b5b5", "#d55e00", "#56b4e9")
+_CAUSE_COLOURS = ("#222222", "#e69f00", "#b5b5b5", "#d55e00", "#56b4e9", "#009e73", "#cc79a7")
 
 
 def save_plots(runs: Sequence[Summary], folder: Path) -> None:
@@ -33,7 +32,8 @@ def _reception(comparison: Comparison, where: str) -> Figure:
 
 
 def _losses(comparison: Comparison, where: str) -> Figure:
-    figure, axes = new_plot(f"Packets lost within {AWARENESS_RANGE_M:g} m{where}", "Lost (%)", "")
+    range_m = next(iter(comparison.values()))[0]["awareness_range_m"]
+    figure, axes = new_plot(f"Packets lost within {range_m:g} m{where}", "Lost (%)", "")
     total = np.zeros(len(comparison))
     for cause, colour in zip(CAUSES, _CAUSE_COLOURS, strict=True):
         lost = [100 * np.mean([run[f"loss_{cause}_ratio"] or 0 for run in runs]) for runs in comparison.values()]

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from enb_scheduler._fleet.grants import Grants
+from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._studies.roads.comparison import Summary
 from enb_scheduler._studies.tables import write_csv
 from enb_scheduler._traffic.frame import Frame

@@ -2,14 +2,14 @@
 
 from typing import Any, NamedTuple
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._arrays import carry_over
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Report
-from enb_scheduler._fleet.fleet import Fleet, Scheduler
-from enb_scheduler._fleet.grants import Grants
+from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler
+from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.mode4 import Mode4
-from enb_scheduler._fleet.radios import RadioSettings
+from enb_scheduler._fleet.settings import FaultSettings, FleetSettings
 from enb_scheduler._traffic.frame import Frame, rows_in
 from enb_scheduler._traffic.traffic import Traffic
 
@@ -21,7 +21,7 @@ class Run(NamedTuple):
     seed: int
     traffic: Traffic
     cell: CellSettings
-    radio: RadioSettings
+    fleet: FleetSettings
     keep_probability: float = 0.0
     keep_grants: bool = False
 
@@ -33,11 +33,13 @@ class RunResult(NamedTuple):
 
 
 def simulate_run(run: Run) -> RunResult:
-    settings = run.cell
-    fleet = Fleet(run.traffic, run.radio, settings.resources, settings.period_s, settings.cluster_range_m, run.seed)
+    settings, fleet_settings = run.cell, run.fleet
+    if run.algorithm == MODE_4:  # It needs no reports, grants or positions, but it does sense.
+        fleet_settings = run.fleet._replace(faults=FaultSettings(sensing_error_db=run.fleet.faults.sensing_error_db))
+    fleet = Fleet(run.traffic, fleet_settings, settings, run.seed)
     scheduler: Scheduler
     if run.algorithm == MODE_4:
-        scheduler = Mode4(settings.resources, run.keep_probability, run.seed, lambda: fleet.air)
+        scheduler = Mode4(fleet, run.keep_probability, run.seed)
     else:
         own = {"algorithm": run.algorithm, "seed": run.seed, "clock": "manual"}
         scheduler = _CellScheduler(CellSettings(**settings.model_dump() | own))
@@ -51,13 +53,19 @@ class _CellScheduler:
         self._cell = Cell(settings)
         self.fallbacks = 0
 
-    def __call__(self, frame: Frame, sinr_db: Floats) -> Grants:
+    def __call__(self, frame: Frame, reports: Reports) -> Grants:
         cell = self._cell
         for vehicle_id in cell.vehicles.by_id.keys() - set(frame.ids):
             cell.vehicles.detach(vehicle_id)
-        vehicles = zip(frame.vehicles(), sinr_db, strict=True)
+        vehicles = zip(reports.frame.vehicles(), reports.sinr_db, strict=True)
         cell.submit([Report(name, clusters or (), at_m, values) for (name, clusters, at_m), values in vehicles])
         outcome = cell.step()
         self.fallbacks += outcome.fallback
         rows, allocation = rows_in(outcome.vehicle_ids, frame.ids), outcome.allocation
-        return Grants(outcome.cycle, allocation.subframe[rows], allocation.subchannel[rows], allocation.rate_bps[rows])
+        return Grants(
+            outcome.cycle,
+            carry_over(allocation.subframe, rows, -1),
+            carry_over(allocation.subchannel, rows, -1),
+            carry_over(allocation.rate_bps, rows, 0),
+            known=rows >= 0,
+        )

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from enb_scheduler._fleet.reception import BIN_M, CAUSES
-from enb_scheduler._radio.link import AWARENESS_RANGE_M
 from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_density, prr_curve
 from enb_scheduler._studies.tables import Estimate, Table
 
@@ -15,13 +14,19 @@ _ROWS = {
     "peak_vehicles": ("vehicles at once", _COUNT),
     "conflicts": ("conflicts", _COUNT),
     "unserved": ("unserved", _COUNT),
+    "unanswered": ("report or grant lost", _COUNT),
     "validation_failures": ("validation failures", _COUNT),
     "average_rate_bps": ("average, Mbit/s", _MBPS),
     "worst_rate_bps": ("worst, Mbit/s", _MBPS),
     "grant_change_ratio": ("grants changed, %", _PERCENT),
-    "loss_ratio": (f"lost to {AWARENESS_RANGE_M:g} m, %", _PERCENT),
+    "loss_ratio": ("lost to {awareness_range_m:g} m, %", _PERCENT),
     **{f"loss_{cause}_ratio": ("  " + CAUSE_LABELS[cause], _PERCENT) for cause in CAUSES},
     "unavoidable_loss_ratio": ("unavoidable, %", _PERCENT),
+    "loss_within_50m_ratio": ("lost to 50 m, %", _PERCENT),
+    "blind_spot_ratio": ("blind spots, %", _PERCENT),
+    "delay_mean_ms": ("delay mean, ms", (1, 1)),
+    "delay_p99_ms": ("delay 99%, ms", _COUNT),
+    "data_age_mean_ms": ("data age, ms", (1, 1)),
     "pir_mean_ms": ("PIR mean, ms", (1, 1)),
     "pir_p99_ms": ("PIR 99%, ms", _COUNT),
     "cbr": ("CBR, %", (100, 1)),
@@ -31,6 +36,7 @@ _ROWS = {
     "late_cycles": ("  late", _COUNT),
     "restarts": ("  restarts", _COUNT),
 }
+_ONLY_WITH_FAULTS = ("unanswered", "loss_signalling_ratio")
 _SHOWN_BINS_FROM_M = (40, 100, 200, 280, 400, 500)
 
 
@@ -48,8 +54,11 @@ def summary_tables(runs: Sequence[Summary], columns: int) -> Iterator[Table]:
 def _figures(comparison: Comparison) -> Iterator[list[str]]:
     for key, (label, (factor, digits)) in _ROWS.items():
         samples = [[factor * run[key] for run in runs if run.get(key) is not None] for runs in comparison.values()]
-        if any(samples):
-            yield [label, *(_cell(values, digits, with_interval=key == "loss_ratio") for values in samples)]
+        if any(samples) and (key not in _ONLY_WITH_FAULTS or any(map(any, samples))):
+            yield [
+                label.format_map(next(iter(comparison.values()))[0]),
+                *(_cell(values, digits, with_interval=key == "loss_ratio") for values in samples),
+            ]
 
 
 def _cell(values: list[float], digits: int, with_interval: bool) -> str:

@@ -11,12 +11,18 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from enb_scheduler._allocation.algorithms.baselines import ordered
-from enb_scheduler._allocation.algorithms.min_interference.pair_costs import REACH_M, PairCosts
+from enb_scheduler._allocation.algorithms.min_interference.pair_costs import (
+    REACH_M,
+    SEPARATIONS,
+    PairCosts,
+    subchannel_separation,
+)
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Floats, Ints
-from enb_scheduler._radio.link import COUPLING, subchannel_separation
+from enb_scheduler._radio.link import Link
+from enb_scheduler._sidelink.pool import Pool
 
 _VEHICLES_PER_STEP = 60
 _BLOCK_RADIUS_M = 600.0
@@ -45,7 +51,11 @@ def min_interference(problem: Problem, board: Board) -> None:
 class _Search:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._positions_m = problem, problem.conflicts.positions_m
-        self._costs = PairCosts(self._positions_m, problem.bandwidth_hz)
+        self._costs = PairCosts(
+            self._positions_m,
+            Link(Pool(problem.subframes, problem.subchannels, problem.bandwidth_hz)),
+            problem.awareness_range_m,
+        )
         self._separation = subchannel_separation(problem.subchannels)
 
     def total(self, board: Board) -> float:
@@ -91,7 +101,7 @@ class _Search:
         others = np.flatnonzero(board.served & ((self._positions_m >= low_m) & (self._positions_m <= high_m)).all(1))
         pairs = self._costs.between(others[:, None], block).transpose(0, 2, 1).reshape(-1, len(block))
         # Each other vehicle adds to every subchannel of its subframe the cost for that separation.
-        source = np.arange(len(others))[:, None] * len(COUPLING) + self._separation[board.subchannel[others]]
+        source = np.arange(len(others))[:, None] * SEPARATIONS + self._separation[board.subchannel[others]]
         target = np.arange(subchannels) * subframes + board.subframe[others, None]
         adder = sparse.coo_array(
             (np.ones(source.size, np.float32), (target.ravel(), source.ravel())),

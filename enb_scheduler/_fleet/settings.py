@@ -1,0 +1,49 @@
+"""How a fleet is set up. Each field is also a flag of `simulate` and `emulate`, and an ENB_* variable."""
+
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from enb_scheduler._radio.link import Link
+from enb_scheduler._sidelink.pool import Pool
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class RadioSettings(_Settings):
+    no_radio: bool = Field(False, description="On roads too, report the paper's channel and measure no reception.")
+    tx_power_dbm: float = Field(Link.tx_power_dbm, ge=-30, le=50, description="Transmit power.")
+    antenna_gain_dbi: float = Field(Link.antenna_gain_dbi, ge=-20, le=20, description="At each end.")
+    noise_figure_db: float = Field(Link.noise_figure_db, ge=0, le=40, description="Of the receiver.")
+    effective_height_m: float = Field(Link.effective_height_m, ge=0.1, le=10, description="h of WINNER+ B1.")
+    shadowing_db: float = Field(Link.shadowing_db, ge=0, le=12, description="In sight; 4/3 of it round corners.")
+    sensitivity_dbm: float | None = Field(None, ge=-200, le=0, description="Nothing weaker is decoded.")
+    no_in_band_emission: bool = Field(False, description="Let nothing leak into a subframe's other subchannels.")
+    max_distance_m: float = Field(600, gt=0, le=1e5, description="PRR is measured this far, or to the awareness range.")
+    margin_m: float = Field(0, ge=0, description="Leave out senders this near the traffic's east and west ends.")
+    warmup_s: float = Field(2, ge=0, description="Reception is measured after this, or after half of a short run.")
+
+    def link(self, pool: Pool) -> Link:
+        return Link(pool, **self.model_dump(include=set(Link.__dataclass_fields__)))
+
+
+class PacketSettings(_Settings):
+    packet_timing: Literal["random", "edge"] = Field(
+        "random", description="Each vehicle makes packets at its own phase, or all do at the period's edge."
+    )
+
+
+class FaultSettings(_Settings):
+    report_loss_ratio: float = Field(0, ge=0, le=1, description="Share of reports that never arrive.")
+    report_delay_cycles: int = Field(0, ge=0, le=100, description="Reports arrive this many cycles late.")
+    grant_loss_ratio: float = Field(0, ge=0, le=1, description="Share of grants that never arrive.")
+    position_error_m: float = Field(0, ge=0, le=1e4, description="Standard deviation of reported x and of y.")
+    sensing_error_db: float = Field(0, ge=0, le=15, description="Standard deviation added to each reported SINR.")
+
+
+class FleetSettings(NamedTuple):
+    radio: RadioSettings = RadioSettings()
+    packets: PacketSettings = PacketSettings()
+    faults: FaultSettings = FaultSettings()
