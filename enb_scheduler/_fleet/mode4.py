@@ -9,7 +9,7 @@ from enb_scheduler._allocation.unsensed import fill_unsensed
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.fleet import Fleet
-from enb_scheduler._radio.air import Transmissions, hears_control
+from enb_scheduler._radio.air import Transmissions, listen
 from enb_scheduler._radio.link import from_db, to_db
 from enb_scheduler._sidelink.pool import shannon_rate_bps
 from enb_scheduler._traffic.frame import Frame, rows_in
@@ -41,7 +41,7 @@ class Mode4:
         self._reserves: Bools = np.empty((0, len(_PACKETS)), bool)  # A last packet announces no reservation.
         self._packets_left: Ints = np.empty(0, np.intp)
         resources = self._pool.subframes * self._pool.subchannels
-        self._sensed: Floats = np.empty((0, max(1, round(_SENSING_MS / period_ms)), resources), np.float32)
+        self._sensed_mw: Floats = np.empty((0, max(1, round(_SENSING_MS / period_ms)), resources), np.float32)
 
     def __call__(self, frame: Frame, reports: Reports) -> Grants:
         new = self._follow(frame, reports)
@@ -59,9 +59,11 @@ class Mode4:
         self._resource = carry_over(self._resource, old_rows, -1)[:, [_LAST, _NEXT, _NEXT]]
         self._reserves = carry_over(self._reserves, old_rows, False)[:, [_LAST, _NEXT, _NEXT]]
         self._packets_left = carry_over(self._packets_left, old_rows, 0)
-        self._sensed = carry_over(self._sensed, old_rows, np.nan)
-        _, periods, resources = self._sensed.shape
-        self._sensed[:, self._cycle % periods] = from_db(-reports.sinr_db).reshape(-1, resources)
+        self._sensed_mw = carry_over(self._sensed_mw, old_rows, np.nan)
+        _, periods, resources = self._sensed_mw.shape
+        self._sensed_mw[:, self._cycle % periods] = from_db(self._radios.reference_dbm - reports.sinr_db).reshape(
+            -1, resources
+        )
         self._cycle += 1
         new = old_rows < 0
         self._resource[new, _NEXT] = self._rng.integers(resources, size=new.sum())
@@ -75,8 +77,9 @@ class Mode4:
         self._packets_left[due] = self._rng.integers(self._count_range[0], self._count_range[1] + 1, due.sum())
 
     def _choose(self, vehicle: int, first: Ints) -> int:
-        resources = self._sensed.shape[2]
-        sensed, reserved_dbm = self._listen(vehicle, first)
+        resources = self._sensed_mw.shape[2]
+        sensed_mw, reserved_dbm = self._listen(vehicle, first)
+        sensed = ~np.isnan(sensed_mw)
         wanted = min(math.ceil(_CANDIDATE_SHARE * resources), sensed.sum())
         if not wanted:  # A pool of one subframe.
             return int(self._rng.integers(resources))
@@ -84,13 +87,16 @@ class Mode4:
         while (free := sensed & (reserved_dbm <= threshold_dbm)).sum() < wanted:
             threshold_dbm += _THRESHOLD_STEP_DB
         candidates = self._rng.permutation(np.flatnonzero(free))  # So that ties fall by chance.
-        powers = self._sensed[vehicle][:, candidates]
+        powers = self._sensed_mw[vehicle][:, candidates]
+        # The window ends at the packet's arrival, so this period's subframes before it replace the oldest.
+        fresh = candidates // self._pool.subchannels < first[vehicle]
+        powers[self._cycle % len(powers), fresh] = sensed_mw[candidates[fresh]]
         samples = np.isfinite(powers).sum(axis=0)
         mean = np.where(samples, np.nansum(powers, axis=0) / np.maximum(samples, 1), np.inf)
         return int(self._rng.choice(candidates[np.argsort(mean, kind="stable")[:wanted]]))
 
-    def _listen(self, vehicle: int, first: Ints) -> tuple[Bools, Floats]:
-        """Over the period up to its packet: the resources it could sense, and the strongest reservation of each."""
+    def _listen(self, vehicle: int, first: Ints) -> tuple[Floats, Floats]:
+        """Over the period up to its packet: each resource's power (NaN if deaf), and its strongest reservation."""
         subframes, subchannels = self._pool.subframes, self._pool.subchannels
         subframe, subchannel = np.divmod(self._resource, subchannels)
         sent_at = subframe + subframes * (np.array(_PACKETS) - _NEXT + (subframe < first[:, None]))
@@ -98,14 +104,13 @@ class Mode4:
         recent = (self._resource >= 0) & (ago > 0) & (ago <= subframes)
         sent = Transmissions(np.nonzero(recent)[0], subframe[recent], subchannel[recent])
         signal_mw = self._radios.power_mw[sent.sender, vehicle]
-        decoded = hears_control(self._radios.link, sent, signal_mw, self._rng.random(len(signal_mw)))
+        sensed_mw, decoded = listen(self._radios.link, sent, signal_mw, self._rng.random(len(signal_mw)))
         decoded &= self._reserves[recent]
         reserved_dbm = np.full(subframes * subchannels, -np.inf)
         rsrp_dbm = to_db(signal_mw[decoded] * _SUBCARRIER_HZ / self._pool.bandwidth_hz)
         np.maximum.at(reserved_dbm, self._resource[recent][decoded], rsrp_dbm)
-        listening = np.ones(subframes, dtype=bool)
-        listening[sent.subframe[sent.sender == vehicle]] = False
-        return listening.repeat(subchannels), reserved_dbm
+        sensed_mw[sent.subframe[sent.sender == vehicle]] = np.nan
+        return sensed_mw.ravel(), reserved_dbm
 
     def _grants(self, packet: int, sinr_db: Floats, for_waiting: Grants | None = None) -> Grants:
         subframe, subchannel = np.divmod(self._resource[:, packet], self._pool.subchannels)

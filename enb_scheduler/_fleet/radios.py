@@ -18,7 +18,7 @@ class Radios:
         self.link = link
         shadowing_rng, self._rng = rng.spawn(2)
         self._propagation = Propagation(link, shadowing_rng)
-        self._reference_dbm = link.budget_dbm - link.path_loss_db(np.array(_REFERENCE_DISTANCE_M)).item()
+        self.reference_dbm = link.budget_dbm - link.path_loss_db(np.array(_REFERENCE_DISTANCE_M)).item()
         self._sensed_mw: Floats = np.empty((0, link.pool.subframes, link.pool.subchannels), np.float32)
         self.distance_m: Floats = np.empty((0, 0))
         self.power_mw: Floats = np.empty((0, 0))  # (sender, receiver)
@@ -34,7 +34,7 @@ class Radios:
         """(N, L, K): a signal from the reference distance, over what each vehicle last sensed there."""
         # Without it, all quiet resources would tie exactly, and an algorithm's tie-break would decide the result.
         scatter_db = _SCATTER_DB * self._rng.standard_normal(self._sensed_mw.shape, dtype=np.float32)
-        return self._reference_dbm - to_db(self._sensed_mw) + scatter_db
+        return self.reference_dbm - to_db(self._sensed_mw) + scatter_db
 
     def transmit(self, sent: Transmissions) -> Air:
         air = Air(self.link, self.power_mw, sent)

@@ -85,11 +85,11 @@ class Air:
         return (luck < block_error_rate(signal_mw / self._link.noise_mw)) | (signal_mw < self._link.sensitivity_mw)
 
 
-def hears_control(link: Link, sent: Transmissions, signal_mw: Floats, luck: Floats) -> Bools:
-    """Which control messages one listener decodes, given each transmission's power where it stands."""
+def listen(link: Link, sent: Transmissions, signal_mw: Floats, luck: Floats) -> tuple[Floats, Bools]:
+    """For one listener, given each transmission's power there: the (L, K) power sensed, and the control decoded."""
     shape = link.pool.subframes, link.pool.subchannels
     resource = sent.subframe * shape[1] + sent.subchannel
     heard_mw = np.bincount(resource, signal_mw, shape[0] * shape[1]).reshape(shape) @ link.spread
     sinr = _CONTROL_ADVANTAGE * signal_mw / (np.maximum(heard_mw.take(resource) - signal_mw, 0) + link.noise_mw)
     decoded: Bools = (signal_mw >= link.sensitivity_mw) & (luck >= block_error_rate(sinr))
-    return decoded
+    return heard_mw + link.noise_mw, decoded

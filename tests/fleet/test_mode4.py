@@ -17,8 +17,8 @@ def test_it_drops_no_packet_and_its_counter_follows_the_period(period_ms, mean_c
 
 def test_against_gonzalez_martin():
     """IEEE TVT, 2019, at 100 vehicles/km; scripts/check_mode4.py runs all 18 points."""
-    traffic = {"scenario": "freeway", "length_m": 5000, "density_per_km": 100, "duration_s": 12}
+    traffic = {"scenario": "freeway", "length_m": 5000, "density_per_km": 100, "duration_s": 14}
     radio = {"effective_height_m": 1.5, "antenna_gain_dbi": 0, "noise_figure_db": 10.43, "sensitivity_dbm": -90.5}
-    run = simulate("mode-4", **traffic, **radio, margin_m=1500, warmup_s=5, no_in_band_emission=True, subchannels=4)
+    run = simulate("mode-4", **traffic, **radio, margin_m=1500, warmup_s=7, no_in_band_emission=True, subchannels=4)
     ours = np.interp([50, 100, 200, 300, 400, 500], *prr_curve([run]))
     assert ours == pytest.approx([0.986, 0.979, 0.970, 0.937, 0.856, 0.644], abs=0.05)

@@ -1,7 +1,7 @@
 """BGM-PA, the paper's parallel allocation (Algorithm 2): group at random, then match groups once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,15 +15,33 @@ from enb_scheduler._sidelink.pool import shannon_rate_bps
 _VARIANCE_FLOOR_MBPS2 = 1e-6
 
 
-@dataclass(frozen=True)
 class GroupRates:
-    """Statistics over each group's members, (groups, choices), in Mbit/s."""
+    """Statistics over each group's members, (groups, choices), in Mbit/s. A metric pays for those it uses."""
 
-    size: Ints  # (groups, 1)
-    minimum: Floats
-    maximum: Floats
-    average: Floats
-    variance: Floats
+    def __init__(self, rate_mbps: Floats, starts: Ints, group: Ints) -> None:
+        """The members' rows are sorted by `group`, and each group begins at its entry of `starts`."""
+        self._rate_mbps, self._starts, self._group = rate_mbps, starts, group
+        self.size: Ints = np.bincount(group)[:, None]
+
+    @cached_property
+    def minimum(self) -> Floats:
+        return self._over_groups(np.minimum, self._rate_mbps)
+
+    @cached_property
+    def maximum(self) -> Floats:
+        return self._over_groups(np.maximum, self._rate_mbps)
+
+    @cached_property
+    def average(self) -> Floats:
+        return self._over_groups(np.add, self._rate_mbps) / self.size
+
+    @cached_property
+    def variance(self) -> Floats:
+        return self._over_groups(np.add, (self._rate_mbps - self.average[self._group]) ** 2) / self.size
+
+    def _over_groups(self, combine: np.ufunc, values: Floats) -> Floats:
+        combined: Floats = combine.reduceat(values, self._starts)
+        return combined
 
 
 def _inverse_variance(rates: GroupRates) -> Floats:
@@ -50,7 +68,7 @@ def bgm_pa(problem: Problem, board: Board, metric: str) -> None:
     _, starts, group = np.unique(group_of[members], return_index=True, return_inverse=True)
     common = problem.group_subchannel == "common"
     rate_bps = shannon_rate_bps(problem.sinr_db[members], problem.bandwidth_hz) if common else problem.rate_bps[members]
-    scores = METRICS[metric](_group_rates(rate_bps.reshape(len(members), -1) / 1e6, starts, group))
+    scores = METRICS[metric](GroupRates(rate_bps.reshape(len(members), -1) / 1e6, starts, group))
     scores = scores.reshape(len(starts), problem.subframes, -1)  # One for each subchannel that a group may choose.
     groups, subframes = match(scores.max(axis=2), np.logical_and.reduceat(board.open_subframes(members), starts))
     subframe_of_group = np.full(len(starts), -1)
@@ -70,15 +88,3 @@ def form_groups(problem: Problem, board: Board) -> Ints:
     noise = problem.rng.random((problem.vehicles, problem.subframes)) / problem.subframes
     match_successively(colours, board.to_place & ~problem.conflicts.alone, noise - np.arange(problem.subframes))
     return colours.subframe
-
-
-def _group_rates(rate_mbps: Floats, starts: Ints, group: Ints) -> GroupRates:
-    size = np.bincount(group)[:, None]
-    average = np.add.reduceat(rate_mbps, starts) / size
-    return GroupRates(
-        size=size,
-        minimum=np.minimum.reduceat(rate_mbps, starts),
-        maximum=np.maximum.reduceat(rate_mbps, starts),
-        average=average,
-        variance=np.add.reduceat((rate_mbps - average[group]) ** 2, starts) / size,
-    )
