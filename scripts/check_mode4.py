@@ -1,4 +1,4 @@
-"""The outside check on the radio model: our mode 4 beside 18 published points.
+"""An outside check on the radio model: our mode 4 beside 18 published points.
 
 Gonzalez-Martin, Sepulcre, Molina-Masegosa and Gozalvez, "Analytical Models of the Performance of C-V2X
 Mode 4 Vehicular Communications", IEEE Transactions on Vehicular Technology, 2019 (their simulation).
@@ -22,9 +22,8 @@ PUBLISHED = {
 # The margin keeps the road's ends out of the count.
 COMMAND = """simulate --algorithm mode-4 --scenario freeway --length-m 5000 --margin-m 1500
     --density-per-km 100,200,300 --pool etsi-10mhz --subchannels 4 --effective-height-m 1.5 --antenna-gain-dbi 0
-    --noise-figure-db 10.43 --sensitivity-dbm -90.5 --duration-s 20 --warmup-s 10 --seeds 4 --json"""
-if "--with-emission" not in sys.argv:  # Their settings list none, and their own model has none.
-    COMMAND += " --no-in-band-emission"
+    --noise-figure-db 10.43 --sensitivity-dbm -90.5 --duration-s 20 --warmup-s 10 --seeds 4 --json
+    --no-in-band-emission"""  # Their settings list none, and their own model has none.
 
 runs = json.loads(subprocess.check_output([sys.executable, "-m", "enb_scheduler", *COMMAND.split()]))
 print("| vehicles/km |", " | ".join(f"{distance} m" for distance in DISTANCES_M), "|")

@@ -87,11 +87,11 @@ def test_flags_and_links_in_the_docs_exist(page):
         "--help",
         "--build",
         "--scale",
-        "--with-emission",
+        "--their-mask",
     }
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
         assert linked.exists()
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower().replace(
             "-", " "
-        )
+        ).replace("'", "")
