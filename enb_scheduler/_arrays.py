@@ -25,6 +25,12 @@ def carry_over_pairs(old: NDArray[Any], old_rows: Ints, fill: float) -> NDArray[
     return padded.take(old_rows, axis=0).take(old_rows, axis=1)
 
 
+def spans(start: Ints, width: Ints) -> tuple[Ints, Ints]:
+    """Every position of every span: (which span, position)."""
+    span = np.arange(len(width)).repeat(width)
+    return span, np.arange(len(span)) + (start - (width.cumsum() - width))[span]
+
+
 def ratio(part: float, whole: float) -> float | None:
     """None where there was nothing to measure."""
     return float(part / whole) if whole else None

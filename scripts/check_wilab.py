@@ -26,12 +26,12 @@ THEIRS = {
 }
 
 
-def their_mask(*_):
-    """Roughly: -27 dB next door, -28 dB on the mirror subchannel, and -31 to -36 dB elsewhere."""
+def their_mask(pool, tx_power_dbm, width, evm):
+    """Roughly: -27 dB next door, -28 dB on the mirror subchannel, and -31 to -36 dB elsewhere. For width 1."""
     subchannel = np.arange(5)
     apart = np.abs(subchannel[:, None] - subchannel)
     mirrored = (subchannel[:, None] + subchannel == 4) & (apart > 0)
-    return 10 ** (np.where(mirrored, -28, np.array([0, -27, -31, -34, -36])[apart]) / 10)
+    return 10 ** (np.where(mirrored, -28, np.array([0, -27, -31, -34, -36])[apart]) / 10)[: 6 - width]
 
 
 def differences(algorithm, timing, seeds=4, duration_s=6):

@@ -1,4 +1,5 @@
 import contextlib
+import math
 import os
 import re
 import socket
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._cell.vehicles import Report
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._studies.roads.simulation import Run, simulate_run
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
@@ -90,6 +92,22 @@ def simulate(algorithm, seed=0, **flags):
         model(**{name: flags[name] for name in flags.keys() & model.model_fields}) for model in models
     )
     return simulate_run(Run(algorithm, seed, Traffic(traffic), cell, FleetSettings(*fleet))).summary
+
+
+def now_reported(case):
+    """An oracle's case as a cell's reports, in the same order."""
+    count, options = len(case.sinr_db), case.options
+    return [
+        Report(
+            f"{row:03}",
+            [str(number) for number, members in enumerate(case.clusters) if row in members],
+            None if case.positions_m is None or math.isnan(case.positions_m[row, 0]) else tuple(case.positions_m[row]),
+            case.sinr_db[row],
+            (options["message_bytes"] or [None] * count)[row],
+            (options["priority"] or [5] * count)[row],
+        )
+        for row in range(count)
+    ]
 
 
 def fcd_xml(steps, header=""):

@@ -14,12 +14,13 @@ class Board:
     """A subframe is closed to a vehicle while any vehicle that it conflicts with holds it."""
 
     def __init__(self, problem: Problem, admitted: Bools) -> None:
-        self.admitted = admitted  # (N,) False for those whose turn it is to wait in an overfull cluster.
+        self.admitted = admitted  # (N,) False for the idle, and those whose turn it is to wait in an overfull cluster.
+        self.width = problem.width
         self.kept: Bools = np.zeros(problem.vehicles, dtype=bool)  # Semi-persistent: leave them in place.
         self.subframe: Ints = np.full(problem.vehicles, UNSERVED)
         self.subchannel: Ints = np.full(problem.vehicles, BEST_SUBCHANNEL)
         self.conflicts = problem.conflicts
-        self._subframes = problem.subframes
+        self._subframes, self._highest_start = problem.subframes, problem.subchannels - problem.width
         # One spare row absorbs the padding of `clusters_of`.
         self._taken = np.zeros((len(self.conflicts.clusters) + 1, problem.subframes), dtype=bool)
 
@@ -27,6 +28,11 @@ class Board:
     def served(self) -> Bools:
         served: Bools = self.subframe != UNSERVED
         return served
+
+    @property
+    def left_out(self) -> Bools:
+        """Has something to send, and no grant."""
+        return (self.width > 0) & ~self.served
 
     @property
     def to_place(self) -> Bools:
@@ -48,9 +54,9 @@ class Board:
         return np.asarray(self._taken[self.conflicts.clusters_of[vehicles]].any(axis=1))
 
     def place(self, vehicles: Ints, subframes: Ints, subchannels: Ints | int = BEST_SUBCHANNEL) -> None:
-        """Give unserved vehicles subframes that are open to them."""
+        """Give unserved vehicles subframes that are open to them. A grant that would leave the pool slides down."""
         self.subframe[vehicles] = subframes
-        self.subchannel[vehicles] = subchannels
+        self.subchannel[vehicles] = np.minimum(subchannels, self._highest_start[vehicles])
         self._taken[self.conflicts.clusters_of[vehicles], subframes[:, None]] = True
         self._taken[-1] = False
 

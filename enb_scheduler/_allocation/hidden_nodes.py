@@ -1,9 +1,11 @@
-"""Hidden-node protection: two vehicles with a common neighbour should not send on the same resource."""
+"""Hidden-node protection: two vehicles with a common neighbour should not send on a common resource."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.problem import Problem
+from enb_scheduler._arrays import Ints
 
 
 def separate_hidden_nodes(problem: Problem, board: Board) -> int:
@@ -16,26 +18,30 @@ def separate_hidden_nodes(problem: Problem, board: Board) -> int:
     senders = served[np.argsort(board.kept[served], kind="stable")].tolist()
     listeners = {sender: problem.conflicts.neighbours(sender).astype(np.int32) for sender in senders}
     heard = np.zeros((problem.vehicles, problem.subframes, problem.subchannels), dtype=np.int16)
+
+    def on_its_grant(sender: int) -> tuple[Ints, int, slice]:
+        start = board.subchannel[sender]
+        return listeners[sender], board.subframe[sender], slice(start, start + board.width[sender])
+
     for sender in senders:
-        heard[listeners[sender], board.subframe[sender], board.subchannel[sender]] += 1
+        heard[on_its_grant(sender)] += 1
 
     def collides(sender: int) -> bool:
-        return bool((heard[listeners[sender], board.subframe[sender], board.subchannel[sender]] > 1).any())
+        return bool((heard[on_its_grant(sender)] > 1).any())
 
     def move(sender: int) -> bool:
         audience, row = listeners[sender], np.array([sender])
-        clean = heard[audience].max(axis=0, initial=0) == 0
-        holders = audience[board.served[audience]]
-        clean[board.subframe[holders]] = False
-        if not clean.any():
-            return False
-        best = np.where(clean, problem.sinr_db[sender], -np.inf).argmax()
-        subframe, subchannel = divmod(int(best), problem.subchannels)
-        heard[audience, board.subframe[sender], board.subchannel[sender]] -= 1
-        heard[audience, subframe, subchannel] += 1
-        board.remove(row)
-        board.place(row, np.array([subframe]), subchannel)
-        return True
+        heard[on_its_grant(sender)] -= 1
+        quiet = heard[audience].max(axis=0, initial=0) == 0
+        clean = np.asarray(sliding_window_view(quiet, board.width[sender], axis=1).all(axis=2))
+        clean[board.subframe[audience[board.served[audience]]]] = False
+        if moving := bool(clean.any()):
+            merit = problem.merit_by_start(row)[0, :, : clean.shape[1]]
+            subframe, subchannel = divmod(int(np.where(clean, merit, -np.inf).argmax()), clean.shape[1])
+            board.remove(row)
+            board.place(row, np.array([subframe]), subchannel)
+        heard[on_its_grant(sender)] += 1
+        return moving
 
     # A move never makes a new collision, but it can free a resource for someone tried earlier.
     while True:

@@ -1,6 +1,5 @@
 """`allocate`, the library's front door: checks its arguments once, so that nothing inside has to."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import get_args
@@ -9,13 +8,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from enb_scheduler._allocation.algorithms.registry import find_algorithm
+from enb_scheduler._allocation.arguments import (
+    checked_cluster,
+    checked_positions,
+    checked_sinr,
+    checked_sizes,
+    require_positive,
+    whole_numbers,
+)
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M, Conflicts
-from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel, History, Problem
+from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, Demand, GroupSubchannel, History, Problem
 from enb_scheduler._allocation.solve import Allocation, solve
-from enb_scheduler._allocation.unsensed import fill_unsensed
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M
-from enb_scheduler._sidelink.pool import MAX_ABS_SINR_DB, POOLS
+from enb_scheduler._sidelink.pool import POOLS, Pool
+from enb_scheduler._sidelink.sizing import (
+    DEFAULT_MCS,
+    DEFAULT_PRIORITY,
+    HIGHEST_PRIORITY,
+    LOWEST_PRIORITY,
+    MAX_MCS,
+)
 
 
 def allocate(
@@ -33,8 +45,11 @@ def allocate(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     group_subchannel: GroupSubchannel = "own",
     awareness_range_m: float = DEFAULT_AWARENESS_RANGE_M,
+    message_bytes: ArrayLike | None = None,
+    mcs: int = DEFAULT_MCS,
+    priority: ArrayLike | None = None,
 ) -> Allocation:
-    """Give each vehicle a subframe and a subchannel, so that no two in conflict share a subframe.
+    """Give each vehicle a subframe and subchannels, so that no two in conflict share a subframe.
 
     Args:
         sinr_db: (vehicles, L, K), within +-200 dB; NaN where not sensed.
@@ -51,13 +66,16 @@ def allocate(
         time_limit_s: For `optimal`. Check `proven_optimal` in the result.
         group_subchannel: BGM-PA puts each member of a group on its "own" best subchannel, or all on a "common" one.
         awareness_range_m: `min-interference` minimises the losses within this.
+        message_bytes: One size for all, or one for each vehicle. 0: nothing to send. None or NaN: one subchannel.
+        mcs: 0 to 20. With the size, it decides how many adjacent subchannels a grant has.
+        priority: 1 (highest) to 8, for all or for each vehicle; 5 if None or NaN.
 
     Raises:
         ValueError: Names the argument that is wrong.
     """
     chosen = find_algorithm(algorithm)
-    sinr = _checked_sinr(sinr_db)
-    _require_positive(
+    sinr = checked_sinr(sinr_db)
+    require_positive(
         cluster_range_m=cluster_range_m,
         bandwidth_hz=bandwidth_hz,
         time_limit_s=time_limit_s,
@@ -69,9 +87,15 @@ def allocate(
         raise ValueError(f"seed must be a whole number, 0 or more; got {seed!r}")
     if group_subchannel not in get_args(GroupSubchannel):
         raise ValueError(f"group_subchannel must be 'own' or 'common'; got {group_subchannel!r}")
+    if not isinstance(mcs, int | np.integer) or not 0 <= mcs <= MAX_MCS:
+        raise ValueError(f"mcs must be a whole number from 0 to {MAX_MCS}; got {mcs!r}")
+    demand = Demand(
+        checked_sizes(message_bytes, len(sinr), Pool(sinr.shape[1], sinr.shape[2], bandwidth_hz), mcs),
+        whole_numbers("priority", priority, len(sinr), DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY),
+    )
     conflicts = Conflicts(
-        [_checked_cluster(number, members, len(sinr)) for number, members in enumerate(clusters)],
-        _checked_positions(positions_m, len(sinr)),
+        [checked_cluster(number, members, len(sinr)) for number, members in enumerate(clusters)],
+        checked_positions(positions_m, len(sinr)),
         cluster_range_m,
     )
     if chosen.needs_positions and not conflicts.located.all():
@@ -80,67 +104,16 @@ def allocate(
         sinr,
         conflicts,
         bandwidth_hz,
+        demand,
         _history(previous, sinr.shape),
         seed,
         steps,
         time_limit_s,
+        mcs=mcs,
         group_subchannel=group_subchannel,
         awareness_range_m=awareness_range_m,
     )
     return solve(problem, chosen, protect_hidden_nodes)
-
-
-def _require_positive(**values: float) -> None:
-    for name, value in values.items():
-        if not 0 < value < math.inf:
-            raise ValueError(f"{name} must be positive and finite; got {value!r}")
-
-
-def _numbers(name: str, values: ArrayLike) -> Floats:
-    try:
-        return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
-
-
-def _checked_sinr(sinr_db: ArrayLike) -> Floats:
-    sinr = _numbers("sinr_db", sinr_db)
-    if sinr.ndim != 3 or 0 in sinr.shape[1:]:
-        raise ValueError(f"sinr_db must have the shape (vehicles, L, K), L and K at least 1; got {sinr.shape}")
-    if not sinr.size or (sinr.min() >= -MAX_ABS_SINR_DB and sinr.max() <= MAX_ABS_SINR_DB):
-        return sinr
-    if (beyond := np.abs(sinr) > MAX_ABS_SINR_DB).any():
-        where = np.argwhere(beyond)[0].tolist()
-        raise ValueError(
-            f"sinr_db{where} is {sinr[tuple(where)]}; it must be within +-{MAX_ABS_SINR_DB:g} dB, or NaN if not sensed"
-        )
-    return fill_unsensed(sinr)
-
-
-def _checked_cluster(number: int, members: Iterable[int], vehicles: int) -> Ints:
-    try:
-        rows = members if isinstance(members, np.ndarray) else np.array(list(members))
-    except (TypeError, ValueError):
-        rows = None
-    if rows is None or rows.ndim != 1 or (len(rows) and rows.dtype.kind not in "iu"):
-        raise ValueError(f"clusters[{number}] must be a sequence of whole row numbers, as in [[0, 1], [1, 2]]")
-    rows = np.unique(rows).astype(np.intp)
-    if len(rows) and (rows[0] < 0 or rows[-1] >= vehicles):
-        wrong = rows[0] if rows[0] < 0 else rows[-1]
-        raise ValueError(f"clusters[{number}] names row {wrong}, but sinr_db has {vehicles} vehicles")
-    return rows
-
-
-def _checked_positions(positions_m: ArrayLike | None, vehicles: int) -> Floats:
-    if positions_m is None:
-        return np.full((vehicles, 2), np.nan)
-    positions = _numbers("positions_m", positions_m)
-    if positions.shape != (vehicles, 2):
-        raise ValueError(f"positions_m must have the shape ({vehicles}, 2); got {positions.shape}")
-    usable = np.isfinite(positions).all(axis=1) | np.isnan(positions).all(axis=1)
-    if not usable.all():
-        raise ValueError(f"positions_m[{usable.argmin()}] must be two finite numbers, or two NaN if unknown")
-    return positions
 
 
 def _history(previous: Allocation | None, shape: tuple[int, ...]) -> History:

@@ -9,9 +9,11 @@ from typing import Literal
 import numpy as np
 
 from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.rates import rates_by_start_bps
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M
-from enb_scheduler._sidelink.pool import shannon_rate_bps
+from enb_scheduler._sidelink.pool import Pool, shannon_rate_bps
+from enb_scheduler._sidelink.sizing import DEFAULT_MCS, DEFAULT_PRIORITY, UNSIZED, subchannels_for
 
 UNSERVED = -1
 BEST_SUBCHANNEL = -1
@@ -36,17 +38,31 @@ class History:
 
 
 @dataclass(frozen=True)
+class Demand:
+    """What the vehicles want to send; every array is (N,)."""
+
+    message_bytes: Ints  # 0 for nothing, or UNSIZED.
+    priority: Ints
+
+    @classmethod
+    def plain(cls, vehicles: int) -> "Demand":
+        return cls(np.full(vehicles, UNSIZED), np.full(vehicles, DEFAULT_PRIORITY))
+
+
+@dataclass(frozen=True)
 class Problem:
     """One cycle's input, already checked. Algorithms read it and never write to it."""
 
     sinr_db: Floats  # (N, L, K)
     conflicts: Conflicts
     bandwidth_hz: float
+    demand: Demand
     history: History
     seed: int | Sequence[int]
     steps: int | None = None  # Effort of an iterative algorithm; None for its default.
     time_limit_s: float = DEFAULT_TIME_LIMIT_S  # For the exact solver.
     seconds_left: Callable[[], float] = lambda: math.inf  # The caller owns the clock.
+    mcs: int = DEFAULT_MCS
     group_subchannel: GroupSubchannel = "own"  # For BGM-PA.
     awareness_range_m: float = DEFAULT_AWARENESS_RANGE_M
 
@@ -63,17 +79,47 @@ class Problem:
         return int(self.sinr_db.shape[2])
 
     @cached_property
+    def pool(self) -> Pool:
+        return Pool(self.subframes, self.subchannels, self.bandwidth_hz)
+
+    @cached_property
+    def width(self) -> Ints:
+        """(N,) the adjacent subchannels that each vehicle needs; 0 if it is idle."""
+        return subchannels_for(self.pool, self.mcs, self.demand.message_bytes)
+
+    @cached_property
+    def narrow(self) -> bool:
+        """No grant is wider than one subchannel, so the better SINR is the better grant."""
+        return bool(self.width.max(initial=1) == 1)
+
+    @cached_property
+    def precedence(self) -> Ints:
+        """(N,) In overload, larger goes first: by priority, and within one by the time waited."""
+        priority, waited = self.demand.priority, self.history.waited_cycles
+        precedence: Ints = (priority.max(initial=0) - priority) * (waited.max(initial=0) + 1) + waited
+        return precedence
+
+    @cached_property
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
     @cached_property
     def rate_bps(self) -> Floats:
-        """(N, L): the rate on the best subchannel of each subframe, the paper's reduction (Equation 3)."""
+        """(N, L): the rate on the best subchannels of each subframe, the paper's reduction (Equation 3)."""
+        if not self.narrow:
+            return np.asarray(rates_by_start_bps(self.sinr_db, self.width, self.bandwidth_hz).max(axis=2))
         # K passes over the array are several times faster than numpy's reduction along a short axis.
         best_db = self.sinr_db[:, :, 0].copy()
         for subchannel in range(1, self.subchannels):
             np.maximum(best_db, self.sinr_db[:, :, subchannel], out=best_db)
-        return shannon_rate_bps(best_db, self.bandwidth_hz)
+        rate_bps = shannon_rate_bps(best_db, self.bandwidth_hz)
+        rate_bps[self.width == 0] = 0
+        return rate_bps
+
+    def merit_by_start(self, rows: Ints, subframes: Ints | slice = slice(None)) -> Floats:
+        """(rows, [L,] K): ranks a vehicle's grants as their rates do."""
+        sinr_db = self.sinr_db[rows, subframes]
+        return sinr_db if self.narrow else rates_by_start_bps(sinr_db, self.width[rows], self.bandwidth_hz)
 
 
 @dataclass(frozen=True)

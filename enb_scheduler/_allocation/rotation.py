@@ -15,15 +15,15 @@ _MAX_FRUITLESS_SEARCHES = 16
 
 
 def admit(problem: Problem) -> Bools:
-    """(N,) At most L vehicles of each clique, those who have waited longest first."""
-    admitted = np.ones(problem.vehicles, dtype=bool)
-    overfull = [clique for clique in problem.conflicts.cliques if len(clique) > problem.subframes]
+    """(N,) At most L vehicles of each clique, by precedence."""
+    admitted: Bools = problem.width > 0
+    senders = (clique[admitted[clique]] for clique in problem.conflicts.cliques if len(clique) > problem.subframes)
+    overfull = [clique for clique in senders if len(clique) > problem.subframes]
     if not overfull:
         return admitted
     cliques_of = clusters_by_vehicle(overfull, problem.vehicles)
     seats_needed = (cliques_of < len(overfull)).sum(axis=1)
-    history = problem.history
-    order = np.lexsort((problem.rng.random(problem.vehicles), seats_needed, ~history.keep, -history.waited_cycles))
+    order = np.lexsort((problem.rng.random(problem.vehicles), seats_needed, ~problem.history.keep, -problem.precedence))
     seats = [problem.subframes] * len(overfull) + [cliques_of.size]  # The padding never runs out.
     order = order[seats_needed[order] > 0]
     for vehicle, cliques in zip(order.tolist(), cliques_of[order].tolist(), strict=True):
@@ -36,11 +36,28 @@ def admit(problem: Problem) -> Bools:
 
 
 def serve_the_rest(problem: Problem, board: Board) -> None:
-    """Leave nobody unserved who has an open subframe, or who waited longer than those in the way."""
-    if board.served.all():
+    """Leave nobody unserved who has an open subframe, or who has precedence over those in the way."""
+    if not board.left_out.any():
         return
-    waited = problem.history.waited_cycles
-    queue = sorted((-int(waited[vehicle]), vehicle) for vehicle in np.flatnonzero(board.to_place).tolist())
+    _push_in(problem, board, board.to_place, problem.precedence)
+    fill_open_subframes(problem, board)
+    priority = problem.demand.priority
+    # Those not admitted take no turn from their equals, but must not wait behind a lower class.
+    if (urgent := board.left_out & (priority < priority[board.served].max(initial=0))).any():
+        _push_in(problem, board, urgent, -priority)
+        fill_open_subframes(problem, board)
+
+
+def fill_open_subframes(problem: Problem, board: Board) -> None:
+    for priority in np.unique(problem.demand.priority[board.left_out]).tolist():
+        hopeful = board.left_out & (problem.demand.priority == priority)
+        hopeful[hopeful] = board.open_subframes(np.flatnonzero(hopeful)).any(axis=1)
+        match_successively(board, hopeful, problem.rate_bps)
+
+
+def _push_in(problem: Problem, board: Board, vehicles: Bools, rank: Ints) -> None:
+    """Highest rank first: an open subframe, or one that a rival can leave, or one held by lower ranks only."""
+    queue = sorted((-int(rank[vehicle]), vehicle) for vehicle in np.flatnonzero(vehicles).tolist())
     searches_left = _MAX_FRUITLESS_SEARCHES
     while queue:
         vehicle = heapq.heappop(queue)[1]
@@ -55,11 +72,8 @@ def serve_the_rest(problem: Problem, board: Board) -> None:
             if _step_aside(problem, board, vehicle, rivals[holders[board.subframe[rivals]] == 1]):
                 continue
             searches_left -= 1
-        for evicted in _evict(problem, board, vehicle, rivals, holders).tolist():
-            heapq.heappush(queue, (-int(waited[evicted]), evicted))
-    hopeful = ~board.served
-    hopeful[hopeful] = board.open_subframes(np.flatnonzero(hopeful)).any(axis=1)
-    match_successively(board, hopeful, problem.rate_bps)
+        for evicted in _evict(problem, board, vehicle, rivals, holders, rank).tolist():
+            heapq.heappush(queue, (-int(rank[evicted]), evicted))
 
 
 def _step_aside(problem: Problem, board: Board, vehicle: int, sole_holders: Ints) -> bool:
@@ -76,11 +90,10 @@ def _step_aside(problem: Problem, board: Board, vehicle: int, sole_holders: Ints
     return True
 
 
-def _evict(problem: Problem, board: Board, vehicle: int, rivals: Ints, holders: Ints) -> Ints:
-    """Serve `vehicle` in place of the fewest rivals that all waited less, if there are such; return them."""
-    waited = problem.history.waited_cycles
+def _evict(problem: Problem, board: Board, vehicle: int, rivals: Ints, holders: Ints, rank: Ints) -> Ints:
+    """Serve `vehicle` in place of the fewest rivals that all rank lower, if there are such; return them."""
     yielding = np.ones(problem.subframes, dtype=bool)
-    yielding[board.subframe[rivals[waited[rivals] >= waited[vehicle]]]] = False
+    yielding[board.subframe[rivals[rank[rivals] >= rank[vehicle]]]] = False
     if not yielding.any():
         return rivals[:0]
     # At random among the fewest: by rate, a steady channel would evict the same vehicles every time.

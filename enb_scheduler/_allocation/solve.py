@@ -1,17 +1,18 @@
 """From a problem to a validated allocation: the stages that every algorithm goes through."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.hidden_nodes import separate_hidden_nodes
-from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Problem, Proof
+from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, Problem, Proof
+from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.rotation import admit, serve_the_rest
 from enb_scheduler._allocation.validator import validate
-from enb_scheduler._arrays import Floats, Ints
-from enb_scheduler._sidelink.pool import shannon_rate_bps
+from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._sidelink.sizing import capacity_bytes
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,10 @@ class Algorithm:
     needs_positions: bool = False
     keeps_real_time: bool = True
     serves_the_rest: bool = False  # Itself, so as to compare finished schedules.
+
+
+def _no_entries() -> Ints:
+    return np.zeros(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,12 @@ class Allocation:
     """True only if `optimal` finished its proof and its schedule stands unchanged."""
     hidden_node_vehicles: int | None = None
     """With protection on: vehicles that still share a resource with a neighbour's neighbour."""
+    subchannel_count: Ints = field(default_factory=_no_entries)
+    """Adjacent subchannels from `subchannel` up; 0 where there is no grant."""
+    tbs_bits: Ints = field(default_factory=_no_entries)
+    """The transport block; 0 where there is no grant, or no size was given."""
+    idle: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    """Had nothing to send. It has no grant, but is not unserved."""
 
 
 def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = False) -> Allocation:
@@ -51,21 +62,24 @@ def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = F
         serve_the_rest(problem, board)
     _choose_subchannels(problem, board)
     hidden_node_vehicles = separate_hidden_nodes(problem, board) if protect_hidden_nodes else None
+    allocation = _read_off(problem, board)
     validate(
-        board.subframe,
-        board.subchannel,
-        shape=problem.sinr_db.shape,
+        allocation.subframe,
+        allocation.subchannel,
+        allocation.subchannel_count,
+        pool=problem.pool,
+        mcs=problem.mcs,
+        message_bytes=problem.demand.message_bytes,
         clusters=problem.conflicts.clusters,
         positions_m=problem.conflicts.positions_m,
         range_m=problem.conflicts.range_m,
     )
-    sinr_db = problem.sinr_db[np.arange(problem.vehicles), board.subframe, board.subchannel]
-    rate_bps = np.where(board.served, shannon_rate_bps(sinr_db, problem.bandwidth_hz), 0.0)
-    return Allocation(
-        subframe=board.subframe,
-        subchannel=board.subchannel,
+    rate_bps = granted_rates_bps(
+        problem.sinr_db, board.subframe, board.subchannel, allocation.subchannel_count, problem.bandwidth_hz
+    )
+    return replace(
+        allocation,
         rate_bps=rate_bps,
-        waited_cycles=np.where(board.served, 0, problem.history.waited_cycles + 1),
         upper_bound_bps=proof.upper_bound_bps if proof else None,
         proven_optimal=bool(proof and proof.optimal and np.isclose(rate_bps.sum(), proof.upper_bound_bps, 1e-9)),
         hidden_node_vehicles=hidden_node_vehicles,
@@ -73,8 +87,22 @@ def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = F
 
 
 def serve_nobody(problem: Problem) -> Allocation:
-    nothing = np.full(problem.vehicles, UNSERVED)
-    return Allocation(nothing, nothing, np.zeros(problem.vehicles), problem.history.waited_cycles + 1)
+    return _read_off(problem, Board(problem, np.zeros(problem.vehicles, dtype=bool)))
+
+
+def _read_off(problem: Problem, board: Board) -> Allocation:
+    """Without rates, which can be looked up only once the grants are known to lie in the pool."""
+    served, idle = board.served, problem.width == 0
+    count = problem.width * served
+    return Allocation(
+        subframe=board.subframe,
+        subchannel=board.subchannel,
+        rate_bps=np.zeros(problem.vehicles),
+        waited_cycles=np.where(served, 0, problem.history.waited_cycles + ~idle),  # A pause does not cost its turn.
+        subchannel_count=count,
+        tbs_bits=8 * capacity_bytes(problem.pool, problem.mcs)[count * (problem.demand.message_bytes > 0)],
+        idle=idle,
+    )
 
 
 def _keep_leased_grants(problem: Problem, board: Board) -> None:
@@ -88,8 +116,9 @@ def _keep_leased_grants(problem: Problem, board: Board) -> None:
 
 def _choose_subchannels(problem: Problem, board: Board) -> None:
     rows = np.flatnonzero(board.served & (board.subchannel == BEST_SUBCHANNEL))
-    sinr_db = problem.sinr_db[rows, board.subframe[rows]]
+    merit = problem.merit_by_start(rows, board.subframe[rows])
     # Ties go round the subchannels: on a flat channel everyone would otherwise pile on the first.
-    tied = sinr_db == sinr_db.max(axis=1, keepdims=True)
+    tied = merit == merit.max(axis=1, keepdims=True)
     turn = (np.arange(problem.subchannels) - rows[:, None]) % problem.subchannels
-    board.subchannel[rows] = np.where(tied, turn, problem.subchannels).argmin(axis=1)
+    best = np.where(tied, turn, problem.subchannels).argmin(axis=1)
+    board.subchannel[rows] = np.minimum(best, problem.subchannels - problem.width[rows])

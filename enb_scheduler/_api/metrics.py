@@ -26,10 +26,9 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         counters, cell = self._station.counters, self._station.cell
-        unserved = int((cell.published.allocation.subframe < 0).sum())
         yield CounterMetricFamily("enb_missed_cycles", "Skipped because the loop was behind.", counters.missed_cycles)
         yield CounterMetricFamily("enb_late_cycles", "Published after their period began.", counters.late_cycles)
         yield CounterMetricFamily("enb_validation_failures", "Cycles that fell back.", counters.validation_failures)
         yield GaugeMetricFamily("enb_vehicles", "Attached now.", len(cell.vehicles.by_id))
-        yield GaugeMetricFamily("enb_unserved_vehicles", "In the latest cycle.", unserved)
+        yield GaugeMetricFamily("enb_unserved_vehicles", "In the latest cycle.", cell.published.unserved)
         yield GaugeMetricFamily("enb_open_waits", "Requests waiting for a cycle.", self._station.open_waits)

@@ -9,13 +9,15 @@ import numpy as np
 
 from enb_scheduler._allocation.algorithms.registry import FALLBACK, find_algorithm
 from enb_scheduler._allocation.conflicts import Conflicts
-from enb_scheduler._allocation.problem import UNSERVED, History, Problem
+from enb_scheduler._allocation.problem import UNSERVED, Demand, History, Problem
 from enb_scheduler._allocation.solve import Allocation, serve_nobody, solve
 from enb_scheduler._allocation.unsensed import FLAT_CHANNEL_DB, fill_unsensed
 from enb_scheduler._arrays import Floats, Ints, carry_over
+from enb_scheduler._cell.control import control_words
 from enb_scheduler._cell.leases import NO_LEASE_YET, renew_leases
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Vehicle
+from enb_scheduler._sidelink.sizing import UNSIZED
 
 logger = logging.getLogger("enb_scheduler")
 
@@ -32,7 +34,12 @@ class Outcome:
     clusters: dict[str, Ints]
     allocation: Allocation
     lease_cycles_left: Ints
+    sci: list[str | None]
     fallback: bool  # The algorithm failed, and these grants are the stand-in's.
+
+    @property
+    def unserved(self) -> int:
+        return int(((self.allocation.subframe < 0) & ~self.allocation.idle).sum())
 
 
 @dataclass(frozen=True)
@@ -52,15 +59,18 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
         sinr_db=fill_unsensed(_sinr_db(snapshot)),
         conflicts=conflicts,
         bandwidth_hz=settings.resources.bandwidth_hz,
+        demand=_demand(snapshot),
         history=history,
         seed=(settings.seed, snapshot.cycle),
         steps=settings.steps,
         time_limit_s=settings.time_limit_s,
         seconds_left=seconds_left,
+        mcs=settings.mcs,
         group_subchannel=settings.group_subchannel,
         awareness_range_m=settings.awareness_range_m,
     )
     allocation, fallback = _solve_safely(problem, snapshot)
+    leases = renew_leases(leases, problem, allocation, settings.sps_cycles)
     return Outcome(
         cycle=snapshot.cycle,
         algorithm=settings.algorithm,
@@ -69,7 +79,10 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
         positions_m=conflicts.positions_m,
         clusters=_with_zones(named, conflicts),
         allocation=allocation,
-        lease_cycles_left=renew_leases(leases, problem, allocation, settings.sps_cycles),
+        lease_cycles_left=leases,
+        sci=control_words(
+            settings, problem.demand.priority, allocation.subchannel_count, allocation.tbs_bits > 0, reserves=leases > 0
+        ),
         fallback=fallback,
     )
 
@@ -117,6 +130,15 @@ def _sinr_db(snapshot: Snapshot) -> Floats:
     flat_db = np.full((pool.subframes, pool.subchannels), FLAT_CHANNEL_DB, dtype=np.float32)
     reported = (vehicle.report.sinr_db for vehicle in snapshot.vehicles)
     return np.array([flat_db if sinr_db is None else sinr_db for sinr_db in reported]).reshape(-1, *flat_db.shape)
+
+
+def _demand(snapshot: Snapshot) -> Demand:
+    reports = [vehicle.report for vehicle in snapshot.vehicles]
+    usual_bytes = UNSIZED if snapshot.settings.message_bytes is None else snapshot.settings.message_bytes
+    return Demand(
+        np.array([usual_bytes if each.message_bytes is None else each.message_bytes for each in reports], np.intp),
+        np.array([each.priority for each in reports], np.intp),
+    )
 
 
 def _history(snapshot: Snapshot) -> tuple[History, Ints]:

@@ -10,9 +10,10 @@ from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
 from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M
 from enb_scheduler._sidelink.pool import POOLS, Pool
+from enb_scheduler._sidelink.sizing import DEFAULT_MCS, MAX_MCS, require_fit
 
 Clock = Literal["realtime", "manual"]
-PoolName = Literal["paper", "etsi-10mhz"]
+PoolName = Literal["paper", "etsi-10mhz", "sae-20mhz"]
 
 
 class CellSettings(BaseModel):
@@ -21,9 +22,15 @@ class CellSettings(BaseModel):
     algorithm: str = Field("bgm-sa", description=f"One of {', '.join(ALGORITHMS)}.")
     clock: Clock = Field("realtime", description="On the manual clock, POST /v1/cycles runs each cycle.")
     period_ms: float = Field(100, ge=1, le=60_000, description="Length of a cycle.")
-    pool: PoolName = Field("paper", description="paper: 100 x 7 of 1.26 MHz. etsi-10mhz: 100 x 5 of 1.8 MHz.")
+    pool: PoolName = Field(
+        "paper", description="paper: 100 x 7 of 1.26 MHz. etsi-10mhz: 100 x 5 of 1.8 MHz. sae-20mhz: 100 x 10."
+    )
     subframes: int | None = Field(None, ge=1, le=1000, description="L, in place of the pool's.")
     subchannels: int | None = Field(None, ge=1, le=100, description="K, in place of the pool's.")
+    message_bytes: int | None = Field(
+        None, ge=0, description="Size of a message, where a report gives none. Unset: one subchannel each."
+    )
+    mcs: int = Field(DEFAULT_MCS, ge=0, le=MAX_MCS, description="Modulation and coding scheme, for sized messages.")
     cluster_range_m: float = Field(
         DEFAULT_RANGE_M, ge=0.1, le=1e9, description="Vehicles this close may not share a subframe."
     )
@@ -50,8 +57,9 @@ class CellSettings(BaseModel):
         return name
 
     @model_validator(mode="after")
-    def _suits_clock(self) -> Self:
+    def _fit_together(self) -> Self:
         require_suitable(self.algorithm, self.clock)
+        require_fit(self.resources, self.mcs, self.message_bytes or 0)
         return self
 
     @property

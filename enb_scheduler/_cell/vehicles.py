@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from enb_scheduler._arrays import Floats
+from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY
 
 
 class Report(NamedTuple):
@@ -14,6 +15,8 @@ class Report(NamedTuple):
     clusters: Sequence[str]
     position_m: tuple[float, float] | None
     sinr_db: Floats | None  # (L, K), NaN where not sensed. None leaves the last one standing.
+    message_bytes: int | None = None  # None: the cell's own setting.
+    priority: int = DEFAULT_PRIORITY
 
 
 class Vehicle(NamedTuple):

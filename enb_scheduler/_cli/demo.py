@@ -7,16 +7,17 @@ from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.results import ResultSettings
 from enb_scheduler._cli.serve import announce, favour_the_clock
 from enb_scheduler._fleet.emulator import Emulator
-from enb_scheduler._fleet.settings import FleetSettings
+from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
-_SHOWN = {"algorithm", "pool", "port", "seed"}
+_SHOWN = {"algorithm", "pool", "port", "seed", "mcs"}
 
 
 def demo(
     settings: Annotated[ServiceSettings, Flags("eNodeB", without=set(ServiceSettings.model_fields) - _SHOWN)],
     traffic_settings: Annotated[TrafficSettings, Flags("Traffic")],
+    packets: Annotated[PacketSettings, Flags("Packets")],
 ) -> None:
     """Run an eNodeB and a fleet that talks to it over HTTP, until Ctrl-C.
 
@@ -33,4 +34,4 @@ def demo(
     with server.in_background() as url, Client(url) as client:
         announce(server)
         print(f"Open {url} in a browser to watch it. Ctrl-C ends the demo.", flush=True)
-        drive(Emulator(client, traffic, FleetSettings(), settings.seed), ResultSettings())
+        drive(Emulator(client, traffic, FleetSettings(packets=packets), settings.seed), ResultSettings())

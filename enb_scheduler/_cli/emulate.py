@@ -42,7 +42,7 @@ def emulate(
 ) -> None:
     """Drive a fleet against a running eNodeB, until the traffic ends or Ctrl-C.
 
-    Exits with 1 if it finds a conflict.
+    Exits with 1 if it finds a conflict, or a grant of the wrong size.
 
     Example: enb-scheduler emulate --scenario figure-7 --duration-s 30
     """
@@ -66,12 +66,16 @@ def drive(emulator: Emulator, results: ResultSettings, as_json: bool = False) ->
         summary = emulator.summary()
         if summary["cycles"]:
             hand_over([summary], results, summary if as_json else None)
-    if summary["conflicts"]:
+    if summary["conflicts"] or summary["misfit_grants"]:
         raise typer.Exit(1)
 
 
 def _run_with_status(emulator: Emulator, results: ResultSettings) -> None:
-    with grant_log(results.grants_csv) as log, status_line() as show, contextlib.closing(emulator.run()) as cycles:
+    with (
+        grant_log(results.grants_csv, emulator.fleet.cell) as log,
+        status_line() as show,
+        contextlib.closing(emulator.run()) as cycles,
+    ):
         for frame, grants in cycles:
             so_far = emulator.summary()
             log(so_far, frame, grants)

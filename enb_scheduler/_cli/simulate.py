@@ -19,7 +19,7 @@ _CHOICES = (*ALGORITHMS, MODE_4)
 
 def simulate(
     traffic_settings: Annotated[TrafficSettings, Flags("Traffic", without={"density_per_km"})],
-    cell: Annotated[CellSettings, Flags("eNodeB", without={"algorithm", "clock", "expiry_cycles"})],
+    cell: Annotated[CellSettings, Flags("eNodeB", without={"algorithm", "clock", "expiry_cycles", "message_bytes"})],
     packets: Annotated[PacketSettings, Flags("Packets")],
     radio: Annotated[RadioSettings, Flags("Radio")],
     faults: Annotated[FaultSettings, Flags("An imperfect testbed")],
@@ -59,7 +59,7 @@ def simulate(
         for name in algorithms
         for seed in range(cell.seed, cell.seed + seeds)
     ]
-    with grant_log(results.grants_csv) as log:
+    with grant_log(results.grants_csv, cell) as log:
         with progress_line(len(runs)) as advance:
             outcomes = run_jobs(simulate_run, runs, runner, advance)
         for outcome in outcomes:

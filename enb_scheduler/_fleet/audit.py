@@ -1,8 +1,12 @@
-"""The fleet's own search for conflicts, from what it reported and what it was granted."""
+"""The fleet's own search for faults, from what it reported and what it was granted."""
 
 import numpy as np
 
 from enb_scheduler._arrays import Ints
+from enb_scheduler._fleet.exchange import Grants
+from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._sidelink.sci import decode
+from enb_scheduler._sidelink.sizing import UNSIZED, capacity_bytes
 from enb_scheduler._traffic.frame import Frame
 
 
@@ -23,3 +27,22 @@ def count_conflicts(frame: Frame, subframe: Ints, range_m: float) -> int:
             clash |= [not set(names[a]).isdisjoint(names[b]) for a, b in zip(first, second, strict=True)]
         conflicts += int(clash.sum())
     return conflicts
+
+
+def count_misfits(grants: Grants, message_bytes: Ints, pool: Pool, mcs: int) -> int:
+    """Grants that leave the pool, are not the narrowest that carries the message, or belie their control word."""
+    capacity = capacity_bytes(pool, mcs).tolist()
+
+    def fits(subframe: int, start: int, count: int, size: int, word: str | None) -> bool:
+        if not (subframe < pool.subframes and 0 <= start < start + count <= pool.subchannels):
+            return False
+        if size == UNSIZED or word is None:
+            return size == UNSIZED and count == 1
+        announced = decode(word, pool.subchannels)
+        return max(capacity[:count]) < size <= capacity[count] and (announced.subchannel_count, announced.mcs) == (
+            count,
+            mcs,
+        )
+
+    columns = (each.tolist() for each in (grants.subframe, grants.subchannel, grants.subchannel_count, message_bytes))
+    return sum(not fits(*grant) for grant in zip(*columns, grants.sci, strict=True) if grant[0] >= 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from enb_scheduler._arrays import ratio
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._fleet.exchange import Grants, Reports
+from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._traffic.frame import Frame
@@ -81,14 +81,18 @@ class Emulator:
             schedule = self._schedule_for(reports)
         self._count_cycles()
         self._algorithms[schedule.algorithm] = None
-        answers = {grant.vehicle_id: grant if grant.status == "granted" else None for grant in schedule.grants}
-        ours = [answers.get(name) for name in ids]
+        status = {grant.vehicle_id: grant.status for grant in schedule.grants}
+        granted = {grant.vehicle_id: grant for grant in schedule.grants if grant.status == "granted"}
+        ours = [granted.get(name) for name in ids]
         return Grants(
             schedule.cycle,
             subframe=np.array([grant.subframe if grant else -1 for grant in ours], dtype=np.intp),
             subchannel=np.array([grant.subchannel if grant else -1 for grant in ours], dtype=np.intp),
+            subchannel_count=np.array([grant.subchannel_count or 1 if grant else 0 for grant in ours], dtype=np.intp),
+            sci=[grant.sci if grant else None for grant in ours],
+            idle=np.array([status.get(name) == "idle" for name in ids], dtype=bool),
             rate_bps=np.array([grant.rate_bps if grant else 0.0 for grant in ours]),
-            known=np.array([name in answers for name in ids], dtype=bool),
+            known=np.array([name in status for name in ids], dtype=bool),
         )
 
     def _schedule_for(self, reports: list[Report]) -> Schedule:
@@ -108,8 +112,8 @@ class Emulator:
     def _reports(self, arrived: Reports) -> list[Report]:
         prefix = self._prefix
         return [
-            Report(prefix + name, clusters and [prefix + cluster for cluster in clusters], position_m, values)
-            for (name, clusters, position_m), values in zip(arrived.frame.vehicles(), arrived.sinr_db, strict=True)
+            Report(prefix + each[0], each[1] and [prefix + cluster for cluster in each[1]], *each[2:])
+            for each in as_sent(arrived)
         ]
 
     def _detach_all_but(self, present: set[str]) -> None:

@@ -1,9 +1,10 @@
 """What a fleet and its scheduler tell each other in a cycle."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._sidelink.sizing import UNSIZED
 from enb_scheduler._traffic.frame import Frame
 
 
@@ -11,21 +12,41 @@ from enb_scheduler._traffic.frame import Frame
 class Reports:
     frame: Frame  # Those who report, and where they say they are.
     sinr_db: Floats  # (N, L, K) float32, NaN where not sensed.
+    message_bytes: Ints  # 0 for nothing, or UNSIZED.
+    priority: int
 
     def only(self, rows: Ints) -> "Reports":
-        return Reports(self.frame.only(rows), self.sinr_db[rows])
+        return replace(
+            self, frame=self.frame.only(rows), sinr_db=self.sinr_db[rows], message_bytes=self.message_bytes[rows]
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Grants:
-    """One cycle's answer, in the frame's order; -1, -1 and 0 where there is no grant."""
+    """One cycle's answer, in the frame's order; -1, -1, 0 and 0 where there is no grant."""
 
     cycle: int
     subframe: Ints
     subchannel: Ints
+    subchannel_count: Ints
     rate_bps: Floats
+    sci: Sequence[str | None]  # None where the message has no size.
+    idle: Bools
     known: Bools  # False where the scheduler has no report that it can use.
     for_waiting: "Grants | None" = None  # Where a packet left from the last period goes, if not on the same grant.
+
+    @property
+    def unserved(self) -> Bools:
+        return self.known & ~self.idle & (self.subframe < 0)
+
+
+def as_sent(
+    reports: Reports,
+) -> Iterator[tuple[str, Sequence[str] | None, tuple[float, float] | None, Floats, int | None, int]]:
+    """Each vehicle's report, in the order of the fields that the client's and the cell's reports share."""
+    columns = zip(reports.frame.vehicles(), reports.sinr_db, reports.message_bytes.tolist(), strict=True)
+    for vehicle, sinr_db, size in columns:
+        yield *vehicle, sinr_db, None if size == UNSIZED else size, reports.priority
 
 
 Scheduler = Callable[[Frame, Reports], Grants]  # Takes who is there, and the reports that arrived.

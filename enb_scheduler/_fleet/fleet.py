@@ -26,28 +26,42 @@ class Fleet:
         self._channel_rng, luck_rng, packet_rng, fault_rng = np.random.default_rng(seed).spawn(4)
         radio, pool = settings.radio, cell.resources
         on_air = traffic.layout is None and not radio.no_radio
-        self.radios = Radios(radio.link(pool), self._channel_rng) if on_air else None
-        self.packets = Packets(settings.packets, cell.period_ms, pool.subframe_ms(cell.period_ms), packet_rng)
+        if traffic.layout and settings.packets.message_pattern == "cam":
+            raise ValueError(
+                "CAMs follow a vehicle's motion; choose --scenario freeway, urban or crossing, or a --trace"
+            )
+        self.packets, self.priority = Packets(settings.packets, cell, packet_rng), settings.packets.priority
+        link = radio.link(pool, cell.mcs if self.packets.sized else None)
+        self.radios = Radios(link, self._channel_rng) if on_air else None
         self._signalling = Signalling(settings.faults, cell.period_s, fault_rng)
         self._grants = GrantTally(cell)
         self._reception = ReceptionTally(radio, cell.awareness_range_m, cell.period_ms, luck_rng)
         self._warmup_cycles = round(min(radio.warmup_s, traffic.duration_s / 2) / cell.period_s)
         self.labels = {"density_per_km": traffic.density_per_km, "seed": seed}
         self.notes = [*traffic.notes, *cell.notes]
-        if on_air and pool.bandwidth_hz < POOLS["etsi-10mhz"].bandwidth_hz:
-            self.notes.append("The block error curve is far too kind to this pool; measure with --pool etsi-10mhz.")
+        if (
+            on_air
+            and not (self.packets.sized or link.own_curve)
+            and pool.bandwidth_hz < POOLS["etsi-10mhz"].bandwidth_hz
+        ):
+            self.notes.append(
+                "The block error curve is far too kind to this pool; use --pool etsi-10mhz, or --message-bytes."
+            )
 
     def drive(self, scheduler: Scheduler) -> Iterator[tuple[Frame, Grants]]:
         ids: Sequence[str] = []
         for index, frame in enumerate(self._traffic.frames(self.cell.period_s, self._seed)):
             old_rows, ids = rows_in(ids, frame.ids), frame.ids
             measuring = index >= self._warmup_cycles
-            self.packets.advance(old_rows)
+            self.packets.advance(frame, old_rows)
             if self.radios:
                 self.radios.move(frame, old_rows)
-            grants = scheduler(frame, self._signalling.deliver(Reports(frame, self._sinr_db(len(ids))), old_rows))
+            reports = Reports(frame, self._sinr_db(len(ids)), self.packets.asked_bytes, self.priority)
+            grants = scheduler(frame, self._signalling.deliver(reports, old_rows))
             heard = grants.known & self._signalling.grants_through(len(ids))
-            self._grants.count(self._signalling.as_told(frame), old_rows, grants, heard, measuring)
+            self._grants.count(
+                self._signalling.as_told(frame), self._signalling.told_bytes, old_rows, grants, heard, measuring
+            )
             sending = self.packets.send(grants, heard)
             if self.radios:
                 air = self.radios.transmit(sending.sent)

@@ -6,7 +6,7 @@ import numpy as np
 
 from enb_scheduler._arrays import Bools, Ints, carry_over, ratio
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._fleet.audit import count_conflicts
+from enb_scheduler._fleet.audit import count_conflicts, count_misfits
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._traffic.frame import Frame
 
@@ -17,32 +17,41 @@ class GrantTally:
         self._resources: Ints = np.empty(0, np.intp)
         self._cycles = self._occupied_cycles = self._requests = self._peak = 0
         self._unserved = self._unanswered = self._conflicts = self._renewals = self._changes = 0
+        self._idle = self._misfits = 0
         self._rate_sum_bps = self._worst_sum_bps = 0.0
 
-    def count(self, as_told: Frame, old_rows: Ints, grants: Grants, heard: Bools, measuring: bool) -> None:
-        served = grants.subframe >= 0
+    def count(
+        self, as_told: Frame, told_bytes: Ints, old_rows: Ints, grants: Grants, heard: Bools, measuring: bool
+    ) -> None:
+        served, asking = grants.subframe >= 0, ~grants.idle
         before = carry_over(self._resources, old_rows, -1)
         self._resources = np.where(served, grants.subframe * self._cell.resources.subchannels + grants.subchannel, -1)
         if measuring:
-            self._renewals += int((before >= 0).sum())
-            self._changes += int(((before >= 0) & (before != self._resources)).sum())
+            renewing = asking & (before >= 0)
+            self._renewals += int(renewing.sum())
+            self._changes += int((renewing & (before != self._resources)).sum())
         self._cycles += 1
-        self._requests += len(served)
+        self._requests += int(asking.sum())
+        self._idle += int(grants.idle.sum())
         self._peak = max(self._peak, len(served))
-        self._unserved += int((grants.known & ~served).sum())
+        self._unserved += int(grants.unserved.sum())
         self._unanswered += int((~heard).sum())
         self._conflicts += count_conflicts(as_told, grants.subframe, self._cell.cluster_range_m)
+        if not grants.for_waiting:  # Vehicles that choose for themselves were granted nothing.
+            self._misfits += count_misfits(grants, told_bytes, self._cell.resources, self._cell.mcs)
         self._rate_sum_bps += float(grants.rate_bps.sum())
-        if len(served):
+        if asking.any():
             self._occupied_cycles += 1
-            self._worst_sum_bps += float(grants.rate_bps.min())
+            self._worst_sum_bps += float(grants.rate_bps[asking].min())
 
     def summary(self) -> dict[str, Any]:
-        """A vehicle without a grant counts with a rate of 0. None stands for nothing measured."""
+        """An unserved vehicle counts with a rate of 0. None stands for nothing measured."""
         return {
             "cycles": self._cycles,
             "peak_vehicles": self._peak,
             "conflicts": self._conflicts,
+            "misfit_grants": self._misfits,
+            "idle": self._idle,
             "unserved": self._unserved,
             "unanswered": self._unanswered,
             "average_rate_bps": ratio(self._rate_sum_bps, self._requests),

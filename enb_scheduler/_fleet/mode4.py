@@ -4,14 +4,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.unsensed import fill_unsensed
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, spans
+from enb_scheduler._cell.control import control_words
 from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._radio.air import Transmissions, listen
 from enb_scheduler._radio.link import from_db, to_db
-from enb_scheduler._sidelink.pool import shannon_rate_bps
 from enb_scheduler._traffic.frame import Frame, rows_in
 
 _SENSING_MS = 1000
@@ -26,12 +28,14 @@ class Mode4:
     """A scheduler for `Fleet.drive`. It ignores the conflict rule, as mode 4 does.
 
     A vehicle chooses when its packet arrives, among the resources of the period from then on. One that lies
-    before the packet's phase is therefore first used in the next cycle, and no packet is dropped.
+    before the packet's phase is therefore first used in the next cycle, and no packet is dropped. It also chooses
+    anew when a packet is too large for what it holds.
     """
 
     def __init__(self, fleet: Fleet, keep_probability: float, seed: int) -> None:
         assert fleet.radios
         self._radios, self._packets, self._pool = fleet.radios, fleet.packets, fleet.cell.resources
+        self._cell, self._priority, fleet.packets.must_ask = fleet.cell, fleet.priority, False
         self._keep_probability, self._rng = keep_probability, np.random.default_rng([seed, 4])
         period_ms = max(fleet.cell.period_ms, _SHORTEST_PERIOD_MS)
         self._count_range = [round(packets * max(1, 100 / period_ms)) for packets in (5, 15)]
@@ -39,14 +43,20 @@ class Mode4:
         self._ids: Sequence[str] = []
         self._resource: Ints = np.empty((0, len(_PACKETS)), np.intp)
         self._reserves: Bools = np.empty((0, len(_PACKETS)), bool)  # A last packet announces no reservation.
+        self._width: Ints = np.empty((0, len(_PACKETS)), np.intp)  # 0 where there is no packet.
+        self._held_width: Ints = np.empty(0, np.intp)
         self._packets_left: Ints = np.empty(0, np.intp)
         resources = self._pool.subframes * self._pool.subchannels
         self._sensed_mw: Floats = np.empty((0, max(1, round(_SENSING_MS / period_ms)), resources), np.float32)
 
     def __call__(self, frame: Frame, reports: Reports) -> Grants:
         new = self._follow(frame, reports)
-        leaving = np.flatnonzero(~self._reserves[:, _LAST] & ~new)
-        self._count_down()
+        width = self._width[:, _NEXT]
+        outgrown = np.flatnonzero(width > self._held_width)
+        leaving = np.union1d(outgrown, np.flatnonzero((width > 0) & ~self._reserves[:, _LAST] & ~new))
+        self._held_width[leaving] = width[leaving]
+        self._packets_left[outgrown] = self._draw_counts(len(outgrown))
+        self._count_down(width > 0)
         first = self._packets.first_subframe
         for vehicle in leaving[np.argsort(first[leaving], kind="stable")].tolist():  # Each hears the earlier ones.
             self._resource[vehicle, _NEXT] = self._choose(vehicle, first)
@@ -58,6 +68,9 @@ class Mode4:
         old_rows, self._ids = rows_in(self._ids, frame.ids), frame.ids
         self._resource = carry_over(self._resource, old_rows, -1)[:, [_LAST, _NEXT, _NEXT]]
         self._reserves = carry_over(self._reserves, old_rows, False)[:, [_LAST, _NEXT, _NEXT]]
+        self._width = carry_over(self._width, old_rows, 0)[:, [_LAST, _NEXT, _NEXT]]
+        self._width[:, _NEXT] = self._packets.width(self._packets.new_bytes)
+        self._held_width = carry_over(self._held_width, old_rows, 0)
         self._packets_left = carry_over(self._packets_left, old_rows, 0)
         self._sensed_mw = carry_over(self._sensed_mw, old_rows, np.nan)
         _, periods, resources = self._sensed_mw.shape
@@ -66,33 +79,47 @@ class Mode4:
         )
         self._cycle += 1
         new = old_rows < 0
-        self._resource[new, _NEXT] = self._rng.integers(resources, size=new.sum())
+        self._held_width[new] = self._width[new, _NEXT]
+        self._resource[new, _NEXT] = self._at_random(np.maximum(self._held_width[new], 1))
         self._packets_left[new] = self._rng.integers(1, self._count_range[1] + 1, new.sum())
         return new
 
-    def _count_down(self) -> None:
-        self._packets_left -= 1
+    def _at_random(self, width: Ints) -> Ints:
+        starts = self._pool.subchannels - width + 1
+        subframe, subchannel = np.divmod(self._rng.integers(self._pool.subframes * starts), starts)
+        resource: Ints = subframe * self._pool.subchannels + subchannel
+        return resource
+
+    def _draw_counts(self, vehicles: int) -> Ints:
+        return self._rng.integers(self._count_range[0], self._count_range[1] + 1, vehicles)
+
+    def _count_down(self, sending: Bools) -> None:
+        self._packets_left -= sending
         due = self._packets_left == 0
-        self._reserves[:, _NEXT] = ~due | (self._rng.random(len(due)) < self._keep_probability)
-        self._packets_left[due] = self._rng.integers(self._count_range[0], self._count_range[1] + 1, due.sum())
+        reserves = ~due | (self._rng.random(len(due)) < self._keep_probability)
+        self._reserves[sending, _NEXT] = reserves[sending]
+        self._packets_left[due] = self._draw_counts(int(due.sum()))
 
     def _choose(self, vehicle: int, first: Ints) -> int:
-        resources = self._sensed_mw.shape[2]
+        subchannels, width = self._pool.subchannels, self._held_width[vehicle]
         sensed_mw, reserved_dbm = self._listen(vehicle, first)
-        sensed = ~np.isnan(sensed_mw)
-        wanted = min(math.ceil(_CANDIDATE_SHARE * resources), sensed.sum())
+        fitting = np.arange(len(sensed_mw)) % subchannels <= subchannels - width
+        sensed = fitting & ~np.isnan(sensed_mw)
+        reserved_dbm = sliding_window_view(np.append(reserved_dbm, np.zeros(width - 1)), width).max(axis=1)
+        wanted = min(math.ceil(_CANDIDATE_SHARE * fitting.sum()), sensed.sum())
         if not wanted:  # A pool of one subframe.
-            return int(self._rng.integers(resources))
+            return int(self._at_random(self._held_width[[vehicle]])[0])
         threshold_dbm = _THRESHOLD_DBM
         while (free := sensed & (reserved_dbm <= threshold_dbm)).sum() < wanted:
             threshold_dbm += _THRESHOLD_STEP_DB
         candidates = self._rng.permutation(np.flatnonzero(free))  # So that ties fall by chance.
-        powers = self._sensed_mw[vehicle][:, candidates]
+        covered = candidates[:, None] + np.arange(width)
+        powers = self._sensed_mw[vehicle][:, covered]
         # The window ends at the packet's arrival, so this period's subframes before it replace the oldest.
-        fresh = candidates // self._pool.subchannels < first[vehicle]
-        powers[self._cycle % len(powers), fresh] = sensed_mw[candidates[fresh]]
-        samples = np.isfinite(powers).sum(axis=0)
-        mean = np.where(samples, np.nansum(powers, axis=0) / np.maximum(samples, 1), np.inf)
+        fresh = candidates // subchannels < first[vehicle]
+        powers[self._cycle % len(powers), fresh] = sensed_mw[covered[fresh]]
+        samples = np.isfinite(powers).sum(axis=(0, 2))
+        mean = np.where(samples, np.nansum(powers, axis=(0, 2)) / np.maximum(samples, 1), np.inf)
         return int(self._rng.choice(candidates[np.argsort(mean, kind="stable")[:wanted]]))
 
     def _listen(self, vehicle: int, first: Ints) -> tuple[Floats, Floats]:
@@ -101,18 +128,22 @@ class Mode4:
         subframe, subchannel = np.divmod(self._resource, subchannels)
         sent_at = subframe + subframes * (np.array(_PACKETS) - _NEXT + (subframe < first[:, None]))
         ago = first[vehicle] - sent_at
-        recent = (self._resource >= 0) & (ago > 0) & (ago <= subframes)
-        sent = Transmissions(np.nonzero(recent)[0], subframe[recent], subchannel[recent])
+        recent = (self._width > 0) & (ago > 0) & (ago <= subframes)
+        sent = Transmissions(np.nonzero(recent)[0], subframe[recent], subchannel[recent], self._width[recent])
         signal_mw = self._radios.power_mw[sent.sender, vehicle]
         sensed_mw, decoded = listen(self._radios.link, sent, signal_mw, self._rng.random(len(signal_mw)))
         decoded &= self._reserves[recent]
         reserved_dbm = np.full(subframes * subchannels, -np.inf)
-        rsrp_dbm = to_db(signal_mw[decoded] * _SUBCARRIER_HZ / self._pool.bandwidth_hz)
-        np.maximum.at(reserved_dbm, self._resource[recent][decoded], rsrp_dbm)
+        rsrp_dbm = to_db(signal_mw * _SUBCARRIER_HZ / (sent.width * self._pool.bandwidth_hz))
+        transmission, resource = spans(self._resource[recent], sent.width * decoded)
+        np.maximum.at(reserved_dbm, resource, rsrp_dbm[transmission])
         sensed_mw[sent.subframe[sent.sender == vehicle]] = np.nan
         return sensed_mw.ravel(), reserved_dbm
 
     def _grants(self, packet: int, sinr_db: Floats, for_waiting: Grants | None = None) -> Grants:
-        subframe, subchannel = np.divmod(self._resource[:, packet], self._pool.subchannels)
-        rate_bps = shannon_rate_bps(sinr_db[np.arange(len(subframe)), subframe, subchannel], self._pool.bandwidth_hz)
-        return Grants(self._cycle, subframe, subchannel, rate_bps, np.ones(len(subframe), bool), for_waiting)
+        width, everyone = self._width[:, packet], np.ones(len(sinr_db), dtype=bool)
+        subframe, subchannel = np.where(width > 0, np.divmod(self._resource[:, packet], self._pool.subchannels), -1)
+        rate_bps = granted_rates_bps(sinr_db, subframe, subchannel, width, self._pool.bandwidth_hz)
+        sized = (width > 0) & self._packets.sized
+        sci = control_words(self._cell, everyone * self._priority, width, sized, self._reserves[:, packet])
+        return Grants(self._cycle, subframe, subchannel, width, rate_bps, sci, width == 0, everyone, for_waiting)

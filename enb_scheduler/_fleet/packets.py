@@ -1,66 +1,112 @@
-"""Each vehicle's packets: made at its phase, sent on the first grant from then on, dropped after one period."""
+"""Each vehicle's packets: made at its phase, sent on the first grant from then on, dropped when the next is made."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
+from enb_scheduler._fleet.messages import DEFAULT_CAM_BYTES, TR_36_885_BYTES, Cams, Messages, RepeatingSizes
 from enb_scheduler._fleet.settings import PacketSettings
 from enb_scheduler._radio.air import Fate, Transmissions
-
-_NOTHING_WAITS = -1
+from enb_scheduler._sidelink.sizing import UNSIZED, require_fit, subchannels_for
+from enb_scheduler._traffic.frame import Frame
 
 
 class Sending(NamedTuple):
     """What became of one period's packets. Times count from the period's start."""
 
     sent: Transmissions
-    waited: Bools  # (T,) It is from the last period. A vehicle sends at most one of each kind.
+    waited: Bools  # (T,) It is from an earlier period. A vehicle sends at most one of each kind.
     made_ms: Floats  # (T,)
     done_ms: Floats  # (T,) The end of its subframe.
     dropped: Ints  # (N,) The `Fate` of a packet that was dropped, else 0.
+    dropped_width: Ints  # (N,) The subchannels that it would have needed.
 
 
 class Packets:
-    def __init__(
-        self, settings: PacketSettings, period_ms: float, subframe_ms: float, rng: np.random.Generator
-    ) -> None:
-        self._period_ms, self._subframe_ms, self._rng = period_ms, subframe_ms, rng
-        self._phases_ms = period_ms if settings.packet_timing == "random" else 0.0
-        self.arrival_ms: Floats = np.empty(0)
-        self._waiting: Ints = np.empty(0, np.intp)  # What would be to blame, were last period's packet dropped.
+    def __init__(self, settings: PacketSettings, cell: CellSettings, rng: np.random.Generator) -> None:
+        self._pool, self._mcs, self._period_ms = cell.resources, cell.mcs, cell.period_ms
+        self._subframe_ms = self._pool.subframe_ms(cell.period_ms)
+        self._rng, self._messages = rng, _messages(settings, cell, rng.spawn(1)[0])
+        require_fit(self._pool, cell.mcs, self._messages.largest_bytes)
+        self.sized = self._messages.largest_bytes != UNSIZED
+        self.must_ask = True  # False in mode 4.
+        self._phases_ms = cell.period_ms if settings.packet_timing == "random" else 0.0
+        self.phase_ms: Floats = np.empty(0)
+        self.new_bytes: Ints = np.empty(0, np.intp)
+        self._waiting_bytes: Ints = np.empty(0, np.intp)
+        self._waiting_made_ms: Floats = np.empty(0)
+        self._waiting_blame: Ints = np.empty(0, np.intp)  # The `Fate`, should it be dropped.
+
+    @property
+    def made_ms(self) -> Floats:
+        """(N,) When this period's packet is made. A vehicle cannot ask for what it does not foresee, so such a
+        packet was made in the period before."""
+        return -(-self.phase_ms % self._period_ms) if self.must_ask and not self._messages.periodic else self.phase_ms
 
     @property
     def first_subframe(self) -> Ints:
-        """(N,) The earliest that can carry a packet of the same period."""
-        first: Ints = np.ceil(self.arrival_ms / self._subframe_ms).astype(np.intp)
+        """(N,) The earliest that can carry this period's packet."""
+        first: Ints = np.ceil(np.maximum(self.made_ms, 0) / self._subframe_ms).astype(np.intp)
         return first
 
-    def advance(self, old_rows: Ints) -> None:
-        self.arrival_ms = carry_over(self.arrival_ms, old_rows, 0)
-        self.arrival_ms[old_rows < 0] = self._rng.random((old_rows < 0).sum()) * self._phases_ms
-        self._waiting = carry_over(self._waiting, old_rows, _NOTHING_WAITS)
+    @property
+    def asked_bytes(self) -> Ints:
+        """(N,) Enough for the waiting packet or the new one, whichever its grant turns out to carry."""
+        return np.maximum(self.new_bytes, self._waiting_bytes) if self.sized else self.new_bytes
+
+    def width(self, message_bytes: Ints) -> Ints:
+        return subchannels_for(self._pool, self._mcs, message_bytes)
+
+    def advance(self, frame: Frame, old_rows: Ints) -> None:
+        self.phase_ms = carry_over(self.phase_ms, old_rows, 0)
+        self.phase_ms[old_rows < 0] = self._rng.random((old_rows < 0).sum()) * self._phases_ms
+        self.new_bytes = self._messages.next_bytes(frame, old_rows)
+        self._waiting_bytes = carry_over(self._waiting_bytes, old_rows, 0)
+        self._waiting_made_ms = carry_over(self._waiting_made_ms, old_rows, 0) - self._period_ms
+        self._waiting_blame = carry_over(self._waiting_blame, old_rows, 0)
 
     def send(self, grants: Grants, heard: Bools) -> Sending:
         """`heard` is False where the vehicle got no answer, and so must keep silent."""
         first, earlier = self.first_subframe, grants.for_waiting or grants
-        blame = np.select([~heard, grants.subframe < 0], [Fate.SIGNALLING, Fate.UNSERVED], Fate.GRANT_MOVED)
-        waiting = self._waiting != _NOTHING_WAITS
-        sends_old = waiting & heard & (earlier.subframe >= 0) & (earlier.subframe < first)
-        sends_new = heard & (grants.subframe >= first)
-        dropped = np.where(waiting & ~sends_old, np.where(blame == Fate.GRANT_MOVED, self._waiting, blame), 0)
-        # A packet made at the period's edge ends with the period.
-        dropped = np.where(~sends_new & (first == 0), blame, dropped)
-        self._waiting = np.where(sends_new | (first == 0), _NOTHING_WAITS, blame)
+        old_width, new_width = self.width(self._waiting_bytes), self.width(self.new_bytes)
+        waiting, new = old_width > 0, new_width > 0
+        # A grant that is missing or too small, though the cell refused nobody, answers an outdated report.
+        fits_old = heard & waiting & (earlier.subchannel_count >= old_width)
+        fits_new = heard & new & (grants.subchannel_count >= new_width)
+        lack = np.where(heard & grants.unserved, Fate.UNSERVED, Fate.SIGNALLING)
+        sends_old = fits_old & (~new | (earlier.subframe < first))
+        sends_new = fits_new & (grants.subframe >= first)
+        old_blame, new_blame = np.where(fits_old, self._waiting_blame, lack), np.where(fits_new, Fate.GRANT_MOVED, lack)
+        dropped = np.where(waiting & new & ~sends_old, old_blame, 0)
+        # One made at the period's edge is replaced as the period ends.
+        expires = new & ~sends_new & (first == 0) & self._messages.periodic
         kind, sender = np.nonzero([sends_old, sends_new])
         waited = kind == 0
-        subframe = np.where(waited, earlier.subframe[sender], grants.subframe[sender])
-        subchannel = np.where(waited, earlier.subchannel[sender], grants.subchannel[sender])
-        return Sending(
-            Transmissions(sender, subframe, subchannel),
-            waited,
-            made_ms=self.arrival_ms[sender] - waited * self._period_ms,
-            done_ms=(subframe + 1) * self._subframe_ms,
-            dropped=dropped,
+        subframe, subchannel, width = (
+            np.where(waited, getattr(earlier, name)[sender], getattr(grants, name)[sender])
+            for name in ("subframe", "subchannel", "subchannel_count")
         )
+        sending = Sending(
+            Transmissions(sender, subframe, subchannel, width),
+            waited,
+            made_ms=np.where(waited, self._waiting_made_ms[sender], self.made_ms[sender]),
+            done_ms=(subframe + 1) * self._subframe_ms,
+            dropped=np.where(expires, new_blame, dropped),
+            dropped_width=np.where(expires, new_width, old_width),
+        )
+        self._waiting_bytes = np.where(new, self.new_bytes * ~(sends_new | expires), self._waiting_bytes * ~sends_old)
+        self._waiting_made_ms = np.where(new, self.made_ms, self._waiting_made_ms)
+        self._waiting_blame = np.where(new, new_blame, old_blame)
+        return sending
+
+
+def _messages(settings: PacketSettings, cell: CellSettings, rng: np.random.Generator) -> Messages:
+    size_bytes = settings.message_bytes or cell.message_bytes
+    if settings.message_pattern == "cam":
+        return Cams(size_bytes or DEFAULT_CAM_BYTES, cell.period_ms, rng)
+    if settings.message_pattern == "tr-36.885":
+        return RepeatingSizes(TR_36_885_BYTES, rng)
+    return RepeatingSizes((UNSIZED if size_bytes is None else size_bytes,), rng)

@@ -28,7 +28,7 @@ class Radios:
             raise ValueError(f"the radio model takes {_MAX_VEHICLES} vehicles at once; use --no-radio for more")
         assert frame.positions_m is not None
         self.distance_m, self.power_mw = self._propagation.advance(frame.positions_m, old_rows, frame.streets)
-        self._sensed_mw = carry_over(self._sensed_mw, old_rows, self.link.noise_mw)
+        self._sensed_mw = carry_over(self._sensed_mw, old_rows, self.link.noise_mw[1])
 
     def sinr_db(self) -> Floats:
         """(N, L, K): a signal from the reference distance, over what each vehicle last sensed there."""

@@ -55,7 +55,7 @@ class ReceptionTally:
         self._freshness.end_period()
         if measuring:
             links = np.flatnonzero(sending.dropped[sender])
-            too_weak = air.too_weak(sender[links], receiver[links], luck[links])
+            too_weak = air.too_weak(sender[links], receiver[links], sending.dropped_width[sender[links]], luck[links])
             self._add(length_m[links], sending.dropped[sender[links]], too_weak)
             self._cycles += 1
             self._busy += int((air.sensed_mw[measured] > _BUSY_MW).sum())

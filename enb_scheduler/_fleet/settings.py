@@ -1,11 +1,14 @@
 """How a fleet is set up. Each field is also a flag of `simulate` and `emulate`, and an ENB_* variable."""
 
-from typing import Literal, NamedTuple
+from pathlib import Path
+from typing import Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from enb_scheduler._fleet.curve_file import read_curve
 from enb_scheduler._radio.link import Link
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY
 
 
 class _Settings(BaseModel):
@@ -21,18 +24,31 @@ class RadioSettings(_Settings):
     shadowing_db: float = Field(Link.shadowing_db, ge=0, le=12, description="In sight; 4/3 of it round corners.")
     sensitivity_dbm: float | None = Field(None, ge=-200, le=0, description="Nothing weaker is decoded.")
     no_in_band_emission: bool = Field(False, description="Let nothing leak into a subframe's other subchannels.")
+    error_curve: Path | None = Field(None, description="Your own: two columns, SINR in dB and block error rate.")
     max_distance_m: float = Field(600, gt=0, le=1e5, description="PRR is measured this far, or to the awareness range.")
     margin_m: float = Field(0, ge=0, description="Leave out senders this near the traffic's east and west ends.")
     warmup_s: float = Field(2, ge=0, description="Reception is measured after this, or after half of a short run.")
 
-    def link(self, pool: Pool) -> Link:
-        return Link(pool, **self.model_dump(include=set(Link.__dataclass_fields__)))
+    def link(self, pool: Pool, mcs: int | None) -> Link:
+        own_curve = read_curve(self.error_curve) if self.error_curve else None
+        return Link(pool, mcs=mcs, own_curve=own_curve, **self.model_dump(include=set(Link.__dataclass_fields__)))
 
 
 class PacketSettings(_Settings):
+    message_bytes: int | None = Field(None, ge=1, description="Size of each message. Unset: as the eNodeB has it.")
+    message_pattern: Literal["fixed", "tr-36.885", "cam"] = Field(
+        "fixed", description="One size in every period; 300 bytes, then four of 190; or ETSI CAMs, as motion asks."
+    )
+    priority: int = Field(DEFAULT_PRIORITY, ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY, description="PPPP; 1 is highest.")
     packet_timing: Literal["random", "edge"] = Field(
         "random", description="Each vehicle makes packets at its own phase, or all do at the period's edge."
     )
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        if self.message_pattern == "tr-36.885" and self.message_bytes:
+            raise ValueError("--message-pattern tr-36.885 has its own sizes; leave out --message-bytes")
+        return self
 
 
 class FaultSettings(_Settings):

@@ -22,6 +22,7 @@ class Signalling:
         self._under_way: deque[Reports] = deque()
         self._position_error: Floats = np.empty((0, 2))  # With unit variance.
         self._told_m: Floats = np.empty((0, 2))
+        self.told_bytes: Ints = np.empty(0, np.intp)
 
     def deliver(self, reports: Reports, old_rows: Ints) -> Reports:
         """Takes everyone's true report, and gives those that reach the eNodeB in this cycle."""
@@ -34,6 +35,8 @@ class Signalling:
         if not through.all():
             arrived = arrived.only(np.flatnonzero(through))
         self._told_m = carry_over(self._told_m, old_rows, np.nan)
+        self.told_bytes = carry_over(self.told_bytes, old_rows, 0)
+        self.told_bytes[rows[through]] = arrived.message_bytes
         if arrived.frame.positions_m is not None:
             self._told_m[rows[through]] = arrived.frame.positions_m
         return arrived

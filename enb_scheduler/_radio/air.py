@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from enb_scheduler._arrays import Bools, Floats, Ints
-from enb_scheduler._radio.link import Link, block_error_rate
+from enb_scheduler._radio.error_curve import R1_160284
+from enb_scheduler._radio.link import Link, to_db
 
 _CONTROL_ADVANTAGE = 10.0  # Assumed: control is coded at a far lower rate than data, and sent 3 dB stronger.
 
@@ -32,27 +33,23 @@ class Transmissions(NamedTuple):
     sender: Ints
     subframe: Ints
     subchannel: Ints
+    width: Ints
 
 
 class Air:
     def __init__(self, link: Link, power_mw: Floats, sent: Transmissions) -> None:
         """`power_mw` is (sender, receiver)."""
         self._link, self._power_mw, self._sent = link, power_mw, sent
-        subframes, subchannels, vehicles = link.pool.subframes, link.pool.subchannels, len(power_mw)
-        self._resource = sent.subframe * subchannels + sent.subchannel
-        users = sparse.csr_array(
-            (np.ones(len(sent.sender), np.float32), (self._resource, sent.sender)),
-            shape=(subframes * subchannels, vehicles),
-        )
-        self._co_channel_mw = users @ power_mw
-        self._heard_mw = link.spread.T @ self._co_channel_mw.reshape(subframes, subchannels, vehicles)
-        self._deaf = np.zeros((vehicles, subframes), dtype=bool)
+        self._co_channel_mw = landing(link.footprint, sent, link.pool.subframes, len(power_mw)) @ power_mw
+        self._heard_mw = landing(link.spread, sent, link.pool.subframes, len(power_mw)) @ power_mw
+        self._deaf = np.zeros((len(power_mw), link.pool.subframes), dtype=bool)
         self._deaf[sent.sender, sent.subframe] = True
 
     @cached_property
     def sensed_mw(self) -> Floats:
         """(N, L, K) all power that reached each vehicle, with noise; NaN while it was sending, and so deaf."""
-        sensed_mw: Floats = np.ascontiguousarray(self._heard_mw.transpose(2, 0, 1)) + self._link.noise_mw
+        heard_mw = np.ascontiguousarray(self._heard_mw.T).reshape(*self._deaf.shape, self._link.pool.subchannels)
+        sensed_mw: Floats = heard_mw + self._link.noise_mw[1]
         sensed_mw[self._deaf] = np.nan
         return sensed_mw
 
@@ -61,35 +58,56 @@ class Air:
 
         `luck` is uniform in [0, 1); a packet is lost if it is below the block error rate.
         """
-        vehicles, noise_mw = len(self._power_mw), self._link.noise_mw
-        signal_mw = self._power_mw.take(self._sent.sender[transmission] * vehicles + receiver)
-        where = self._resource[transmission] * vehicles + receiver
-        others_mw = np.maximum(self._heard_mw.take(where) - signal_mw, 0)
-        lost = (luck < block_error_rate(signal_mw / (noise_mw + others_mw))) | (signal_mw < self._link.sensitivity_mw)
+        signal_mw = self._power_mw.take(self._sent.sender[transmission] * len(self._power_mw) + receiver)
+        width = self._sent.width[transmission]
+        lost = self._lost(signal_mw, self._within_grant(self._heard_mw, transmission, receiver), width, luck)
         fate = np.where(lost, Fate.IN_BAND_EMISSION, Fate.RECEIVED)
         # Less interference cannot lose a packet that arrived, so only the lost need a second look.
         suspects = np.flatnonzero(lost)
-        luck, signal_mw = luck[suspects], signal_mw[suspects]
-        co_channel_mw = np.maximum(self._co_channel_mw.take(where[suspects]) - signal_mw, 0)
-        fate[suspects[luck < block_error_rate(signal_mw / (noise_mw + co_channel_mw))]] = Fate.CO_CHANNEL
-        fate[suspects[self._lost_in_noise(signal_mw, luck)]] = Fate.NOISE
+        luck, signal_mw, width = luck[suspects], signal_mw[suspects], width[suspects]
+        co_channel_mw = self._within_grant(self._co_channel_mw, transmission[suspects], receiver[suspects])
+        fate[suspects[self._lost(signal_mw, co_channel_mw, width, luck)]] = Fate.CO_CHANNEL
+        fate[suspects[self._lost(signal_mw, signal_mw, width, luck)]] = Fate.NOISE
         too_weak = fate == Fate.NOISE
         fate[self._deaf[receiver, self._sent.subframe[transmission]]] = Fate.HALF_DUPLEX
         return fate, too_weak
 
-    def too_weak(self, sender: Ints, receiver: Ints, luck: Floats) -> Bools:
+    def too_weak(self, sender: Ints, receiver: Ints, width: Ints, luck: Floats) -> Bools:
         """Whether noise alone would have lost a packet that was never sent."""
-        return self._lost_in_noise(self._power_mw[sender, receiver], luck)
+        signal_mw = self._power_mw[sender, receiver]
+        return self._lost(signal_mw, signal_mw, width, luck)
 
-    def _lost_in_noise(self, signal_mw: Floats, luck: Floats) -> Bools:
-        return (luck < block_error_rate(signal_mw / self._link.noise_mw)) | (signal_mw < self._link.sensitivity_mw)
+    def _within_grant(self, by_resource_mw: Floats, transmission: Ints, receiver: Ints) -> Floats:
+        sent, vehicles = self._sent, len(self._power_mw)
+        where = (sent.subframe * self._link.pool.subchannels + sent.subchannel)[transmission] * vehicles + receiver
+        total_mw = by_resource_mw.take(where)
+        for offset in range(1, sent.width.max(initial=0)):
+            wider = np.flatnonzero(sent.width[transmission] > offset)
+            total_mw[wider] += by_resource_mw.take(where[wider] + offset * vehicles)
+        return total_mw
+
+    def _lost(self, signal_mw: Floats, total_mw: Floats, width: Ints, luck: Floats) -> Bools:
+        """`total_mw` includes the signal, and not the noise."""
+        sinr = signal_mw / (self._link.noise_mw[width] + np.maximum(total_mw - signal_mw, 0))
+        return (luck < self._link.block_error_rate(sinr, width)) | (signal_mw < self._link.sensitivity_mw)
+
+
+def landing(spread: Floats, sent: Transmissions, subframes: int, senders: int) -> sparse.csr_array:
+    """(L x K, senders): the share of each sender's power that lands on each resource."""
+    shares = spread[sent.width, sent.subchannel]
+    transmission, subchannel = np.nonzero(shares)
+    resource = sent.subframe[transmission] * spread.shape[2] + subchannel
+    return sparse.csr_array(
+        (shares[transmission, subchannel], (resource, sent.sender[transmission])),
+        shape=(subframes * spread.shape[2], senders),
+    )
 
 
 def listen(link: Link, sent: Transmissions, signal_mw: Floats, luck: Floats) -> tuple[Floats, Bools]:
     """For one listener, given each transmission's power there: the (L, K) power sensed, and the control decoded."""
-    shape = link.pool.subframes, link.pool.subchannels
-    resource = sent.subframe * shape[1] + sent.subchannel
-    heard_mw = np.bincount(resource, signal_mw, shape[0] * shape[1]).reshape(shape) @ link.spread
-    sinr = _CONTROL_ADVANTAGE * signal_mw / (np.maximum(heard_mw.take(resource) - signal_mw, 0) + link.noise_mw)
-    decoded: Bools = (signal_mw >= link.sensitivity_mw) & (luck >= block_error_rate(sinr))
-    return heard_mw + link.noise_mw, decoded
+    sensed_mw = np.zeros((link.pool.subframes, link.pool.subchannels))
+    np.add.at(sensed_mw, sent.subframe, signal_mw[:, None] * link.spread[sent.width, sent.subchannel])
+    control_mw = signal_mw / sent.width  # It lies in the grant's lowest subchannel.
+    others_mw = np.maximum(sensed_mw[sent.subframe, sent.subchannel] - control_mw, 0)
+    sinr_db = to_db(_CONTROL_ADVANTAGE * control_mw / (others_mw + link.noise_mw[1]))
+    return sensed_mw + link.noise_mw[1], (signal_mw >= link.sensitivity_mw) & (luck >= R1_160284.at(sinr_db))

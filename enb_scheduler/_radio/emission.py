@@ -10,15 +10,15 @@ import numpy as np
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import Pool
 
-QPSK_EVM = 0.175
+QPSK_EVM, QAM16_EVM = 0.175, 0.125
 _W_DB, _X_DB, _Y_DB, _Z_DB = 3, 6, 3, 3
 
 
-def spread(pool: Pool, tx_power_dbm: float, evm: float = QPSK_EVM) -> Floats:
-    """(K, K): of the power sent on each subchannel, the share that lands on each."""
-    size, carrier = pool.subchannel_blocks, pool.carrier_blocks
-    block = np.arange(pool.subchannels * size)
-    lowest = np.arange(pool.subchannels)[:, None] * size
+def spread(pool: Pool, tx_power_dbm: float, width: int, evm: float) -> Floats:
+    """(starts, K): of the power of a grant that wide, the share that lands on each subchannel."""
+    size, carrier = width * pool.subchannel_blocks, pool.carrier_blocks
+    block = np.arange(pool.subchannels * pool.subchannel_blocks)
+    lowest = np.arange(pool.subchannels - width + 1)[:, None] * pool.subchannel_blocks
 
     def blocks_off(block: Ints) -> Ints:
         off: Ints = np.maximum(np.maximum(lowest - block, block - (lowest + size - 1)), 0)
@@ -30,5 +30,5 @@ def spread(pool: Pool, tx_power_dbm: float, evm: float = QPSK_EVM) -> Floats:
     image = (blocks_off(carrier - 1 - block) == 0) * 10 ** ((-25 - _Y_DB) / 10)
     carrier_leak = (np.abs(block - (carrier - 1) / 2) < 1) * 10 ** ((-25 - _Z_DB) / 10)
     leaked = np.maximum(10 ** (general_db / 10) + image + carrier_leak, 10 ** ((-30 - _X_DB) / 10))
-    shares: Floats = np.where(off == 0, 1, leaked).reshape(len(lowest), pool.subchannels, size).mean(axis=2)
+    shares: Floats = np.where(off == 0, 1, leaked).reshape(len(lowest), pool.subchannels, -1).sum(axis=2) / size
     return shares

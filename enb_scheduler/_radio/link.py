@@ -6,17 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio import emission
-from enb_scheduler._sidelink.pool import BLOCK_HZ, CONTROL_BLOCKS, Pool
+from enb_scheduler._radio.error_curve import R1_160284, ErrorCurve, shift_db
+from enb_scheduler._sidelink.pool import BLOCK_HZ, Pool
+from enb_scheduler._sidelink.sizing import FIRST_16QAM_MCS, capacity_bytes, data_blocks
 
 DEFAULT_AWARENESS_RANGE_M = 300.0
 _FREQUENCY_GHZ = 5.9
 _MIN_DISTANCE_M = 3.0
-# 190 bytes at QPSK 0.7 (3GPP R1-160284).
-_BLER_SINR_DB = (0, 2, 4, 6, 8, 10, 12, 14, 16, 20)
-_BLER = (1, 0.9, 0.7, 0.4, 0.13, 0.045, 0.017, 0.007, 0.001, 0.001)
-_BLER_BEYOND = 0.0001
 
 
 @dataclass(frozen=True)
@@ -29,25 +27,49 @@ class Link:
     shadowing_db: float = 3.0
     sensitivity_dbm: float | None = None
     no_in_band_emission: bool = False
+    mcs: int | None = None  # None where messages have no size.
+    own_curve: ErrorCurve | None = None  # A user's, for every packet as it stands.
 
     @property
     def budget_dbm(self) -> float:
         return self.tx_power_dbm + 2 * self.antenna_gain_dbi
 
-    @property
-    def noise_mw(self) -> float:
-        """Over the data blocks of one subchannel."""
-        return float(
-            (self.pool.subchannel_blocks - CONTROL_BLOCKS) * BLOCK_HZ * 10 ** ((-174 + self.noise_figure_db) / 10)
-        )
+    @cached_property
+    def noise_mw(self) -> Floats:
+        """(K + 1,) over a grant's data blocks, by its width."""
+        noise_mw: Floats = data_blocks(self.pool) * (BLOCK_HZ * 10 ** ((-174 + self.noise_figure_db) / 10))
+        return noise_mw.astype(np.float32)
 
     @cached_property
     def spread(self) -> Floats:
-        """(K, K): of the power sent on each subchannel, the share that lands on each."""
-        shares = (
-            np.eye(self.pool.subchannels) if self.no_in_band_emission else emission.spread(self.pool, self.tx_power_dbm)
-        )
+        """(K + 1, K, K): by a grant's width and start, the share of its power that lands on each subchannel."""
+        if self.no_in_band_emission:
+            return self.footprint
+        evm = emission.QAM16_EVM if (self.mcs or 0) >= FIRST_16QAM_MCS else emission.QPSK_EVM
+        shares = np.zeros_like(self.footprint)
+        for width in range(1, len(shares)):
+            shares[width, : len(shares) - width] = emission.spread(self.pool, self.tx_power_dbm, width, evm)
+        return shares
+
+    @cached_property
+    def footprint(self) -> Floats:
+        """The same without emission: an even share on each of its own subchannels."""
+        subchannels = self.pool.subchannels
+        width, start, subchannel = np.ogrid[: subchannels + 1, :subchannels, :subchannels]
+        shares: Floats = ((subchannel >= start) & (subchannel < start + width)) / np.maximum(width, 1)
         return shares.astype(np.float32)
+
+    def block_error_rate(self, sinr: Floats, width: Ints | int) -> Floats:
+        """From a linear SINR."""
+        return (self.own_curve or R1_160284).at(to_db(sinr) - self._curve_shift_db[width])
+
+    @cached_property
+    def _curve_shift_db(self) -> Floats:
+        shifts_db = np.zeros(self.pool.subchannels + 1)
+        if self.mcs is not None and self.own_curve is None:
+            bits_per_block = 8 * capacity_bytes(self.pool, self.mcs)[1:] / data_blocks(self.pool)[1:]
+            shifts_db[1:] = [shift_db(bits) for bits in bits_per_block]
+        return shifts_db
 
     @property
     def sensitivity_mw(self) -> float:
@@ -86,8 +108,3 @@ def from_db(level_db: Floats) -> Floats:
 def to_db(linear: Floats) -> Floats:
     level_db: Floats = 10 * np.log10(np.maximum(linear, 1e-30))
     return level_db
-
-
-def block_error_rate(sinr: Floats) -> Floats:
-    """From a linear SINR."""
-    return np.interp(to_db(sinr), _BLER_SINR_DB, _BLER, right=_BLER_BEYOND)

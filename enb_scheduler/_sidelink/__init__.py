@@ -1,1 +1,1 @@
-"""The standard's arithmetic."""
+"""The standard's arithmetic: pools, block sizes and control words."""

@@ -37,6 +37,7 @@ class Pool:
 POOLS = {
     "paper": Pool(subframes=100, subchannels=7, bandwidth_hz=1.26e6),
     "etsi-10mhz": Pool(subframes=100, subchannels=5, bandwidth_hz=1.8e6),
+    "sae-20mhz": Pool(subframes=100, subchannels=10, bandwidth_hz=1.8e6),
 }
 
 

@@ -26,6 +26,10 @@ class Report:
     position_m: tuple[float, float] | None = None
     sinr_db: ArrayLike | None = None
     """(L, K), or flat. NaN or None where not sensed. Sent as float32. If left out, the last one stands."""
+    message_bytes: int | None = None
+    """0 for nothing to send. If left out, the cell's own setting."""
+    priority: int | None = None
+    """1 (highest) to 8. If left out, 5."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,9 @@ def _fields(report: Report) -> dict[str, Any]:
     if report.position_m is not None:
         x_m, y_m = report.position_m
         fields["position"] = {"x_m": float(x_m), "y_m": float(y_m)}
+    for name in ("message_bytes", "priority"):
+        if (value := getattr(report, name)) is not None:
+            fields[name] = value.item() if isinstance(value, np.generic) else value
     return fields
 
 

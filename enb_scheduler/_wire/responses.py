@@ -10,7 +10,11 @@ _GRANT_EXAMPLE: dict[str, Any] = {
     "cycle": 42,
     "subframe": 17,
     "subchannel": 3,
+    "subchannel_count": 2,
     "rate_bps": 8160000.0,
+    "mcs": 7,
+    "tbs_bits": 2216,
+    "sci": "80A07000",
     "reason": None,
     "run_id": "5f0c2a9be1d4",
     "valid_from_s": 1797746404.2,
@@ -34,11 +38,17 @@ class Grant(_Timed):
     model_config = ConfigDict(json_schema_extra={"examples": [_GRANT_EXAMPLE]})
 
     vehicle_id: str
-    status: Literal["granted", "pending", "unserved"] = Field(description="pending: no cycle has seen it yet.")
+    status: Literal["granted", "pending", "unserved", "idle"] = Field(
+        description="pending: no cycle has seen it yet. idle: it had nothing to send."
+    )
     subframe: int | None
     subchannel: int | None
-    rate_bps: float | None = Field(description="B log2(1 + SINR), from the SINR that the vehicle reported.")
+    rate_bps: float | None = Field(description="B log2(1 + SINR), from the reported SINR, summed over its subchannels.")
     reason: str | None = Field(description="Why it is unserved.")
+    subchannel_count: int | None = Field(None, description="It holds this many adjacent ones, from `subchannel` up.")
+    mcs: int | None = Field(None, description="Null where no size was given, as are the next two.")
+    tbs_bits: int | None = Field(None, description="The transport block.")
+    sci: str | None = Field(None, description="SCI format 1, as 8 hex digits.")
 
 
 class Schedule(_Timed):
@@ -82,6 +92,8 @@ class Config(BaseModel):
     expiry_cycles: int = Field(examples=[10])
     group_subchannel: Literal["own", "common"] = "own"
     awareness_range_m: float = 300
+    message_bytes: int | None = Field(None, description="For a report that gives no size.")
+    mcs: int = 7
 
 
 class Status(BaseModel):

@@ -16,6 +16,7 @@ from harness import noting_stolen_time
 
 SECTIONS = {
     "allocate": allocation.against_a_plain_script,
+    "release": allocation.against_the_release,
     "scaling": allocation.from_500_to_5000,
     "requests": load.against_a_tutorial_route,
     "vehicles": load.each_vehicle_on_its_own_connection,

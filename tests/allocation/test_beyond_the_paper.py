@@ -8,7 +8,7 @@ from hypothesis import given
 from enb_scheduler import allocate
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._allocation.conflicts import Conflicts
-from enb_scheduler._allocation.problem import History, Problem
+from enb_scheduler._allocation.problem import Demand, History, Problem
 from enb_scheduler._allocation.solve import solve
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from tests.oracles import Case, cases, paper_layout
@@ -17,7 +17,7 @@ FIGURE_8 = paper_layout([100, 90, 80], 70)
 
 
 def run(case, algorithm, **options):
-    return allocate(case.sinr_db, case.clusters, algorithm, positions_m=case.positions_m, **options)
+    return allocate(case.sinr_db, case.clusters, algorithm, **case.options, **options)
 
 
 def figure_8(seed):
@@ -27,20 +27,20 @@ def figure_8(seed):
 @given(case=cases(max_vehicles=6, max_subframes=3))
 def test_optimal_and_the_bound_against_brute_force(case):
     schedules = list(case.all_schedules())
-    most_served, best_sum_bps, _ = max(schedules)
+    most_served, best_sum_bps = max(schedules)
     exact = run(case, "optimal")
     assert exact.proven_optimal
-    assert (exact.subframe >= 0).sum() == most_served
+    assert case.served(exact.subframe) == most_served
     assert exact.rate_bps.sum() == pytest.approx(best_sum_bps, rel=1e-8)
     assert exact.upper_bound_bps == pytest.approx(best_sum_bps, rel=1e-8)
-    assert run(case, "bgm-refined").upper_bound_bps >= max(sum_bps for _, sum_bps, _ in schedules)
+    assert run(case, "bgm-refined").upper_bound_bps >= max(sum_bps for _, sum_bps in schedules)
 
 
 @given(case=cases(max_vehicles=25))
 def test_never_worse_than_bgm_sa(case):
     plain, refined, fair = (run(case, name) for name in ("bgm-sa", "bgm-refined", "bgm-fair"))
     assert refined.upper_bound_bps >= refined.rate_bps.sum() >= plain.rate_bps.sum() * (1 - 1e-12)
-    assert fair.rate_bps[fair.subframe >= 0].min() >= plain.rate_bps[plain.subframe >= 0].min()
+    assert fair.rate_bps[fair.subframe >= 0].min(initial=1e99) >= plain.rate_bps[plain.subframe >= 0].min(initial=1e99)
     assert min((result.subframe >= 0).sum() for result in (refined, fair)) >= (plain.subframe >= 0).sum()
     assert (plain.upper_bound_bps, refined.proven_optimal) == (None, False)
 
@@ -72,7 +72,9 @@ def test_a_proof_does_not_survive_hidden_node_moves():
 def test_stops_at_the_deadline_with_its_best_so_far(algorithm, glances):
     case, clock = figure_8(1), itertools.count(glances, -1)
     conflicts = Conflicts([np.array(rows) for rows in FIGURE_8], np.full((130, 2), math.nan), 150)
-    problem = Problem(case.sinr_db, conflicts, 1.26e6, History.blank(130), 0, 10**5, seconds_left=clock.__next__)
+    problem = Problem(
+        case.sinr_db, conflicts, 1.26e6, Demand.plain(130), History.blank(130), 0, 10**5, seconds_left=clock.__next__
+    )
     result = solve(problem, REGISTRY[algorithm])
     case.check(result)
     assert (result.subframe >= 0).all()

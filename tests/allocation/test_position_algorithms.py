@@ -58,7 +58,10 @@ def test_random_ignores_the_channel():
 def test_pair_costs_predict_what_the_radio_model_loses(apart_m, separation):
     x_m = np.array([0, apart_m, *np.arange(-305, apart_m + 305, 10)])
     positions_m, count, rng = on_a_line(x_m), len(x_m), np.random.default_rng(0)
-    link, sent = Link(Pool(1, 5, 1.8e6)), Transmissions(np.arange(2), np.zeros(2, int), np.array([0, separation]))
+    link, sent = (
+        Link(Pool(1, 5, 1.8e6)),
+        Transmissions(np.arange(2), np.zeros(2, int), np.array([0, separation]), np.ones(2, int)),
+    )
     sender, receiver = np.nonzero((np.abs(x_m[:2, None] - x_m) <= 300) & ~np.eye(2, count, dtype=bool))
     lost = []
     for _ in range(300):

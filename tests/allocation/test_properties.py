@@ -14,7 +14,7 @@ from tests.oracles import Case, cases, paper_layout
 
 
 def run(case, algorithm="bgm-sa", **options):
-    return allocate(case.sinr_db, case.clusters, algorithm, positions_m=case.positions_m, **options)
+    return allocate(case.sinr_db, case.clusters, algorithm, **case.options, **options)
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -70,6 +70,19 @@ def test_overlapping_overloaded_clusters_skip_nobody_twice(algorithm, sizes, sha
     assert max(waited.max() for waited in waits(case, algorithm, 6)) <= 1
 
 
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_in_overload_a_higher_class_goes_first_equals_take_turns_and_a_lower_starves(algorithm):
+    case = Case(np.zeros((7, 4, 2)), [], np.zeros((7, 2)), [1, 2, 1, 2, 1, 2, 0], [2, 2, 5, 5, 5, 7, 1])
+    waited = np.array(list(waits(case, algorithm, 6)))
+    assert waited.max(axis=0)[[0, 1, 5, 6]].tolist() == [0, 0, 6, 0]
+    assert waited[:, 2:5].sum(axis=1).tolist() == [1] * 6
+
+
+@given(case=cases())
+def test_a_common_subchannel_suits_any_widths(case):
+    case.check(run(case, "bgm-pa", group_subchannel="common"))
+
+
 def test_heavy_overload_serves_everyone_in_turn():
     case = Case(np.zeros((20, 4, 1)), [range(20)])
     assert max(waited.max() for waited in waits(case, "bgm-sa", 15)) == 4
@@ -79,16 +92,19 @@ def test_heavy_overload_serves_everyone_in_turn():
 def test_hidden_nodes_are_separated_or_counted(case):
     result = run(case, protect_hidden_nodes=True)
     assert case.conflict_free(result.subframe)
-    resources = list(zip(result.subframe.tolist(), result.subchannel.tolist(), strict=True))
-    served = np.flatnonzero(result.subframe >= 0)
+
+    def resources(row, subframe, subchannel):
+        return {(subframe, subchannel + offset) for offset in range(case.width[row])}
+
+    held = {a: resources(a, result.subframe[a], result.subchannel[a]) for a in np.flatnonzero(result.subframe >= 0)}
     exposed = 0
-    for a in served:
-        heard = {resources[b] for b in served if b != a and case.neighbours[a] & case.neighbours[b]}
-        if resources[a] in heard:
+    for a in held:
+        heard = {each for b in held if b != a and case.neighbours[a] & case.neighbours[b] for each in held[b]}
+        if held[a] & heard:
             exposed += 1
             closed = {result.subframe[b] for b in case.neighbours[a]}
-            pool = itertools.product(*map(range, case.sinr_db.shape[1:]))
-            assert all(resource in heard or resource[0] in closed for resource in pool), "the pool had room"
+            pool = itertools.product(range(case.sinr_db.shape[1]), case.starts(a))
+            assert all(resources(a, s, k) & heard or s in closed for s, k in pool), "the pool had room"
     assert result.hidden_node_vehicles == exposed
 
 

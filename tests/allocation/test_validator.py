@@ -4,16 +4,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from enb_scheduler._allocation.validator import InvalidScheduleError, validate
+from enb_scheduler._sidelink.pool import Pool
 from tests.oracles import Case, cases
 
 
-def accepts(case, subframe, subchannel):
+def accepts(case, subframe, subchannel, count=None, message_bytes=-1):
     unknown = np.full((len(case.sinr_db), 2), np.nan)
     try:
         validate(
             np.array(subframe),
             np.array(subchannel),
-            shape=case.sinr_db.shape,
+            (np.array(subframe) >= 0) * 1 if count is None else np.array(count),
+            pool=Pool(*case.sinr_db.shape[1:], 1.8e6),
+            mcs=7,
+            message_bytes=np.full(len(case.sinr_db), message_bytes),
             clusters=[np.array(sorted(set(cluster)), int) for cluster in case.clusters],
             positions_m=unknown if case.positions_m is None else case.positions_m,
             range_m=150,
@@ -40,3 +44,11 @@ def test_refuses_what_is_not_one_resource_of_the_pool(subframe, subchannel):
 @pytest.mark.parametrize(("x_m", "accepted"), [(0, False), (150, False), (150.001, True)])
 def test_the_range_includes_its_edge(x_m, accepted):
     assert accepts(Case(np.zeros((2, 1, 2)), [], np.array([[0.0, 0], [x_m, 0]])), [0, 0], [0, 1]) == accepted
+
+
+@pytest.mark.parametrize(("message_bytes", "right"), [(-1, 1), (0, None), (121, 1), (122, 2), (190, 2), (300, 3)])
+def test_a_grant_is_as_wide_as_its_message_and_within_the_pool(message_bytes, right):
+    case = Case(np.zeros((1, 1, 5)), [])
+    for start in range(6):
+        for count in range(-1, 7):
+            assert accepts(case, [0], [start], [count], message_bytes) == (count == right and start + count <= 5)

@@ -9,6 +9,11 @@ JSON = {"Content-Type": "application/json"}
 BAD_FIELDS = [
     ('"sinr_db": [1,2,3,4,5,6,7,8]', 422, "needs clusters or position"),
     ('"clusters": ["a"], "speed": 3', 422, "speed: unknown field"),
+    ('"clusters": [], "message_bytes": -1', 422, "message_bytes: Input should be greater"),
+    ('"clusters": [], "message_bytes": 1.5', 422, "message_bytes: Input should be a valid integer"),
+    ('"clusters": [], "message_bytes": 1e999', 422, "message_bytes"),
+    ('"clusters": [], "priority": 0', 422, "priority: Input should be greater"),
+    ('"clusters": [], "priority": 9', 422, "priority: Input should be less"),
     ('"clusters": "a"', 422, "clusters: Input should be a valid array"),
     ('"clusters": [true]', 422, "clusters[0]"),
     ('"clusters": [""]', 422, "clusters[0]: must have 1 to 128"),

@@ -144,3 +144,17 @@ def test_a_page_on_another_site_changes_nothing(page, start):
 def test_the_api_page_works_offline(page, http):
     page.goto(f"{http.base_url}/docs")
     expect(page.locator("body")).to_contain_text("/v1/cycles")
+
+
+def test_wide_and_idle_grants(page, start):
+    http = start(pool="etsi-10mhz", subchannels=None)
+    report(http, "a", clusters=["x"], message_bytes=300)
+    report(http, "b", clusters=["x"], message_bytes=0)
+    step(http)
+    page.goto(str(http.base_url))
+    expect(page.locator("#grid-summary")).to_contain_text("3 of 4")
+    page.locator("#find").fill("a")
+    expect(page.locator("#grant")).to_contain_text("subchannels 0 to 2")
+    expect(page.locator("#grant")).to_contain_text("MCS 7, 3368 bits, SCI 81407000")
+    page.locator("#find").fill("b")
+    expect(page.locator("#grant")).to_contain_text("Idle")

@@ -2,12 +2,15 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from enb_scheduler import ALGORITHMS
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Report
-from tests.oracles import Case
+from tests.oracles import Case, cases
+from tests.support import now_reported
 
 
 def cell_with(**settings):
@@ -51,3 +54,18 @@ def test_a_conflict_ends_one_lease_at_once():
         cell.submit([Report("a", (), (0, 0), sinr_db), Report("b", (), (x_m, 0), sinr_db)])
         subframes.append(cell.step().allocation.subframe.tolist())
     assert subframes == [[0, 0], [0, 0], [0, 1]]
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@settings(max_examples=15)
+@given(case=cases(max_vehicles=10, located=True), seed=st.integers(0, 99))
+def test_leases_hold_up_while_sizes_and_priorities_change(algorithm, case, seed):
+    (vehicles, subframes, subchannels), rng = case.sinr_db.shape, np.random.default_rng(seed)
+    cell = cell_with(algorithm=algorithm, sps_cycles=3, subframes=subframes, subchannels=subchannels)
+    for _ in range(4):
+        widths, priority = rng.integers(subchannels + 1, size=vehicles).tolist(), rng.integers(4, 7, vehicles).tolist()
+        now = Case(case.sinr_db, case.clusters, case.positions_m, widths, priority)
+        cell.submit(now_reported(now))
+        outcome = cell.step()
+        assert not outcome.fallback
+        now.check(outcome.allocation)

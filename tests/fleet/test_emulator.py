@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from enb_scheduler._allocation import solve
-from enb_scheduler._fleet.audit import count_conflicts
+from enb_scheduler._fleet.audit import count_conflicts, count_misfits
 from enb_scheduler._fleet.emulator import Emulator
+from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.settings import FleetSettings
+from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.layouts import LAYOUTS
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
@@ -57,3 +59,19 @@ def test_the_fleet_catches_a_service_whose_validator_is_off(http, monkeypatch):
 def test_the_audit_measures_distance():
     frame = Frame("abcde", np.array([[0, 0], [150, 0], [301, 0], [0, 1], [0, 2]]))
     assert count_conflicts(frame, np.array([1, 1, 1, -1, -1]), 150) == 1
+
+
+@pytest.mark.parametrize(
+    ("lowest", "count", "sci", "misfits"),
+    [
+        (3, 2, "80A07000", 0),
+        (4, 2, "80A07000", 1),
+        (0, 1, "80007000", 1),
+        (0, 3, "81407000", 1),
+        (0, 2, "81407000", 1),
+        (0, 2, None, 1),
+    ],
+)
+def test_the_audit_checks_width_range_and_control_word(lowest, count, sci, misfits):
+    grants = Grants(1, *np.array([[0], [lowest], [count], [0]]), [sci], np.array([False]), np.array([True]))
+    assert count_misfits(grants, np.array([190]), POOLS["etsi-10mhz"], 7) == misfits

@@ -19,11 +19,13 @@ def drive(tmp_path):
         fleet, sensed_db = Fleet(traffic, settings, CellSettings(pool="etsi-10mhz", subchannels=1, **cell), 0), []
 
         def follow_the_script(frame, reports):
-            fleet.packets.arrival_ms[:] = arrival_ms
+            fleet.packets.phase_ms[:] = arrival_ms
             subframe = np.array(script[len(sensed_db)])
             sensed_db.append(reports.sinr_db[0, :, 0])
-            rate_bps = np.where(subframe < 0, 0, 4e6)
-            return Grants(len(sensed_db), subframe, np.minimum(subframe, 0), rate_bps, np.ones(2, bool))
+            count, everyone = (subframe >= 0) * 1, np.ones(2, bool)
+            return Grants(
+                len(sensed_db), subframe, np.minimum(subframe, 0), count, count * 4e6, [None] * 2, ~everyone, everyone
+            )
 
         assert len(list(fleet.drive(follow_the_script))) == len(script)
         return fleet.summary(), sensed_db

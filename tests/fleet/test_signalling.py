@@ -16,7 +16,12 @@ def deliveries(cycles, **faults):
     """In cycle n, each of 2,000 vehicles is at (n, n) and senses n."""
     signalling, ids = Signalling(FaultSettings(**faults), 0.1, np.random.default_rng(0)), list(map(str, range(2000)))
     for cycle in range(cycles):
-        reports = Reports(Frame(ids, np.full((2000, 2), cycle, float)), np.full((2000, 2, 2), cycle, np.float32))
+        reports = Reports(
+            Frame(ids, np.full((2000, 2), cycle, float)),
+            np.full((2000, 2, 2), cycle, np.float32),
+            np.full(2000, 190),
+            5,
+        )
         yield signalling.deliver(reports, np.arange(2000) if cycle else np.full(2000, -1))
 
 

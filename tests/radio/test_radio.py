@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from enb_scheduler._radio.air import Air, Fate, Transmissions
-from enb_scheduler._radio.link import Link, block_error_rate
+from enb_scheduler._radio.link import Link
 from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._sidelink.pool import POOLS, Pool
 
@@ -21,15 +21,17 @@ def test_path_loss_matches_the_known_values():
 
 
 def test_noise_is_over_the_eight_data_blocks():
-    assert 10 * math.log10(LINK.noise_mw) == pytest.approx(-174 + 9 + 10 * math.log10(8 * 180e3))
+    assert 10 * math.log10(LINK.noise_mw[1]) == pytest.approx(-174 + 9 + 10 * math.log10(8 * 180e3))
 
 
 def test_the_curves_tail_never_reaches_zero():
-    assert block_error_rate(10 ** (np.array([16, 19.9, 20.1, 60]) / 10)) == pytest.approx([1e-3, 1e-3, 1e-4, 1e-4])
+    assert LINK.block_error_rate(10 ** (np.array([16, 19.9, 20.1, 60]) / 10), 1) == pytest.approx(
+        [1e-3, 1e-3, 1e-4, 1e-4]
+    )
 
 
 def test_emission_follows_the_mask_with_its_mirror_image():
-    spread_db = 10 * np.log10(LINK.spread)
+    spread_db = 10 * np.log10(LINK.spread[1])
     assert spread_db[0] == pytest.approx([0, -23.2, -27.3, -33.2, -27.5], abs=0.06)
     assert spread_db[4] == pytest.approx(spread_db[0, ::-1])
     assert spread_db[2] == pytest.approx([-28.2, -23.2, 0, -23.2, -28.2], abs=0.06)  # Its own mirror.
@@ -60,34 +62,67 @@ def test_shadowing_is_symmetric_and_follows_the_vehicles():
     assert np.corrcoef(before, after)[0, 1] == pytest.approx(math.exp(-1), abs=0.03)
 
 
-def test_fates_against_one_packet_at_a_time():
-    rng = np.random.default_rng(0)
-    power_mw = (10 ** rng.uniform(-10, -6, (30, 30)) * (1 - np.eye(30))).astype(np.float32)
-    subframe = np.arange(30) % 6
-    subchannel = rng.integers(5, size=30)
+@pytest.mark.parametrize("mcs", [None, 7])
+def test_fates_against_one_packet_at_a_time(mcs):
+    rng, link = np.random.default_rng(0), Link(Pool(6, 5, 1.8e6), mcs=mcs)
+    power_mw = (10 ** rng.uniform(-10.5, -6, (30, 30)) * (1 - np.eye(30))).astype(np.float32)
+    subframe, width = np.arange(30) % 6, rng.integers(1, 4 if mcs else 2, 30)
+    start = rng.integers(6 - width)
+    held = [set(range(lowest, lowest + count)) for lowest, count in zip(start, width, strict=True)]
     sender, receiver = np.array(list(itertools.permutations(range(30), 2))).T
     luck = rng.random(len(sender))
 
     def fate(tx, rx, luck):
         if subframe[tx] == subframe[rx]:
             return Fate.HALF_DUPLEX
-        rivals = [(subchannel[n], power_mw[n, rx]) for n in range(30) if n != tx and subframe[n] == subframe[tx]]
-        same_mw = sum(mw for theirs, mw in rivals if theirs == subchannel[tx])
-        leaked_mw = sum(mw * LINK.spread[theirs, subchannel[tx]] for theirs, mw in rivals if theirs != subchannel[tx])
+        rivals = [n for n in range(30) if n != tx and subframe[n] == subframe[tx]]
+        same_mw = sum(power_mw[n, rx] * len(held[n] & held[tx]) / width[n] for n in rivals)
+        leaked_mw = sum(
+            power_mw[n, rx] * link.spread[width[n], start[n], k] for n in rivals for k in held[tx] - held[n]
+        )
+        noise_mw = [8, 18, 27][width[tx] - 1] * 180e3 * 10 ** (-165 / 10)
         for cause, extra_mw in [
             (Fate.NOISE, 0),
             (Fate.CO_CHANNEL, same_mw),
             (Fate.IN_BAND_EMISSION, same_mw + leaked_mw),
         ]:
-            sinr_db = 10 * math.log10(power_mw[tx, rx] / (LINK.noise_mw + extra_mw))
-            if luck < np.interp(
-                sinr_db, [*range(0, 17, 2), 20], [1, 0.9, 0.7, 0.4, 0.13, 0.045, 0.017, 0.007, 0.001, 0.001], right=1e-4
-            ):
+            if luck < link.block_error_rate(power_mw[tx, rx] / (noise_mw + extra_mw), width[tx]):
                 return cause
         return Fate.RECEIVED
 
-    air = Air(Link(Pool(6, 5, 1.8e6)), power_mw, Transmissions(np.arange(30), subframe, subchannel))
+    air = Air(link, power_mw, Transmissions(np.arange(30), subframe, start, width))
     fates = air.fates(sender, receiver, luck)[0]
     assert fates.tolist() == list(map(fate, sender, receiver, luck))
     assert set(fates) == set(Fate) - {Fate.UNSERVED, Fate.GRANT_MOVED, Fate.SIGNALLING}
     assert (np.isnan(air.sensed_mw).any(axis=2) == (subframe[:, None] == range(6))).all()
+
+
+def test_the_curve_is_that_of_r1_160284():
+    published = [1, 0.9, 0.7, 0.4, 0.13, 0.045, 0.017, 0.007, 0.001]
+    assert LINK.block_error_rate(10 ** (np.arange(0, 17, 2) / 10), 1) == pytest.approx(published)
+
+
+def test_16qam_leaks_less():
+    assert 10 * np.log10(Link(ETSI, mcs=11).spread[1, 2, 3]) == pytest.approx(-26.1, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("mcs", "width", "highway_db"),
+    [
+        (3, 3, -0.5),
+        (5, 2, 1.9),
+        (4, 5, 0.1),
+        (5, 4, 1.2),
+        (7, 3, 4.1),
+        (9, 2, 10.5),
+        (10, 2, 8.8),
+        (11, 2, 7.4),
+        (6, 5, 2.1),
+        (8, 4, 4.7),
+        (11, 3, 7.1),
+    ],
+)
+def test_the_ten_percent_point_beside_wilabs_highway_curves(mcs, width, highway_db):
+    sinr_db = np.arange(-10, 20, 0.01)
+    ours_db = sinr_db[(Link(ETSI, mcs=mcs).block_error_rate(10 ** (sinr_db / 10), width) <= 0.1).argmax()]
+    assert -1.5 < ours_db - highway_db < 3.5

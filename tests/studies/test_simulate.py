@@ -7,7 +7,7 @@ import pytest
 from tests.support import cli, simulate
 
 FAULTS = """--report-loss-ratio 0.3 --report-delay-cycles 1 --grant-loss-ratio 0.1 --position-error-m 20
-    --sensing-error-db 2"""
+    --sensing-error-db 2 --message-pattern tr-36.885"""
 
 
 @pytest.mark.parametrize(("algorithm", "sps_cycles", "fleet"), [("bgm-pa", 3, FAULTS), ("min-interference", 1, "")])
@@ -21,9 +21,9 @@ def test_emulate_and_simulate_give_the_same_grants(start, tmp_path, algorithm, s
     ]
     (tmp_path / "trace").write_text("".join(rows))
     common = ["--trace", tmp_path / "trace", "--seed", 7, "--json", *fleet.split()]
-    http = start(algorithm=algorithm, sps_cycles=sps_cycles, subframes=10, subchannels=3, seed=7)
+    http = start(algorithm=algorithm, sps_cycles=sps_cycles, subframes=10, subchannels=4, seed=7)
     over_http = cli("emulate", *common, "--url", http.base_url, "--grants-csv", tmp_path / "a.csv", "--out", tmp_path)
-    cell = ["--algorithm", algorithm, "--sps-cycles", sps_cycles, "--subframes", 10, "--subchannels", 3]
+    cell = ["--algorithm", algorithm, "--sps-cycles", sps_cycles, "--subframes", 10, "--subchannels", 4]
     (in_process,) = json.loads(cli("simulate", *common, *cell, "--grants-csv", tmp_path / "b.csv").stdout)
     grants = (tmp_path / "a.csv").read_text()
     assert grants == (tmp_path / "b.csv").read_text()

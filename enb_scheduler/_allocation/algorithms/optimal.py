@@ -1,6 +1,6 @@
 """`optimal`: Equation 1 solved exactly by HiGHS, on the best subchannel of each subframe.
 
-It serves as many as can be served, those who have waited first, and then has the largest sum rate.
+Class by class, it serves as many as can be served, those who have waited first. Then it has the largest sum rate.
 """
 
 from dataclasses import replace
@@ -24,20 +24,16 @@ _SOLVER_UNITS = 1e3  # For the best rate. HiGHS stops within 1e-6 of the optimum
 
 def optimal(problem: Problem, board: Board) -> Proof:
     """Out of time, it leaves the better of HiGHS's best so far and `bgm-refined`, and claims no proof."""
-    if not problem.vehicles:
+    if not problem.width.any():
         return Proof(0.0, optimal=True)
     program = _Program(problem, board)
     bound_bps = bgm_refined(replace(problem, steps=None), board).upper_bound_bps
-    # One vehicle that has waited outweighs all that have not.
-    claim = np.where(problem.history.waited_cycles > 0, problem.vehicles + 1.0, 1.0)
     time_limit_s, most_served = problem.time_limit_s, True
-    if not board.served.all():
+    if board.left_out.any():
         time_limit_s /= 2
-        result = program.maximise(np.repeat(claim, problem.subframes), time_limit_s)
-        most_served = result.status == _OPTIMAL
-        if result.x is not None and -result.fun > claim[board.served].sum() + 0.5:
-            program.put_on(board, result.x)
-    program.require(claim, board)
+        most_served = _serve_the_most(problem, board, program, time_limit_s)
+    else:
+        program.require_everyone()
     unit_bps = problem.rate_bps.max() / _SOLVER_UNITS
     result = program.maximise(problem.rate_bps.ravel() / unit_bps, time_limit_s)
     if result.x is not None and -result.fun * unit_bps > _sum_bps(problem, board):
@@ -49,6 +45,25 @@ def optimal(problem: Problem, board: Board) -> Proof:
     serve_the_rest(problem, board)
     # The same sum, added up in another order, may come out a rounding error higher.
     return Proof(max(bound_bps, _sum_bps(problem, board)) * (1 + 1e-12), most_served and result.status == _OPTIMAL)
+
+
+def _serve_the_most(problem: Problem, board: Board, program: "_Program", time_limit_s: float) -> bool:
+    """Settles each priority in turn, and binds `program` to the result. Returns whether all of that is proven."""
+    priority, sending, proven = problem.demand.priority, problem.width > 0, True
+    classes = np.unique(priority[sending]).tolist()
+    for each in classes:
+        # One vehicle that has waited outweighs all that have not.
+        claim = np.where(problem.history.waited_cycles > 0, problem.vehicles + 1.0, 1.0) * (
+            sending & (priority == each)
+        )
+        result = program.maximise(np.repeat(claim, problem.subframes), time_limit_s / len(classes))
+        proven &= result.status == _OPTIMAL
+        if result.x is not None and -result.fun > claim[board.served].sum() + 0.5:
+            program.put_on(board, result.x)
+        program.require(claim, board)
+    if not board.left_out.any():
+        program.require_everyone()
+    return proven
 
 
 def _sum_bps(problem: Problem, board: Board) -> float:
@@ -65,16 +80,17 @@ class _Program:
         self._grants = sparse.kron(sparse.eye_array(vehicles), np.ones((1, subframes)), format="csr")
         in_cliques = sparse.kron(membership(cliques, vehicles), sparse.eye_array(subframes), format="csr")
         self._half_duplex = LinearConstraint(in_cliques, 0, 1)
-        self._service = [LinearConstraint(self._grants, 0, 1)]
+        self._sending = (problem.width > 0).astype(float)
+        self._service = [LinearConstraint(self._grants, 0, self._sending)]
         self._fixed = np.zeros(self._shape)
         self._fixed[board.kept, board.subframe[board.kept]] = 1
 
     def require(self, claim: Floats, board: Board) -> None:
         """From now on, serve no less than `board` does."""
-        if board.served.all():
-            self._service = [LinearConstraint(self._grants, 1, 1)]
-        else:
-            self._service.append(LinearConstraint(claim @ self._grants, claim[board.served].sum(), np.inf))
+        self._service.append(LinearConstraint(claim @ self._grants, claim[board.served].sum(), np.inf))
+
+    def require_everyone(self) -> None:
+        self._service = [LinearConstraint(self._grants, self._sending, self._sending)]
 
     def maximise(self, values: Floats, time_limit_s: float) -> Any:
         # Presolve finds nothing to remove here, and ignores the time limit while it looks.

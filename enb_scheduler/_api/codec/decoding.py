@@ -14,6 +14,7 @@ from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.bodies import JSON, require_size
 from enb_scheduler._arrays import Floats
 from enb_scheduler._cell.vehicles import Report
+from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, TooLargeError, require_fit
 from enb_scheduler._wire import packed
 
 REPORT_MEDIA_TYPES = (JSON, packed.MEDIA_TYPE)
@@ -54,6 +55,7 @@ def _require_utf8(json: bytes) -> None:
 class ReportDecoder:
     def __init__(self, settings: ServiceSettings) -> None:
         self._limits = settings
+        self._pool = settings.resources
         self._sinr = SinrReader(settings.resources, settings.max_sinr_db)
 
     def single(self, vehicle_id: str, media_type: str, body: bytes) -> Report:
@@ -117,7 +119,18 @@ class ReportDecoder:
         for index, name in enumerate(clusters):
             self._require_name(f"clusters[{index}]", name)
         position_m = self._position_m(fields.position) if fields.position else None
-        return Report(vehicle_id, clusters, position_m, None if sinr_db is None else self._sinr.checked(sinr_db))
+        if fields.message_bytes:
+            self._require_fit(fields.message_bytes)
+        sinr_db = None if sinr_db is None else self._sinr.checked(sinr_db)
+        return Report(
+            vehicle_id, clusters, position_m, sinr_db, fields.message_bytes, fields.priority or DEFAULT_PRIORITY
+        )
+
+    def _require_fit(self, message_bytes: int) -> None:
+        try:
+            require_fit(self._pool, self._limits.mcs, message_bytes)
+        except TooLargeError as error:
+            raise RefusalError(422, "message_bytes", str(error)) from None
 
     def _require_name(self, field: str, name: str) -> None:
         if not 0 < len(name) <= self._limits.max_name_chars:

@@ -12,7 +12,8 @@ from enb_scheduler._api.transport.bodies import JSON
 from enb_scheduler._cell.cycle import Outcome
 from enb_scheduler._cell.station import Station
 
-_NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it has priority in the next cycle"
+_NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it goes before its equals in the next cycle"
+_NO_RESOURCE = dict.fromkeys(["subframe", "subchannel", "subchannel_count", "rate_bps", "mcs", "tbs_bits", "sci"])
 _FAULT = "the algorithm failed in this cycle, and its stand-in found no safe resource"
 
 
@@ -29,7 +30,7 @@ class ScheduleEncoder:
         row = outcome.row_of_attachment.get(attachment)
         if row is None:
             return _ungranted(vehicle_id, "pending", None, self._timing(outcome))
-        return _grant(outcome, row, self._timing(outcome))
+        return self._grant(outcome, row, self._timing(outcome))
 
     def schedule(self, outcome: Outcome) -> bytes:
         """Encoded once, however many ask."""
@@ -43,7 +44,7 @@ class ScheduleEncoder:
                 "proven_optimal": allocation.proven_optimal,
                 "hidden_node_vehicles": allocation.hidden_node_vehicles,
                 "fallback": outcome.fallback,
-                "grants": [_grant(outcome, row, timing) for row in range(len(ids))],
+                "grants": [self._grant(outcome, row, timing) for row in range(len(ids))],
                 "clusters": {name: [ids[row] for row in rows.tolist()] for name, rows in outcome.clusters.items()},
             }
             self._latest = (outcome, msgspec.json.encode(schedule))
@@ -57,23 +58,27 @@ class ScheduleEncoder:
             "valid_until_s": self._station.valid_from_s(outcome.cycle + 1),
         }
 
-
-def _grant(outcome: Outcome, row: int, timing: dict[str, Any]) -> dict[str, Any]:
-    allocation = outcome.allocation
-    subframe = allocation.subframe.item(row)
-    if subframe < 0:
-        return _ungranted(outcome.vehicle_ids[row], "unserved", _FAULT if outcome.fallback else _NO_ROOM, timing)
-    return {
-        "vehicle_id": outcome.vehicle_ids[row],
-        "status": "granted",
-        "subframe": subframe,
-        "subchannel": allocation.subchannel.item(row),
-        "rate_bps": allocation.rate_bps.item(row),
-        "reason": None,
-        **timing,
-    }
+    def _grant(self, outcome: Outcome, row: int, timing: dict[str, Any]) -> dict[str, Any]:
+        allocation, vehicle_id, sci = outcome.allocation, outcome.vehicle_ids[row], outcome.sci[row]
+        subframe = allocation.subframe.item(row)
+        if subframe < 0:
+            if allocation.idle[row]:
+                return _ungranted(vehicle_id, "idle", None, timing)
+            return _ungranted(vehicle_id, "unserved", _FAULT if outcome.fallback else _NO_ROOM, timing)
+        return {
+            "vehicle_id": vehicle_id,
+            "status": "granted",
+            "subframe": subframe,
+            "subchannel": allocation.subchannel.item(row),
+            "subchannel_count": allocation.subchannel_count.item(row),
+            "rate_bps": allocation.rate_bps.item(row),
+            "mcs": sci and self._station.cell.settings.mcs,
+            "tbs_bits": sci and allocation.tbs_bits.item(row),
+            "sci": sci,
+            "reason": None,
+            **timing,
+        }
 
 
 def _ungranted(vehicle_id: str, status: str, reason: str | None, timing: dict[str, Any]) -> dict[str, Any]:
-    resource = {"subframe": None, "subchannel": None, "rate_bps": None}
-    return {"vehicle_id": vehicle_id, "status": status, **resource, "reason": reason, **timing}
+    return {"vehicle_id": vehicle_id, "status": status, **_NO_RESOURCE, "reason": reason, **timing}

@@ -2,13 +2,17 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+
+from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY
 
 Name = Annotated[
     str,
     Field(strict=False, coerce_numbers_to_str=True),
     WithJsonSchema({"anyOf": [{"type": "string", "minLength": 1}, {"type": "number"}]}),
 ]
+# Some JSON writers give every number a decimal point.
+_WHOLE = BeforeValidator(lambda value: int(value) if isinstance(value, float) and value % 1 == 0 else value)
 # Without fail_fast, a long list of wrong values would be answered with an error for each.
 _Row = Annotated[list[float | None], Field(fail_fast=True)]
 _Rows = Annotated[list[_Row], Field(fail_fast=True)]
@@ -26,7 +30,7 @@ class Position(_Body):
 
 
 class VehicleReport(_Body):
-    """Needs `clusters` or `position`. Both replace the last report's; `sinr_db` only if given."""
+    """Needs `clusters` or `position`. It replaces the last report whole, but `sinr_db` only if given."""
 
     clusters: Annotated[list[Name], Field(fail_fast=True)] | None = Field(
         None, description="Vehicles that name the same cluster never share a subframe."
@@ -36,6 +40,12 @@ class VehicleReport(_Body):
         None,
         union_mode="left_to_right",
         description="L rows of K values, or one flat list of L x K, subframe by subframe. Null: not sensed.",
+    )
+    message_bytes: Annotated[int, Field(ge=0), _WHOLE] | None = Field(
+        None, description="Size of its packet; 0 for nothing to send. Left out: the cell's own setting."
+    )
+    priority: Annotated[int, Field(ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY), _WHOLE] | None = Field(
+        None, description="PPPP; 1 is highest. Left out: 5."
     )
 
 

@@ -33,13 +33,18 @@ class LiveFeed:
             "y_m": y_m,
             "subframe": allocation.subframe.tolist(),
             "subchannel": allocation.subchannel.tolist(),
+            "subchannel_count": allocation.subchannel_count.tolist(),
+            "idle": allocation.idle.tolist(),
+            "tbs_bits": allocation.tbs_bits.tolist(),
+            "sci": outcome.sci,
             "rate_bps": allocation.rate_bps.astype(np.int64).tolist(),
             "clusters": [[name, rows.tolist()] for name, rows in outcome.clusters.items()],
             "history": [entry for entry in self._history if entry["cycle"] > since_cycle],
         }
 
     def _record(self, outcome: Outcome) -> None:
-        rate_bps, bound_bps = outcome.allocation.rate_bps, outcome.allocation.upper_bound_bps
+        allocation = outcome.allocation
+        rate_bps, bound_bps = allocation.rate_bps[~allocation.idle], allocation.upper_bound_bps
         self._history.append(
             {
                 "cycle": outcome.cycle,
@@ -47,7 +52,7 @@ class LiveFeed:
                 "average_rate_bps": ratio(rate_bps.sum(), len(rate_bps)),
                 "worst_rate_bps": float(rate_bps.min()) if len(rate_bps) else None,
                 "gap_ratio": ratio(bound_bps - rate_bps.sum(), bound_bps) if bound_bps else None,
-                "unserved": int((outcome.allocation.subframe < 0).sum()),
+                "unserved": outcome.unserved,
                 "failures": int(outcome.fallback),
             }
         )

@@ -6,7 +6,7 @@ from enb_scheduler._arrays import carry_over
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Report
-from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler
+from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler, as_sent
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.mode4 import Mode4
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings
@@ -57,8 +57,7 @@ class _CellScheduler:
         cell = self._cell
         for vehicle_id in cell.vehicles.by_id.keys() - set(frame.ids):
             cell.vehicles.detach(vehicle_id)
-        vehicles = zip(reports.frame.vehicles(), reports.sinr_db, strict=True)
-        cell.submit([Report(name, clusters or (), at_m, values) for (name, clusters, at_m), values in vehicles])
+        cell.submit([Report(each[0], each[1] or (), *each[2:]) for each in as_sent(reports)])
         outcome = cell.step()
         self.fallbacks += outcome.fallback
         rows, allocation = rows_in(outcome.vehicle_ids, frame.ids), outcome.allocation
@@ -66,6 +65,9 @@ class _CellScheduler:
             outcome.cycle,
             carry_over(allocation.subframe, rows, -1),
             carry_over(allocation.subchannel, rows, -1),
+            carry_over(allocation.subchannel_count, rows, 0),
             carry_over(allocation.rate_bps, rows, 0),
+            sci=[outcome.sci[row] if row >= 0 else None for row in rows.tolist()],
+            idle=carry_over(allocation.idle, rows, False),
             known=rows >= 0,
         )

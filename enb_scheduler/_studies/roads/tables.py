@@ -13,6 +13,8 @@ _ROWS = {
     "cycles": ("cycles checked", _COUNT),
     "peak_vehicles": ("vehicles at once", _COUNT),
     "conflicts": ("conflicts", _COUNT),
+    "misfit_grants": ("grants of wrong size", _COUNT),
+    "idle": ("idle", _COUNT),
     "unserved": ("unserved", _COUNT),
     "unanswered": ("report or grant lost", _COUNT),
     "validation_failures": ("validation failures", _COUNT),
@@ -36,7 +38,7 @@ _ROWS = {
     "late_cycles": ("  late", _COUNT),
     "restarts": ("  restarts", _COUNT),
 }
-_ONLY_WITH_FAULTS = ("unanswered", "loss_signalling_ratio")
+_ONLY_IF_ANY = ("misfit_grants", "idle", "unanswered", "loss_signalling_ratio")
 _SHOWN_BINS_FROM_M = (40, 100, 200, 280, 400, 500)
 
 
@@ -54,7 +56,7 @@ def summary_tables(runs: Sequence[Summary], columns: int) -> Iterator[Table]:
 def _figures(comparison: Comparison) -> Iterator[list[str]]:
     for key, (label, (factor, digits)) in _ROWS.items():
         samples = [[factor * run[key] for run in runs if run.get(key) is not None] for runs in comparison.values()]
-        if any(samples) and (key not in _ONLY_WITH_FAULTS or any(map(any, samples))):
+        if any(samples) and (key not in _ONLY_IF_ANY or any(map(any, samples))):
             yield [
                 label.format_map(next(iter(comparison.values()))[0]),
                 *(_cell(values, digits, with_interval=key == "loss_ratio") for values in samples),

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from enb_scheduler._arrays import Floats, Ints
-from enb_scheduler._radio.link import Link, block_error_rate, from_db
+from enb_scheduler._radio.link import Link, from_db
 
 REACH_M = 2000.0  # An interferer further off than this costs nothing.
 _SITE_M = 25.0
@@ -89,13 +89,13 @@ def _added_error_rate(link: Link, sender_m: Floats) -> Floats:
 
     apart = subchannel_separation(link.pool.subchannels)
     coupling = np.array(
-        [link.spread[apart == each].sum() / max((apart == each).sum(), 1) for each in range(SEPARATIONS)]
+        [link.spread[1][apart == each].sum() / max((apart == each).sum(), 1) for each in range(SEPARATIONS)]
     )
     interferer_m = np.arange(_TABLE_STEP_M / 2, REACH_M + 2 * sender_m[-1], _TABLE_STEP_M)
     interference_mw = received_mw(interferer_m)[:, None, :] * coupling[:, None]
     signal_mw = received_mw(sender_m)[:, None, None, None, :]
-    errors = block_error_rate(signal_mw / (link.noise_mw + interference_mw[..., None]))
-    added: Floats = (errors - block_error_rate(signal_mw / link.noise_mw)) @ weights @ weights
+    errors = link.block_error_rate(signal_mw / (link.noise_mw[1] + interference_mw[..., None]), 1)
+    added: Floats = (errors - link.block_error_rate(signal_mw / link.noise_mw[1], 1)) @ weights @ weights
     return added
 
 

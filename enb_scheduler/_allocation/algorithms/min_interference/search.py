@@ -101,13 +101,24 @@ class _Search:
         others = np.flatnonzero(board.served & ((self._positions_m >= low_m) & (self._positions_m <= high_m)).all(1))
         pairs = self._costs.between(others[:, None], block).transpose(0, 2, 1).reshape(-1, len(block))
         # Each other vehicle adds to every subchannel of its subframe the cost for that separation.
-        source = np.arange(len(others))[:, None] * SEPARATIONS + self._separation[board.subchannel[others]]
+        source = np.arange(len(others))[:, None] * SEPARATIONS + np.minimum(
+            self._separation[board.subchannel[others]],
+            np.maximum(np.arange(subchannels) - (board.subchannel + board.width - 1)[others, None], 0)
+            + 2 * (np.arange(subchannels) < board.subchannel[others, None]),
+        )
         target = np.arange(subchannels) * subframes + board.subframe[others, None]
         adder = sparse.coo_array(
             (np.ones(source.size, np.float32), (target.ravel(), source.ravel())),
             shape=(subchannels * subframes, len(pairs)),
         )
         costs: Floats = (adder @ pairs).reshape(subchannels, subframes, len(block))
+        if not self._problem.narrow:  # A wide grant is as bad as its worst subchannel.
+            start = np.minimum(np.arange(subchannels)[:, None], subchannels - board.width[block])
+            for offset in range(board.width[block].max()):
+                covered = (start + np.minimum(offset, board.width[block] - 1))[:, None, :]
+                costs = np.maximum(
+                    costs if offset else 0, np.take_along_axis((adder @ pairs).reshape(costs.shape), covered, 0)
+                )
         return costs
 
     def _burdens(self, board: Board) -> Floats:

@@ -9,7 +9,7 @@ from enb_scheduler._allocation.problem import Problem, Proof
 
 
 def bgm_refined(problem: Problem, board: Board) -> Proof:
-    if not problem.vehicles:
+    if not problem.width.any():
         return Proof(0.0)
     search = PricedSearch(problem, board, merit=np.sum)
     values = problem.rate_bps / search.unit_bps

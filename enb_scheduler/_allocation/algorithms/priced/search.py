@@ -27,7 +27,7 @@ class PricedSearch:
         """`merit` scores the rates of the served vehicles."""
         self._problem, self._board, self._blank, self._merit = problem, board, board.copy(), merit
         self.members = membership(problem.conflicts.cliques, problem.vehicles)
-        self.unit_bps = float(problem.rate_bps.std()) + 1e-6 * float(problem.rate_bps.max())
+        self.unit_bps = float(problem.rate_bps[problem.width > 0].std()) + 1e-6 * float(problem.rate_bps.max())
         left_s = problem.seconds_left()
         bgm_sa(problem, board)
         serve_the_rest(problem, board)
@@ -86,8 +86,8 @@ class PricedSearch:
 
     def _score(self, board: Board) -> tuple[float, ...]:
         served = board.served
-        waited = self._problem.history.waited_cycles[served].sum()
-        return served.sum(), waited, self._merit(self._problem.rate_bps[served, board.subframe[served]])
+        precedence = self._problem.precedence[served].sum()
+        return served.sum(), precedence, self._merit(self._problem.rate_bps[served, board.subframe[served]])
 
     def _in_time(self) -> bool:
         return self._problem.seconds_left() > self._pass_s

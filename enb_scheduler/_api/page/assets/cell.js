@@ -18,6 +18,11 @@ export function readCell(state) {
     served: state.subframe[row] >= 0,
     subframe: state.subframe[row],
     subchannel: state.subchannel[row],
+    width: state.subchannel_count[row],
+    idle: state.idle[row],
+    tbsBits: state.tbs_bits[row],
+    sci: state.sci[row],
+    mcs: state.config.mcs,
     rateBps: state.rate_bps[row],
     clusters: [],
   }));
@@ -32,8 +37,11 @@ export function readCell(state) {
     vehicle.shared = vehicle.clusters.length > 1;
     if (!vehicle.served) continue;
     vehicle.resource = vehicle.subframe * state.config.subchannels + vehicle.subchannel;
-    if (!holders.has(vehicle.resource)) holders.set(vehicle.resource, []);
-    holders.get(vehicle.resource).push(vehicle);
+    vehicle.resources = Array.from({ length: vehicle.width }, (_, offset) => vehicle.resource + offset);
+    for (const resource of vehicle.resources) {
+      if (!holders.has(resource)) holders.set(resource, []);
+      holders.get(resource).push(vehicle);
+    }
   }
   return { config: state.config, cycle: state.cycle, vehicles, clusters, holders };
 }

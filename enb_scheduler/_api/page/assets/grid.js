@@ -38,12 +38,15 @@ export class ResourceGrid {
         if (subchannel === 0 && (cellWidth > 24 || subframe % 10 === 0)) context.fillText(subframe, x, y - 4);
         context.fillStyle = subframe === focus?.vehicle.subframe ? "#cfe0f0" : FAINT;
         context.fillRect(x, y, cellWidth - 1, CELL_HEIGHT - 1);
-        drawHolders(context, cell.holders.get(subframe * subchannels + subchannel) ?? [], focus, x, y, cellWidth - 1);
+        const holders = cell.holders.get(subframe * subchannels + subchannel) ?? [];
+        // A wide grant is one bar, with no gap between its subchannels.
+        const joined = holders.length === 1 && holders[0].subchannel + holders[0].width > subchannel + 1;
+        drawHolders(context, holders, focus, x, y, cellWidth - 1, CELL_HEIGHT - (joined ? 0 : 1));
       }
     }
     if (focus?.vehicle.served) {
       const [x, y] = this.#corner(focus.vehicle.subframe, focus.vehicle.subchannel);
-      Object.assign(context, { strokeStyle: INK, lineWidth: 2.5 }).strokeRect(x - 2, y - 2, cellWidth + 3, CELL_HEIGHT + 3);
+      Object.assign(context, { strokeStyle: INK, lineWidth: 2.5 }).strokeRect(x - 2, y - 2, cellWidth + 3, focus.vehicle.width * CELL_HEIGHT + 3);
     }
   }
 
@@ -61,9 +64,9 @@ export class ResourceGrid {
   }
 }
 
-function drawHolders(context, holders, focus, x, y, width) {
+function drawHolders(context, holders, focus, x, y, width, height) {
   const shown = holders.toSorted((a, b) => standsOut(b, focus) - standsOut(a, focus)).slice(0, MAX_STRIPES);
-  const stripe = (CELL_HEIGHT - 1) / shown.length;
+  const stripe = height / shown.length;
   shown.forEach((vehicle, index) => {
     context.globalAlpha = standsOut(vehicle, focus) ? 1 : DIMMED;
     context.fillStyle = vehicle.shared && !vehicle.located ? SHARED : vehicle.colour;

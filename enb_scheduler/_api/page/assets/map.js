@@ -113,7 +113,7 @@ export class VehicleMap {
 
 function drawVehicle(context, vehicle, x, y, radius) {
   context.beginPath();
-  if (!vehicle.served) {
+  if (!vehicle.served && !vehicle.idle) {
     for (const lean of [-radius, radius]) {
       context.moveTo(x - lean, y - radius);
       context.lineTo(x + lean, y + radius);

@@ -13,9 +13,11 @@ function names(list) {
 }
 
 export function grantText(vehicle) {
-  return vehicle.served
-    ? `Subframe ${vehicle.subframe}, subchannel ${vehicle.subchannel}, ${(vehicle.rateBps / 1e6).toFixed(2)}\u00a0Mbit/s`
-    : "Unserved in this cycle";
+  if (!vehicle.served) return vehicle.idle ? "Idle: nothing to send" : "Unserved in this cycle";
+  const { subframe, subchannel, width } = vehicle;
+  const where = width > 1 ? `subchannels ${subchannel} to ${subchannel + width - 1}` : `subchannel ${subchannel}`;
+  const sized = vehicle.sci ? `; MCS ${vehicle.mcs}, ${vehicle.tbsBits} bits, SCI ${vehicle.sci}` : "";
+  return `Subframe ${subframe}, ${where}, ${(vehicle.rateBps / 1e6).toFixed(2)}\u00a0Mbit/s${sized}`;
 }
 
 export function showVehicle(cell, chosenId, focus) {
@@ -30,7 +32,7 @@ export function showVehicle(cell, chosenId, focus) {
       : "Click a vehicle or a grant, or use the arrow keys on either view, to see its grant and who it conflicts with.";
   if (!focus) return;
   const { vehicle, rivals } = focus;
-  const reusers = (cell.holders.get(vehicle.resource) ?? []).filter((other) => other !== vehicle);
+  const reusers = [...new Set(vehicle.resources?.flatMap((each) => cell.holders.get(each)))].filter((other) => other !== vehicle);
   byId("grant").textContent = grantText(vehicle);
   byId("clusters").textContent = names(vehicle.clusters.map((cluster) => cluster.name));
   byId("reusers").textContent = names(reusers.map((other) => other.id));

@@ -1,0 +1,25 @@
+"""The rates of grants that may be several subchannels wide."""
+
+import numpy as np
+
+from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._sidelink.pool import shannon_rate_bps
+
+
+def rates_by_start_bps(sinr_db: Floats, width: Ints, bandwidth_hz: float) -> Floats:
+    """(n, ..., K): the sum over each grant's subchannels. A start that is too high counts as the highest that fits."""
+    single_bps, subchannels = shannon_rate_bps(sinr_db, bandwidth_hz), sinr_db.shape[-1]
+    for count in np.unique(width[width != 1]).tolist():
+        rows, start = width == count, np.minimum(np.arange(subchannels), subchannels - count)
+        theirs_bps = single_bps[rows]
+        single_bps[rows] = sum(theirs_bps[..., start + offset] for offset in range(count))
+    return single_bps
+
+
+def granted_rates_bps(sinr_db: Floats, subframe: Ints, subchannel: Ints, width: Ints, bandwidth_hz: float) -> Floats:
+    """(N,) from (N, L, K); 0 where `width` is."""
+    rate_bps = np.zeros(len(width))
+    for offset in range(width.max(initial=0)):
+        rows = np.flatnonzero(width > offset)
+        rate_bps[rows] += shannon_rate_bps(sinr_db[rows, subframe[rows], subchannel[rows] + offset], bandwidth_hz)
+    return rate_bps
