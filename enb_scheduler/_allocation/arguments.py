@@ -6,6 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from enb_scheduler._allocation.moves import first_subframes
+from enb_scheduler._allocation.problem import UNKNOWN
 from enb_scheduler._allocation.unsensed import fill_unsensed
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import MAX_ABS_SINR_DB, Pool
@@ -20,6 +22,12 @@ def require_positive(**values: float) -> None:
     for name, value in values.items():
         if not 0 < value < math.inf:
             raise ValueError(f"{name} must be positive and finite; got {value!r}")
+
+
+def require_levels(**values_db: float) -> None:
+    for name, value_db in values_db.items():
+        if not abs(value_db) <= MAX_ABS_SINR_DB:
+            raise ValueError(f"{name} must be within +-{MAX_ABS_SINR_DB:g}; got {value_db!r}")
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:
@@ -56,18 +64,29 @@ def checked_sizes(message_bytes: ArrayLike | None, vehicles: int, pool: Pool, mc
     return sizes
 
 
-def checked_sinr(sinr_db: ArrayLike) -> Floats:
+def checked_phases(arrival_ms: ArrayLike | None, vehicles: int, pool: Pool, period_ms: float) -> Ints:
+    if arrival_ms is None:
+        return np.full(vehicles, UNKNOWN)
+    times_ms = for_each("arrival_ms", arrival_ms, vehicles)
+    if (wrong := (times_ms < 0) | (times_ms >= period_ms)).any():
+        row = wrong.argmax()
+        raise ValueError(f"arrival_ms[{row}] is {times_ms[row]:g}; it must be from 0 to below {period_ms:g}")
+    return first_subframes(times_ms, pool, period_ms)
+
+
+def checked_sinr(sinr_db: ArrayLike) -> tuple[Floats, Floats]:
+    """As given, and with a stand-in for what was not sensed."""
     sinr = _numbers("sinr_db", sinr_db)
     if sinr.ndim != 3 or 0 in sinr.shape[1:]:
         raise ValueError(f"sinr_db must have the shape (vehicles, L, K), L and K at least 1; got {sinr.shape}")
     if not sinr.size or (sinr.min() >= -MAX_ABS_SINR_DB and sinr.max() <= MAX_ABS_SINR_DB):
-        return sinr
+        return sinr, sinr
     if (beyond := np.abs(sinr) > MAX_ABS_SINR_DB).any():
         where = np.argwhere(beyond)[0].tolist()
         raise ValueError(
             f"sinr_db{where} is {sinr[tuple(where)]}; it must be within +-{MAX_ABS_SINR_DB:g} dB, or NaN if not sensed"
         )
-    return fill_unsensed(sinr)
+    return sinr, fill_unsensed(sinr)
 
 
 def checked_cluster(number: int, members: Iterable[int], vehicles: int) -> Ints:

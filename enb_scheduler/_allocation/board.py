@@ -1,17 +1,20 @@
-"""A schedule in the making, and the one question all algorithms ask of it: which subframes are open?"""
+"""A schedule in the making, and the one question all algorithms ask of it: where may this vehicle go?"""
 
 import copy
 
 import numpy as np
 
 from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Problem
-from enb_scheduler._arrays import Bools, Ints
+from enb_scheduler._arrays import Bools, Ints, spans
 
 _ROWS_AT_ONCE = 256  # Bounds the temporary distance matrix.
 
 
 class Board:
-    """A subframe is closed to a vehicle while any vehicle that it conflicts with holds it."""
+    """A subframe is closed to a vehicle while any vehicle that it conflicts with holds it.
+
+    With sharing, `open_resources` also offers the free subchannels of such a subframe.
+    """
 
     def __init__(self, problem: Problem, admitted: Bools) -> None:
         self.admitted = admitted  # (N,) False for the idle, and those whose turn it is to wait in an overfull cluster.
@@ -19,7 +22,8 @@ class Board:
         self.kept: Bools = np.zeros(problem.vehicles, dtype=bool)  # Semi-persistent: leave them in place.
         self.subframe: Ints = np.full(problem.vehicles, UNSERVED)
         self.subchannel: Ints = np.full(problem.vehicles, BEST_SUBCHANNEL)
-        self.conflicts = problem.conflicts
+        self.conflicts, self.sharing = problem.conflicts, problem.share_subframes
+        self._last_subframe, self._subchannels = problem.history.subframe, problem.subchannels
         self._subframes, self._highest_start = problem.subframes, problem.subchannels - problem.width
         # One spare row absorbs the padding of `clusters_of`.
         self._taken = np.zeros((len(self.conflicts.clusters) + 1, problem.subframes), dtype=bool)
@@ -49,6 +53,22 @@ class Board:
                 block[index, self.subframe[holder]] = True
         return ~closed
 
+    def open_resources(self, vehicles: Ints) -> Bools:
+        """(len(vehicles), L, K): where a grant of each of these unserved vehicles may start."""
+        fits = (np.arange(self._subchannels) <= self._highest_start[vehicles, None])[:, None, :]
+        if not self.sharing:
+            return self.open_subframes(vehicles)[:, :, None] & fits
+        index, holder = self.conflicts.pairs(vehicles, among=self.served)
+        slot = index * self._subframes + self.subframe[holder]
+        # A grant overlaps the holder's if it starts within it, or less than its own width below it.
+        lowest = np.maximum(self.subchannel[holder] - self.width[vehicles][index] + 1, 0)
+        count = self.subchannel[holder] + self.width[holder] - lowest
+        closed = np.zeros((len(vehicles) * self._subframes, self._subchannels), dtype=bool)
+        closed.put(spans(slot * self._subchannels + lowest, count)[1], True)
+        last = self._last_subframe
+        closed[slot[(last[holder] == last[vehicles][index]) & (last[holder] != UNSERVED)]] = True
+        return ~closed.reshape(len(vehicles), self._subframes, self._subchannels) & fits
+
     def closed_by_clusters(self, vehicles: Ints) -> Bools:
         """(len(vehicles), L) Held within one of their named clusters. Distances are not looked at."""
         return np.asarray(self._taken[self.conflicts.clusters_of[vehicles]].any(axis=1))
@@ -57,8 +77,7 @@ class Board:
         """Give unserved vehicles subframes that are open to them. A grant that would leave the pool slides down."""
         self.subframe[vehicles] = subframes
         self.subchannel[vehicles] = np.minimum(subchannels, self._highest_start[vehicles])
-        self._taken[self.conflicts.clusters_of[vehicles], subframes[:, None]] = True
-        self._taken[-1] = False
+        self._mark(vehicles)
 
     def place_where_open(self, vehicles: Ints, subframes: Ints, subchannels: Ints) -> None:
         """Place those whose wish is open; of two that clash, the earlier in `vehicles` wins."""
@@ -74,6 +93,12 @@ class Board:
         self._taken[self.conflicts.clusters_of[vehicles], self.subframe[vehicles, None]] = False
         self.subframe[vehicles] = UNSERVED
         self.subchannel[vehicles] = BEST_SUBCHANNEL
+        if self.sharing and self.conflicts.clusters:  # Another member may hold the same subframe.
+            self._mark(np.flatnonzero(self.served))
+
+    def _mark(self, vehicles: Ints) -> None:
+        self._taken[self.conflicts.clusters_of[vehicles], self.subframe[vehicles, None]] = True
+        self._taken[-1] = False
 
     def copy(self) -> "Board":
         twin = copy.copy(self)

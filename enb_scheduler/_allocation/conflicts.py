@@ -58,6 +58,15 @@ class Conflicts:
         conflicting[vehicle] = False
         return np.flatnonzero(conflicting)
 
+    def pairs(self, vehicles: Ints, among: Bools) -> tuple[Ints, Ints]:
+        """(index into `vehicles`, row of the other) for each conflict with one of `among`; a pair may repeat."""
+        found = [self.pairs_in_range(vehicles, among)] if self.any_located else [(vehicles[:0], vehicles[:0])]
+        theirs = self.clusters_of[vehicles]
+        for cluster in np.unique(theirs[theirs < len(self.clusters)]).tolist():
+            index, others = np.nonzero(theirs == cluster)[0], self.clusters[cluster][among[self.clusters[cluster]]]
+            found.append((index.repeat(len(others)), np.tile(others, len(index))))
+        return np.concatenate([index for index, _ in found]), np.concatenate([other for _, other in found])
+
     def pairs_in_range(self, vehicles: Ints, among: Bools) -> tuple[Ints, Ints]:
         """(index into `vehicles`, row of the other) for each pair in range whose other is in `among`."""
         here_m = self.positions_m[vehicles]

@@ -43,3 +43,14 @@ def match_successively(board: Board, vehicles: Bools, weights: Floats, refunds: 
     alone = np.flatnonzero(pending)
     if len(alone):
         board.place(alone, weights[alone].argmax(axis=1))
+
+
+def match_resources(board: Board, vehicles: Ints, merit: Floats) -> int:
+    """Place unserved `vehicles` on open resources in distinct subframes; return how many. `merit` is (n, L, K)."""
+    merit = np.where(board.open_resources(vehicles), merit, -np.inf)
+    start = merit.argmax(axis=2)
+    best = np.take_along_axis(merit, start[:, :, None], axis=2)[:, :, 0].astype(np.float64)
+    allowed = best > -np.inf
+    rows, subframes = match(np.where(allowed, best, best.max(where=allowed, initial=0)), allowed)
+    board.place(vehicles[rows], subframes, start[rows, subframes])
+    return len(rows)

@@ -1,22 +1,24 @@
 """What an algorithm is given, and what it hands back."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.rates import rates_by_start_bps
 from enb_scheduler._arrays import Bools, Floats, Ints
-from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M
+from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link, known_link
 from enb_scheduler._sidelink.pool import Pool, shannon_rate_bps
 from enb_scheduler._sidelink.sizing import DEFAULT_MCS, DEFAULT_PRIORITY, UNSIZED, subchannels_for
 
 UNSERVED = -1
 BEST_SUBCHANNEL = -1
+UNKNOWN = -1
 DEFAULT_TIME_LIMIT_S = 60.0
 
 GroupSubchannel = Literal["own", "common"]
@@ -30,6 +32,8 @@ class History:
     subchannel: Ints
     waited_cycles: Ints  # Unserved this many times running.
     keep: Bools  # Holds a semi-persistent grant that is not yet due for renewal.
+    gains: Gains | None = None  # What had been learned.
+    old_rows: Ints | None = None  # Each vehicle's row in `gains`, -1 if it is new. None: the same.
 
     @classmethod
     def blank(cls, vehicles: int) -> "History":
@@ -43,10 +47,20 @@ class Demand:
 
     message_bytes: Ints  # 0 for nothing, or UNSIZED.
     priority: Ints
+    first_subframe: Ints  # The earliest that can carry a packet of the same period, or UNKNOWN.
 
     @classmethod
     def plain(cls, vehicles: int) -> "Demand":
-        return cls(np.full(vehicles, UNSIZED), np.full(vehicles, DEFAULT_PRIORITY))
+        return cls(np.full(vehicles, UNSIZED), np.full(vehicles, DEFAULT_PRIORITY), np.full(vehicles, UNKNOWN))
+
+
+@dataclass(frozen=True)
+class Sensing:
+    """The reports that can be learned from."""
+
+    cycle: Ints  # (N,) During which each was sensed, or UNKNOWN.
+    sinr_db: Floats  # (N, L, K), NaN where not sensed.
+    reference_dbm: float = DEFAULT_REFERENCE_DBM
 
 
 @dataclass(frozen=True)
@@ -62,9 +76,14 @@ class Problem:
     steps: int | None = None  # Effort of an iterative algorithm; None for its default.
     time_limit_s: float = DEFAULT_TIME_LIMIT_S  # For the exact solver.
     seconds_left: Callable[[], float] = lambda: math.inf  # The caller owns the clock.
+    share_subframes: bool = False
     mcs: int = DEFAULT_MCS
     group_subchannel: GroupSubchannel = "own"  # For BGM-PA.
     awareness_range_m: float = DEFAULT_AWARENESS_RANGE_M
+    cycle: int = 1
+    radio: Mapping[str, Any] = field(default_factory=dict)  # Keywords of `Link`.
+    sensing: Sensing | None = None
+    gains: Gains | None = None  # Set by `solve`, for an algorithm that learns.
 
     @property
     def vehicles(self) -> int:
@@ -81,6 +100,11 @@ class Problem:
     @cached_property
     def pool(self) -> Pool:
         return Pool(self.subframes, self.subchannels, self.bandwidth_hz)
+
+    @cached_property
+    def link(self) -> Link:
+        """The radio as the cell's settings describe it."""
+        return known_link(self.pool, self.mcs if (self.demand.message_bytes > 0).any() else None, **self.radio)
 
     @cached_property
     def width(self) -> Ints:
@@ -115,6 +139,9 @@ class Problem:
         rate_bps = shannon_rate_bps(best_db, self.bandwidth_hz)
         rate_bps[self.width == 0] = 0
         return rate_bps
+
+    def rates_by_start_bps(self, rows: Ints) -> Floats:
+        return rates_by_start_bps(self.sinr_db[rows], self.width[rows], self.bandwidth_hz)
 
     def merit_by_start(self, rows: Ints, subframes: Ints | slice = slice(None)) -> Floats:
         """(rows, [L,] K): ranks a vehicle's grants as their rates do."""

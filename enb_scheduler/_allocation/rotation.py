@@ -1,6 +1,7 @@
 """Overload: who is admitted before an algorithm runs, and how those it left out are served after it."""
 
 import heapq
+import math
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from enb_scheduler._arrays import Bools, Ints
 _MAX_FRUITLESS_SEARCHES = 16
 
 
-def admit(problem: Problem) -> Bools:
-    """(N,) At most L vehicles of each clique, by precedence."""
+def admit(problem: Problem, sharing: bool) -> Bools:
+    """(N,) By precedence, as many of each clique as the pool holds: L, or with `sharing` several to a subframe."""
     admitted: Bools = problem.width > 0
     senders = (clique[admitted[clique]] for clique in problem.conflicts.cliques if len(clique) > problem.subframes)
     overfull = [clique for clique in senders if len(clique) > problem.subframes]
@@ -24,14 +25,17 @@ def admit(problem: Problem) -> Bools:
     cliques_of = clusters_by_vehicle(overfull, problem.vehicles)
     seats_needed = (cliques_of < len(overfull)).sum(axis=1)
     order = np.lexsort((problem.rng.random(problem.vehicles), seats_needed, ~problem.history.keep, -problem.precedence))
-    seats = [problem.subframes] * len(overfull) + [cliques_of.size]  # The padding never runs out.
+    seats = [problem.subframes + 1e-6] * len(overfull) + [math.inf]  # The padding never runs out.
     order = order[seats_needed[order] > 0]
-    for vehicle, cliques in zip(order.tolist(), cliques_of[order].tolist(), strict=True):
-        if all(seats[clique] for clique in cliques):
-            for clique in cliques:
-                seats[clique] -= 1
+    shares = 1 / (problem.subchannels // problem.width[order]) if sharing else np.ones(len(order))
+    for vehicle, cliques, share in zip(order.tolist(), cliques_of[order].tolist(), shares.tolist(), strict=True):
+        for clique in cliques:
+            if seats[clique] < share:
+                admitted[vehicle] = False
+                break
         else:
-            admitted[vehicle] = False
+            for clique in cliques:
+                seats[clique] -= share
     return admitted
 
 

@@ -7,9 +7,12 @@ import numpy as np
 
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.hidden_nodes import separate_hidden_nodes
+from enb_scheduler._allocation.learning.gains import Gains
+from enb_scheduler._allocation.learning.update import learn
 from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, Problem, Proof
 from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.rotation import admit, serve_the_rest
+from enb_scheduler._allocation.sharing import share_with_the_rest
 from enb_scheduler._allocation.validator import validate
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.sizing import capacity_bytes
@@ -21,6 +24,8 @@ class Algorithm:
     needs_positions: bool = False
     keeps_real_time: bool = True
     serves_the_rest: bool = False  # Itself, so as to compare finished schedules.
+    shares: bool = False  # Where that is allowed, by choice and not only to serve those who would wait.
+    learns: bool = False  # It needs `problem.gains`.
 
 
 def _no_entries() -> Ints:
@@ -51,57 +56,69 @@ class Allocation:
     """The transport block; 0 where there is no grant, or no size was given."""
     idle: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
     """Had nothing to send. It has no grant, but is not unserved."""
+    cycle: int = 1
+    """One more than that of `previous`."""
+    _gains: Gains | None = field(default=None, repr=False)
 
 
 def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = False) -> Allocation:
     """Raises `InvalidScheduleError` rather than return a conflict."""
-    board = Board(problem, admit(problem))
+    if algorithm.learns:
+        problem = replace(problem, gains=learn(problem))
+    board = Board(problem, admit(problem, problem.share_subframes and algorithm.shares))
     _keep_leased_grants(problem, board)
     proof = algorithm.place(problem, board)
     if not algorithm.serves_the_rest:
         serve_the_rest(problem, board)
     _choose_subchannels(problem, board)
+    if problem.share_subframes:
+        proof = _share(problem, board, proof)
     hidden_node_vehicles = separate_hidden_nodes(problem, board) if protect_hidden_nodes else None
-    allocation = _read_off(problem, board)
+    return _validated(problem, board, proof, hidden_node_vehicles)
+
+
+def serve_nobody(problem: Problem) -> Allocation:
+    return _validated(problem, Board(problem, np.zeros(problem.vehicles, dtype=bool)), None, None)
+
+
+def _share(problem: Problem, board: Board, proof: Proof | None) -> Proof | None:
+    """A proof is about schedules that share nothing. For any other, everyone's best rate is all that is proven."""
+    served = board.served.sum()
+    share_with_the_rest(problem, board)
+    return proof and (
+        proof if board.served.sum() == served else Proof(problem.rate_bps.max(axis=1).sum() * (1 + 1e-12))
+    )
+
+
+def _validated(problem: Problem, board: Board, proof: Proof | None, hidden_node_vehicles: int | None) -> Allocation:
+    served, idle = board.served, problem.width == 0
+    count = problem.width * served
     validate(
-        allocation.subframe,
-        allocation.subchannel,
-        allocation.subchannel_count,
+        board.subframe,
+        board.subchannel,
+        count,
         pool=problem.pool,
         mcs=problem.mcs,
         message_bytes=problem.demand.message_bytes,
         clusters=problem.conflicts.clusters,
         positions_m=problem.conflicts.positions_m,
         range_m=problem.conflicts.range_m,
+        last_subframe=problem.history.subframe if problem.share_subframes else None,
     )
-    rate_bps = granted_rates_bps(
-        problem.sinr_db, board.subframe, board.subchannel, allocation.subchannel_count, problem.bandwidth_hz
-    )
-    return replace(
-        allocation,
-        rate_bps=rate_bps,
-        upper_bound_bps=proof.upper_bound_bps if proof else None,
-        proven_optimal=bool(proof and proof.optimal and np.isclose(rate_bps.sum(), proof.upper_bound_bps, 1e-9)),
-        hidden_node_vehicles=hidden_node_vehicles,
-    )
-
-
-def serve_nobody(problem: Problem) -> Allocation:
-    return _read_off(problem, Board(problem, np.zeros(problem.vehicles, dtype=bool)))
-
-
-def _read_off(problem: Problem, board: Board) -> Allocation:
-    """Without rates, which can be looked up only once the grants are known to lie in the pool."""
-    served, idle = board.served, problem.width == 0
-    count = problem.width * served
+    rate_bps = granted_rates_bps(problem.sinr_db, board.subframe, board.subchannel, count, problem.bandwidth_hz)
     return Allocation(
         subframe=board.subframe,
         subchannel=board.subchannel,
-        rate_bps=np.zeros(problem.vehicles),
+        rate_bps=rate_bps,
         waited_cycles=np.where(served, 0, problem.history.waited_cycles + ~idle),  # A pause does not cost its turn.
+        upper_bound_bps=float(proof.upper_bound_bps) if proof else None,
+        proven_optimal=bool(proof and proof.optimal and np.isclose(rate_bps.sum(), proof.upper_bound_bps, 1e-9)),
+        hidden_node_vehicles=hidden_node_vehicles,
         subchannel_count=count,
         tbs_bits=8 * capacity_bytes(problem.pool, problem.mcs)[count * (problem.demand.message_bytes > 0)],
         idle=idle,
+        cycle=problem.cycle,
+        _gains=problem.gains and problem.gains.after(problem.cycle, board.subframe, board.subchannel, count),
     )
 
 

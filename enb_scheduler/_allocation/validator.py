@@ -25,8 +25,12 @@ def validate(
     clusters: Sequence[Ints],
     positions_m: Floats,
     range_m: float,
+    last_subframe: Ints | None = None,
 ) -> None:
-    """Raise unless each vehicle has no grant, or one of the right width within the pool and free of conflict."""
+    """Raise unless each vehicle has no grant, or one of the right width within the pool and free of conflict.
+
+    Passing `last_subframe`, from the last published schedule, permits sharing.
+    """
     vehicles = len(positions_m)
     for name, values in (("subframe", subframe), ("subchannel", subchannel), ("subchannel count", subchannel_count)):
         if values.shape != (vehicles,) or values.dtype.kind != "i":
@@ -43,12 +47,15 @@ def validate(
             "outside the pool"
         )
     _check_widths(subchannel_count, message_bytes, capacity_bytes(pool, mcs))
-    for members in clusters:
-        users = np.bincount(subframe[members] + 1, minlength=2)[1:]
-        if users.max() > 1:
-            first, second = members[subframe[members] == users.argmax()][:2]
-            raise InvalidScheduleError(f"rows {first} and {second} share a cluster and subframe {users.argmax()}")
-    _check_distances(np.flatnonzero(granted & ~np.isnan(positions_m[:, 0])), subframe, positions_m, range_m)
+    surroundings = clusters, positions_m, range_m
+    if last_subframe is None:
+        _require_apart(subframe[:, None], "a subframe", *surroundings)
+        return
+    offset = np.arange(subchannel_count.max(initial=1))
+    resources = (subframe * pool.subchannels + subchannel)[:, None] + offset
+    _require_apart(np.where(offset < subchannel_count[:, None], resources, -1), "a subchannel", *surroundings)
+    twice = np.where(granted & (last_subframe >= 0), last_subframe * pool.subframes + subframe, -1)
+    _require_apart(twice[:, None], "a subframe for the second cycle running", *surroundings)
 
 
 def _check_widths(count: Ints, message_bytes: Ints, capacity: Ints) -> None:
@@ -60,14 +67,19 @@ def _check_widths(count: Ints, message_bytes: Ints, capacity: Ints) -> None:
         raise InvalidScheduleError(f"row {row} has {count[row]} subchannels for {message}")
 
 
-def _check_distances(rows: Ints, subframe: Ints, positions_m: Floats, range_m: float) -> None:
+def _require_apart(slots: Ints, what: str, clusters: Sequence[Ints], positions_m: Floats, range_m: float) -> None:
+    """No two in conflict may hold the same slot. `slots` has a row for each vehicle, padded with -1."""
+    for members in clusters:
+        held = np.sort(slots[members], axis=None)
+        if (repeated := (held[1:] == held[:-1]) & (held[1:] >= 0)).any():
+            first, second = members[(slots[members] == held[repeated.argmax()]).any(axis=1)][:2]
+            raise InvalidScheduleError(f"rows {first} and {second} are in one cluster, and share {what}")
+    rows, column = np.nonzero((slots >= 0) & ~np.isnan(positions_m[:, :1]))
     if len(rows) < 2:
         return
-    # Each subframe gets a plane of its own, out of range of the others.
-    points = np.column_stack([positions_m[rows], subframe[rows] * 4.0 * range_m])
-    nearest_m = np.asarray(KDTree(points).query(points, k=2, distance_upper_bound=2 * range_m)[0])[:, 1]
-    if nearest_m.min() <= range_m:
-        row = rows[nearest_m.argmin()]
-        raise InvalidScheduleError(
-            f"row {row} shares subframe {subframe[row]} with a vehicle {nearest_m.min():.1f} m away"
-        )
+    # Each slot gets a plane of its own, out of range of the others.
+    points = np.column_stack([positions_m[rows], slots[rows, column] * 4.0 * range_m])
+    apart_m, nearest = map(np.asarray, KDTree(points).query(points, k=2, distance_upper_bound=2 * range_m))
+    if apart_m[closest := apart_m[:, 1].argmin(), 1] <= range_m:
+        first, second = sorted(rows[nearest[closest]])
+        raise InvalidScheduleError(f"rows {first} and {second} are {apart_m[closest, 1]:.1f} m apart, and share {what}")

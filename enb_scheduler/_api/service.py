@@ -14,7 +14,7 @@ from enb_scheduler._api.page.live_feed import LiveFeed
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.bodies import BodyReader
 from enb_scheduler._cell.cell import PositionNeededError
-from enb_scheduler._cell.cycle import Outcome
+from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station, Wait
 from enb_scheduler._cell.vehicles import CellFullError, Report
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 from enb_scheduler._allocation.algorithms.registry import find_algorithm
-from enb_scheduler._cell.cycle import Outcome, Snapshot, run_cycle
+from enb_scheduler._cell.cycle import run_cycle
+from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.settings import CellSettings, require_suitable
 from enb_scheduler._cell.vehicles import Report, VehicleTable
 

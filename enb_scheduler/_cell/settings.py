@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, find_algorithm
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
 from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel
-from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M
+from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link
 from enb_scheduler._sidelink.pool import POOLS, Pool
 from enb_scheduler._sidelink.sizing import DEFAULT_MCS, MAX_MCS, require_fit
 
@@ -16,9 +16,19 @@ Clock = Literal["realtime", "manual"]
 PoolName = Literal["paper", "etsi-10mhz", "sae-20mhz"]
 
 
-class CellSettings(BaseModel):
+class LinkSettings(BaseModel):
+    """The radio: what a cell assumes of it, or what a fleet has."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
 
+    tx_power_dbm: float = Field(Link.tx_power_dbm, ge=-30, le=50, description="Transmit power.")
+    antenna_gain_dbi: float = Field(Link.antenna_gain_dbi, ge=-20, le=20, description="At each end.")
+    noise_figure_db: float = Field(Link.noise_figure_db, ge=0, le=40, description="Of the receiver.")
+    effective_height_m: float = Field(Link.effective_height_m, ge=0.1, le=10, description="h of WINNER+ B1.")
+    no_in_band_emission: bool = Field(False, description="Let nothing leak into a subframe's other subchannels.")
+
+
+class CellSettings(LinkSettings):
     algorithm: str = Field("bgm-sa", description=f"One of {', '.join(ALGORITHMS)}.")
     clock: Clock = Field("realtime", description="On the manual clock, POST /v1/cycles runs each cycle.")
     period_ms: float = Field(100, ge=1, le=60_000, description="Length of a cycle.")
@@ -33,6 +43,12 @@ class CellSettings(BaseModel):
     mcs: int = Field(DEFAULT_MCS, ge=0, le=MAX_MCS, description="Modulation and coding scheme, for sized messages.")
     cluster_range_m: float = Field(
         DEFAULT_RANGE_M, ge=0.1, le=1e9, description="Vehicles this close may not share a subframe."
+    )
+    share_subframes: bool = Field(
+        False, description="Two in conflict may share a subframe on disjoint subchannels, but not twice running."
+    )
+    reference_signal_dbm: float = Field(
+        DEFAULT_REFERENCE_DBM, ge=-150, le=0, description="The signal in a SINR that comes with sensed_cycle."
     )
     awareness_range_m: float = Field(
         DEFAULT_AWARENESS_RANGE_M, ge=1, le=1e4, description="Losses are minimised and counted within this."

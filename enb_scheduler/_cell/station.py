@@ -11,7 +11,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from enb_scheduler._cell.cell import Cell
-from enb_scheduler._cell.cycle import Outcome, Snapshot, run_cycle
+from enb_scheduler._cell.cycle import run_cycle
+from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.settings import CellSettings
 
 # Searches stop this far into the period; the rest is for validation and for the grants to travel.

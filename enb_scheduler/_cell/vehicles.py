@@ -17,6 +17,8 @@ class Report(NamedTuple):
     sinr_db: Floats | None  # (L, K), NaN where not sensed. None leaves the last one standing.
     message_bytes: int | None = None  # None: the cell's own setting.
     priority: int = DEFAULT_PRIORITY
+    arrival_ms: float | None = None
+    sensed_cycle: int | None = None  # Goes with `sinr_db`.
 
 
 class Vehicle(NamedTuple):
@@ -51,7 +53,7 @@ class VehicleTable:
         for report in reports:
             known = self.by_id.get(report.vehicle_id)
             if known and report.sinr_db is None:
-                report = report._replace(sinr_db=known.report.sinr_db)
+                report = report._replace(sinr_db=known.report.sinr_db, sensed_cycle=known.report.sensed_cycle)
             attachment = known.attachment if known else next(self._attachments)
             self.by_id[report.vehicle_id] = Vehicle(attachment, report, self._snapshots)
 

@@ -11,7 +11,7 @@ from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
-_SHOWN = {"algorithm", "pool", "port", "seed", "mcs"}
+_SHOWN = {"algorithm", "pool", "port", "seed", "mcs", "share_subframes"}
 
 
 def demo(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field
 
-from enb_scheduler._cli.terminal import console_width, print_table
+from enb_scheduler._cli.terminal import console_width, print_notes, print_table
 from enb_scheduler._studies.roads.comparison import Summary
 from enb_scheduler._studies.roads.results import write_results
 from enb_scheduler._studies.roads.tables import summary_tables
@@ -29,5 +29,7 @@ def hand_over(runs: Sequence[Summary], settings: ResultSettings, as_json: object
     else:
         for table in summary_tables(runs, columns=max(1, (console_width() - 24) // 18)):
             print_table(table)
+    if any(run["sharing_would_serve"] for run in runs):
+        print_notes(["Vehicles went unserved that sharing would have served; give the eNodeB --share-subframes."])
     if settings.out:
         write_results(runs, settings.out)

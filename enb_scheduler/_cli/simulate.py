@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, REGISTRY
-from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.results import ResultSettings, hand_over
 from enb_scheduler._cli.terminal import print_notes, progress_line
@@ -19,7 +19,10 @@ _CHOICES = (*ALGORITHMS, MODE_4)
 
 def simulate(
     traffic_settings: Annotated[TrafficSettings, Flags("Traffic", without={"density_per_km"})],
-    cell: Annotated[CellSettings, Flags("eNodeB", without={"algorithm", "clock", "expiry_cycles", "message_bytes"})],
+    cell: Annotated[
+        CellSettings,
+        Flags("eNodeB", without={"algorithm", "clock", "expiry_cycles", "message_bytes", *LinkSettings.model_fields}),
+    ],
     packets: Annotated[PacketSettings, Flags("Packets")],
     radio: Annotated[RadioSettings, Flags("Radio")],
     faults: Annotated[FaultSettings, Flags("An imperfect testbed")],

@@ -10,11 +10,11 @@ from enb_scheduler._sidelink.sizing import UNSIZED, capacity_bytes
 from enb_scheduler._traffic.frame import Frame
 
 
-def count_conflicts(frame: Frame, subframe: Ints, range_m: float) -> int:
-    """Pairs that share a subframe and also a cluster, or the range."""
+def neighbours_in_one_subframe(frame: Frame, subframe: Ints, range_m: float) -> tuple[Ints, Ints]:
+    """The pairs that share a subframe and also a cluster, or the range."""
     order = np.argsort(subframe)
     order = order[subframe[order] >= 0]
-    conflicts = 0
+    pairs = [np.empty((2, 0), np.intp)]
     for offset in range(1, len(order)):
         same = subframe[order[:-offset]] == subframe[order[offset:]]
         if not same.any():
@@ -25,8 +25,17 @@ def count_conflicts(frame: Frame, subframe: Ints, range_m: float) -> int:
             clash |= np.linalg.norm(frame.positions_m[first] - frame.positions_m[second], axis=1) <= range_m
         if (names := frame.clusters) is not None:
             clash |= [not set(names[a]).isdisjoint(names[b]) for a, b in zip(first, second, strict=True)]
-        conflicts += int(clash.sum())
-    return conflicts
+        pairs.append(np.array([first[clash], second[clash]]))
+    first, second = np.concatenate(pairs, axis=1)
+    return first, second
+
+
+def count_wrong_sharing(first: Ints, second: Ints, grants: Grants, last_subframe: Ints) -> int:
+    """Of those pairs, the ones whose subchannels overlap, or who had one subframe in the last cycle too."""
+    start, end = grants.subchannel, grants.subchannel + grants.subchannel_count
+    overlap = (start[first] < end[second]) & (start[second] < end[first])
+    again = (last_subframe[first] == last_subframe[second]) & (last_subframe[first] >= 0)
+    return int((overlap | again).sum())
 
 
 def count_misfits(grants: Grants, message_bytes: Ints, pool: Pool, mcs: int) -> int:

@@ -15,6 +15,7 @@ from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
+from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 from enb_scheduler.client import Client, Report, Schedule, ServiceError
 
 _LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_failures")
@@ -82,6 +83,7 @@ class Emulator:
         self._count_cycles()
         self._algorithms[schedule.algorithm] = None
         status = {grant.vehicle_id: grant.status for grant in schedule.grants}
+        reasons = {grant.vehicle_id: grant.reason for grant in schedule.grants}
         granted = {grant.vehicle_id: grant for grant in schedule.grants if grant.status == "granted"}
         ours = [granted.get(name) for name in ids]
         return Grants(
@@ -93,6 +95,7 @@ class Emulator:
             idle=np.array([status.get(name) == "idle" for name in ids], dtype=bool),
             rate_bps=np.array([grant.rate_bps if grant else 0.0 for grant in ours]),
             known=np.array([name in status for name in ids], dtype=bool),
+            sharing_would_serve=sum((reasons.get(name) or "").endswith(SHARING_WOULD_SERVE) for name in ids),
         )
 
     def _schedule_for(self, reports: list[Report]) -> Schedule:

@@ -1,7 +1,9 @@
 """What a fleet and its scheduler tell each other in a cycle."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.sizing import UNSIZED
@@ -14,10 +16,17 @@ class Reports:
     sinr_db: Floats  # (N, L, K) float32, NaN where not sensed.
     message_bytes: Ints  # 0 for nothing, or UNSIZED.
     priority: int
+    arrival_ms: Floats  # NaN where not told.
+    sensed_cycle: Ints  # -1 where `sinr_db` was not sensed on the air.
 
     def only(self, rows: Ints) -> "Reports":
         return replace(
-            self, frame=self.frame.only(rows), sinr_db=self.sinr_db[rows], message_bytes=self.message_bytes[rows]
+            self,
+            frame=self.frame.only(rows),
+            sinr_db=self.sinr_db[rows],
+            message_bytes=self.message_bytes[rows],
+            arrival_ms=self.arrival_ms[rows],
+            sensed_cycle=self.sensed_cycle[rows],
         )
 
 
@@ -33,6 +42,7 @@ class Grants:
     sci: Sequence[str | None]  # None where the message has no size.
     idle: Bools
     known: Bools  # False where the scheduler has no report that it can use.
+    sharing_would_serve: int = 0  # How many of the unserved, by the scheduler's own word.
     for_waiting: "Grants | None" = None  # Where a packet left from the last period goes, if not on the same grant.
 
     @property
@@ -40,13 +50,15 @@ class Grants:
         return self.known & ~self.idle & (self.subframe < 0)
 
 
-def as_sent(
-    reports: Reports,
-) -> Iterator[tuple[str, Sequence[str] | None, tuple[float, float] | None, Floats, int | None, int]]:
+def as_sent(reports: Reports) -> Iterator[tuple[Any, ...]]:
     """Each vehicle's report, in the order of the fields that the client's and the cell's reports share."""
-    columns = zip(reports.frame.vehicles(), reports.sinr_db, reports.message_bytes.tolist(), strict=True)
-    for vehicle, sinr_db, size in columns:
-        yield *vehicle, sinr_db, None if size == UNSIZED else size, reports.priority
+    sizes = [None if each == UNSIZED else each for each in reports.message_bytes.tolist()]
+    arrivals_ms = [None if math.isnan(each) else each for each in reports.arrival_ms.tolist()]
+    cycles = [None if each < 0 else each for each in reports.sensed_cycle.tolist()]
+    for vehicle, sinr_db, size, *timing in zip(
+        reports.frame.vehicles(), reports.sinr_db, sizes, arrivals_ms, cycles, strict=True
+    ):
+        yield *vehicle, sinr_db, size, reports.priority, *timing
 
 
 Scheduler = Callable[[Frame, Reports], Grants]  # Takes who is there, and the reports that arrived.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._arrays import Ints
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler
 from enb_scheduler._fleet.grant_tally import GrantTally
@@ -32,7 +32,8 @@ class Fleet:
             )
         self.packets, self.priority = Packets(settings.packets, cell, packet_rng), settings.packets.priority
         link = radio.link(pool, cell.mcs if self.packets.sized else None)
-        self.radios = Radios(link, self._channel_rng) if on_air else None
+        self.radios = Radios(link, cell.reference_signal_dbm, self._channel_rng) if on_air else None
+        self._tells_phase = not settings.packets.no_arrival_reports
         self._signalling = Signalling(settings.faults, cell.period_s, fault_rng)
         self._grants = GrantTally(cell)
         self._reception = ReceptionTally(radio, cell.awareness_range_m, cell.period_ms, luck_rng)
@@ -50,13 +51,14 @@ class Fleet:
 
     def drive(self, scheduler: Scheduler) -> Iterator[tuple[Frame, Grants]]:
         ids: Sequence[str] = []
+        last_cycle = -1
         for index, frame in enumerate(self._traffic.frames(self.cell.period_s, self._seed)):
             old_rows, ids = rows_in(ids, frame.ids), frame.ids
             measuring = index >= self._warmup_cycles
             self.packets.advance(frame, old_rows)
             if self.radios:
                 self.radios.move(frame, old_rows)
-            reports = Reports(frame, self._sinr_db(len(ids)), self.packets.asked_bytes, self.priority)
+            reports = self._reports(frame, np.where(old_rows < 0, -1, last_cycle))
             grants = scheduler(frame, self._signalling.deliver(reports, old_rows))
             heard = grants.known & self._signalling.grants_through(len(ids))
             self._grants.count(
@@ -66,13 +68,20 @@ class Fleet:
             if self.radios:
                 air = self.radios.transmit(sending.sent)
                 self._reception.count(frame, old_rows, self.radios.distance_m, sending, air, measuring)
+            last_cycle = grants.cycle
             yield frame, grants
 
-    def _sinr_db(self, vehicles: int) -> Floats:
+    def _reports(self, frame: Frame, sensed_cycle: Ints) -> Reports:
+        pool, vehicles = self.cell.resources, len(frame.ids)
         if self.radios:
-            return self.radios.sinr_db()
-        pool = self.cell.resources
-        return draw_sinr_db(self._channel_rng, vehicles, pool.subframes, pool.subchannels)
+            sinr_db = self.radios.sinr_db()
+        else:
+            sinr_db, sensed_cycle = (
+                draw_sinr_db(self._channel_rng, vehicles, pool.subframes, pool.subchannels),
+                np.full(vehicles, -1),
+            )
+        arrival_ms = self.packets.ready_ms if self._tells_phase else np.full(vehicles, np.nan)
+        return Reports(frame, sinr_db, self.packets.asked_bytes, self.priority, arrival_ms, sensed_cycle)
 
     def summary(self) -> dict[str, Any]:
         return self._grants.summary() | (self._reception.summary() if self.radios else {})

@@ -6,7 +6,7 @@ import numpy as np
 
 from enb_scheduler._arrays import Bools, Ints, carry_over, ratio
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._fleet.audit import count_conflicts, count_misfits
+from enb_scheduler._fleet.audit import count_misfits, count_wrong_sharing, neighbours_in_one_subframe
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._traffic.frame import Frame
 
@@ -17,7 +17,7 @@ class GrantTally:
         self._resources: Ints = np.empty(0, np.intp)
         self._cycles = self._occupied_cycles = self._requests = self._peak = 0
         self._unserved = self._unanswered = self._conflicts = self._renewals = self._changes = 0
-        self._idle = self._misfits = 0
+        self._idle = self._misfits = self._shared = self._sharing_would_serve = self._last_cycle = 0
         self._rate_sum_bps = self._worst_sum_bps = 0.0
 
     def count(
@@ -36,13 +36,23 @@ class GrantTally:
         self._peak = max(self._peak, len(served))
         self._unserved += int(grants.unserved.sum())
         self._unanswered += int((~heard).sum())
-        self._conflicts += count_conflicts(as_told, grants.subframe, self._cell.cluster_range_m)
+        self._sharing_would_serve += grants.sharing_would_serve
+        self._count_conflicts(as_told, grants, before // self._cell.resources.subchannels)
         if not grants.for_waiting:  # Vehicles that choose for themselves were granted nothing.
             self._misfits += count_misfits(grants, told_bytes, self._cell.resources, self._cell.mcs)
         self._rate_sum_bps += float(grants.rate_bps.sum())
         if asking.any():
             self._occupied_cycles += 1
             self._worst_sum_bps += float(grants.rate_bps[asking].min())
+
+    def _count_conflicts(self, as_told: Frame, grants: Grants, last_subframe: Ints) -> None:
+        first, second = neighbours_in_one_subframe(as_told, grants.subframe, self._cell.cluster_range_m)
+        if grants.cycle != self._last_cycle + 1:  # The fleet did not see the schedule before this one.
+            last_subframe = np.full_like(last_subframe, -1)
+        self._last_cycle = grants.cycle
+        wrong = count_wrong_sharing(first, second, grants, last_subframe) if self._cell.share_subframes else len(first)
+        self._conflicts += wrong
+        self._shared += len(first) - wrong
 
     def summary(self) -> dict[str, Any]:
         """An unserved vehicle counts with a rate of 0. None stands for nothing measured."""
@@ -53,6 +63,8 @@ class GrantTally:
             "misfit_grants": self._misfits,
             "idle": self._idle,
             "unserved": self._unserved,
+            "sharing_would_serve": self._sharing_would_serve,
+            "sharing_pairs": self._shared,
             "unanswered": self._unanswered,
             "average_rate_bps": ratio(self._rate_sum_bps, self._requests),
             "worst_rate_bps": ratio(self._worst_sum_bps, self._occupied_cycles),

@@ -146,4 +146,6 @@ class Mode4:
         rate_bps = granted_rates_bps(sinr_db, subframe, subchannel, width, self._pool.bandwidth_hz)
         sized = (width > 0) & self._packets.sized
         sci = control_words(self._cell, everyone * self._priority, width, sized, self._reserves[:, packet])
-        return Grants(self._cycle, subframe, subchannel, width, rate_bps, sci, width == 0, everyone, for_waiting)
+        return Grants(
+            self._cycle, subframe, subchannel, width, rate_bps, sci, width == 0, everyone, for_waiting=for_waiting
+        )

@@ -47,10 +47,13 @@ class Packets:
         return -(-self.phase_ms % self._period_ms) if self.must_ask and not self._messages.periodic else self.phase_ms
 
     @property
+    def ready_ms(self) -> Floats:
+        return np.maximum(self.made_ms, 0)
+
+    @property
     def first_subframe(self) -> Ints:
         """(N,) The earliest that can carry this period's packet."""
-        first: Ints = np.ceil(np.maximum(self.made_ms, 0) / self._subframe_ms).astype(np.intp)
-        return first
+        return self._pool.first_subframe(self.ready_ms, self._period_ms)
 
     @property
     def asked_bytes(self) -> Ints:

@@ -8,17 +8,16 @@ from enb_scheduler._radio.link import Link, to_db
 from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._traffic.frame import Frame
 
-_REFERENCE_DISTANCE_M = 150.0
 _SCATTER_DB = 0.1  # Of a power measured over 1 ms and 1.8 MHz.
 _MAX_VEHICLES = 5000  # The model holds several vehicle-by-vehicle matrices: about 2 GiB at this size.
 
 
 class Radios:
-    def __init__(self, link: Link, rng: np.random.Generator) -> None:
+    def __init__(self, link: Link, reference_dbm: float, rng: np.random.Generator) -> None:
         self.link = link
         shadowing_rng, self._rng = rng.spawn(2)
         self._propagation = Propagation(link, shadowing_rng)
-        self.reference_dbm = link.budget_dbm - link.path_loss_db(np.array(_REFERENCE_DISTANCE_M)).item()
+        self.reference_dbm = reference_dbm
         self._sensed_mw: Floats = np.empty((0, link.pool.subframes, link.pool.subchannels), np.float32)
         self.distance_m: Floats = np.empty((0, 0))
         self.power_mw: Floats = np.empty((0, 0))  # (sender, receiver)
@@ -31,7 +30,7 @@ class Radios:
         self._sensed_mw = carry_over(self._sensed_mw, old_rows, self.link.noise_mw[1])
 
     def sinr_db(self) -> Floats:
-        """(N, L, K): a signal from the reference distance, over what each vehicle last sensed there."""
+        """(N, L, K): the reference signal, over what each vehicle last sensed there."""
         # Without it, all quiet resources would tie exactly, and an algorithm's tie-break would decide the result.
         scatter_db = _SCATTER_DB * self._rng.standard_normal(self._sensed_mw.shape, dtype=np.float32)
         return self.reference_dbm - to_db(self._sensed_mw) + scatter_db

@@ -1,10 +1,12 @@
 """How a fleet is set up. Each field is also a flag of `simulate` and `emulate`, and an ENB_* variable."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from enb_scheduler._cell.settings import LinkSettings
 from enb_scheduler._fleet.curve_file import read_curve
 from enb_scheduler._radio.link import Link
 from enb_scheduler._sidelink.pool import Pool
@@ -15,23 +17,22 @@ class _Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class RadioSettings(_Settings):
+class RadioSettings(LinkSettings):
     no_radio: bool = Field(False, description="On roads too, report the paper's channel and measure no reception.")
-    tx_power_dbm: float = Field(Link.tx_power_dbm, ge=-30, le=50, description="Transmit power.")
-    antenna_gain_dbi: float = Field(Link.antenna_gain_dbi, ge=-20, le=20, description="At each end.")
-    noise_figure_db: float = Field(Link.noise_figure_db, ge=0, le=40, description="Of the receiver.")
-    effective_height_m: float = Field(Link.effective_height_m, ge=0.1, le=10, description="h of WINNER+ B1.")
     shadowing_db: float = Field(Link.shadowing_db, ge=0, le=12, description="In sight; 4/3 of it round corners.")
     sensitivity_dbm: float | None = Field(None, ge=-200, le=0, description="Nothing weaker is decoded.")
-    no_in_band_emission: bool = Field(False, description="Let nothing leak into a subframe's other subchannels.")
     error_curve: Path | None = Field(None, description="Your own: two columns, SINR in dB and block error rate.")
+    true_height_m: float | None = Field(
+        None, ge=0.1, le=10, description="Path loss follows this h, and the cell is not told."
+    )
     max_distance_m: float = Field(600, gt=0, le=1e5, description="PRR is measured this far, or to the awareness range.")
     margin_m: float = Field(0, ge=0, description="Leave out senders this near the traffic's east and west ends.")
     warmup_s: float = Field(2, ge=0, description="Reception is measured after this, or after half of a short run.")
 
     def link(self, pool: Pool, mcs: int | None) -> Link:
         own_curve = read_curve(self.error_curve) if self.error_curve else None
-        return Link(pool, mcs=mcs, own_curve=own_curve, **self.model_dump(include=set(Link.__dataclass_fields__)))
+        link = Link(pool, mcs=mcs, own_curve=own_curve, **self.model_dump(include=set(Link.__dataclass_fields__)))
+        return replace(link, effective_height_m=self.true_height_m or link.effective_height_m)
 
 
 class PacketSettings(_Settings):
@@ -39,6 +40,7 @@ class PacketSettings(_Settings):
     message_pattern: Literal["fixed", "tr-36.885", "cam"] = Field(
         "fixed", description="One size in every period; 300 bytes, then four of 190; or ETSI CAMs, as motion asks."
     )
+    no_arrival_reports: bool = Field(False, description="Vehicles do not tell the eNodeB their phase.")
     priority: int = Field(DEFAULT_PRIORITY, ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY, description="PPPP; 1 is highest.")
     packet_timing: Literal["random", "edge"] = Field(
         "random", description="Each vehicle makes packets at its own phase, or all do at the period's edge."

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from enb_scheduler._sidelink.pool import BLOCK_HZ, Pool
 from enb_scheduler._sidelink.sizing import FIRST_16QAM_MCS, capacity_bytes, data_blocks
 
 DEFAULT_AWARENESS_RANGE_M = 300.0
+DEFAULT_REFERENCE_DBM = -78.1  # What the default link receives from 150 m.
 _FREQUENCY_GHZ = 5.9
 _MIN_DISTANCE_M = 3.0
 
@@ -98,6 +100,12 @@ class Link:
         best_db = np.minimum(one_way_db(first_leg_m, second_leg_m), one_way_db(second_leg_m, first_leg_m))
         loss_db: Floats = np.maximum(best_db, self.path_loss_db(np.hypot(first_leg_m, second_leg_m)))
         return loss_db
+
+
+@lru_cache(maxsize=8)
+def known_link(pool: Pool, mcs: int | None, **radio: Any) -> Link:
+    """The same object every time, so that its tables are worked out once."""
+    return Link(pool, mcs=mcs, **radio)
 
 
 def from_db(level_db: Floats) -> Floats:

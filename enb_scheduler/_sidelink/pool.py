@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._arrays import Floats, Ints
 
 MAX_ABS_SINR_DB = 200.0
 BLOCK_HZ = 180e3  # One resource block.
@@ -32,6 +32,11 @@ class Pool:
     def subframe_ms(self, period_ms: float) -> float:
         """Subframes run from the period's start, 1 ms each, and are squeezed if the period is too short for that."""
         return min(1.0, period_ms / self.subframes)
+
+    def first_subframe(self, arrival_ms: Floats, period_ms: float) -> Ints:
+        """The earliest that can carry a packet of the same period; L if none can."""
+        first: Ints = np.minimum(np.ceil(arrival_ms / self.subframe_ms(period_ms)), self.subframes).astype(np.intp)
+        return first
 
 
 POOLS = {

@@ -14,6 +14,7 @@ COLOURS = {
     "bgm-pa-comb": "#ff7f0e",
     "bgm-pa": "#ff7f0e",
     "min-interference": "#009e73",
+    "bgm-predictive": "#e6a800",
     "random": "#b5b5b5",
     "ordered": "#56b4e9",
     "max-reuse-distance": "#7b3294",

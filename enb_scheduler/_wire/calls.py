@@ -30,6 +30,10 @@ class Report:
     """0 for nothing to send. If left out, the cell's own setting."""
     priority: int | None = None
     """1 (highest) to 8. If left out, 5."""
+    arrival_ms: float | None = None
+    """When in each period its packet is ready."""
+    sensed_cycle: int | None = None
+    """The cycle during whose period `sinr_db` was sensed, against the cell's reference signal."""
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,7 @@ def _fields(report: Report) -> dict[str, Any]:
     if report.position_m is not None:
         x_m, y_m = report.position_m
         fields["position"] = {"x_m": float(x_m), "y_m": float(y_m)}
-    for name in ("message_bytes", "priority"):
+    for name in ("message_bytes", "priority", "arrival_ms", "sensed_cycle"):
         if (value := getattr(report, name)) is not None:
             fields[name] = value.item() if isinstance(value, np.generic) else value
     return fields

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+SHARING_WOULD_SERVE = "; sharing would have served it (--share-subframes)"  # Ends the reason of such a grant.
 _GRANT_EXAMPLE: dict[str, Any] = {
     "vehicle_id": "car-7",
     "status": "granted",
@@ -94,6 +95,8 @@ class Config(BaseModel):
     awareness_range_m: float = 300
     message_bytes: int | None = Field(None, description="For a report that gives no size.")
     mcs: int = 7
+    share_subframes: bool = False
+    reference_signal_dbm: float = Field(-78.1, description="The signal in a SINR that comes with `sensed_cycle`.")
 
 
 class Status(BaseModel):

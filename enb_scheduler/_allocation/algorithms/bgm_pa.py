@@ -8,7 +8,6 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match, match_successively
 from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, Problem
-from enb_scheduler._allocation.rates import rates_by_start_bps
 from enb_scheduler._arrays import Floats, Ints
 
 # Rates within 1 kbit/s of each other count as equal, which keeps IVAR finite.
@@ -67,11 +66,7 @@ def bgm_pa(problem: Problem, board: Board, metric: str) -> None:
     members = grouped[np.argsort(group_of[grouped], kind="stable")]
     _, starts, group = np.unique(group_of[members], return_index=True, return_inverse=True)
     common = problem.group_subchannel == "common"
-    rate_bps = (
-        rates_by_start_bps(problem.sinr_db[members], problem.width[members], problem.bandwidth_hz)
-        if common
-        else problem.rate_bps[members]
-    )
+    rate_bps = problem.rates_by_start_bps(members) if common else problem.rate_bps[members]
     scores = METRICS[metric](GroupRates(rate_bps.reshape(len(members), -1) / 1e6, starts, group))
     scores = scores.reshape(len(starts), problem.subframes, -1)  # One for each subchannel that a group may choose.
     groups, subframes = match(scores.max(axis=2), np.logical_and.reduceat(board.open_subframes(members), starts))

@@ -4,6 +4,7 @@ from functools import partial
 
 from enb_scheduler._allocation.algorithms.baselines import at_random, max_reuse_distance, ordered
 from enb_scheduler._allocation.algorithms.bgm_pa import METRICS, bgm_pa
+from enb_scheduler._allocation.algorithms.bgm_predictive import bgm_predictive
 from enb_scheduler._allocation.algorithms.bgm_sa import bgm_sa
 from enb_scheduler._allocation.algorithms.min_interference.search import min_interference
 from enb_scheduler._allocation.algorithms.optimal import optimal
@@ -18,10 +19,11 @@ REGISTRY: dict[str, Algorithm] = {
     "optimal": Algorithm(optimal, keeps_real_time=False, serves_the_rest=True),
     "bgm-refined": Algorithm(bgm_refined, serves_the_rest=True),
     "bgm-fair": Algorithm(bgm_fair, serves_the_rest=True),
-    "min-interference": Algorithm(min_interference, needs_positions=True),
+    "min-interference": Algorithm(min_interference, shares=True, learns=True),
     "random": Algorithm(at_random),
     "ordered": Algorithm(ordered, needs_positions=True),
     "max-reuse-distance": Algorithm(max_reuse_distance, needs_positions=True),
+    "bgm-predictive": Algorithm(bgm_predictive, learns=True),
 }
 ALGORITHMS = tuple(REGISTRY)
 

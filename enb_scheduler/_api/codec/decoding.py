@@ -119,11 +119,20 @@ class ReportDecoder:
         for index, name in enumerate(clusters):
             self._require_name(f"clusters[{index}]", name)
         position_m = self._position_m(fields.position) if fields.position else None
+        if (fields.arrival_ms or 0) >= self._limits.period_ms:
+            raise RefusalError(422, "arrival_ms", f"must be below the period of {self._limits.period_ms:g} ms")
         if fields.message_bytes:
             self._require_fit(fields.message_bytes)
         sinr_db = None if sinr_db is None else self._sinr.checked(sinr_db)
         return Report(
-            vehicle_id, clusters, position_m, sinr_db, fields.message_bytes, fields.priority or DEFAULT_PRIORITY
+            vehicle_id,
+            clusters,
+            position_m,
+            sinr_db,
+            fields.message_bytes,
+            fields.priority or DEFAULT_PRIORITY,
+            fields.arrival_ms,
+            fields.sensed_cycle,
         )
 
     def _require_fit(self, message_bytes: int) -> None:

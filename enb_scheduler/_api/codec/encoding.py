@@ -9,8 +9,9 @@ import msgspec
 from fastapi import Response
 
 from enb_scheduler._api.transport.bodies import JSON
-from enb_scheduler._cell.cycle import Outcome
+from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station
+from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 
 _NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it goes before its equals in the next cycle"
 _NO_RESOURCE = dict.fromkeys(["subframe", "subchannel", "subchannel_count", "rate_bps", "mcs", "tbs_bits", "sci"])
@@ -64,7 +65,10 @@ class ScheduleEncoder:
         if subframe < 0:
             if allocation.idle[row]:
                 return _ungranted(vehicle_id, "idle", None, timing)
-            return _ungranted(vehicle_id, "unserved", _FAULT if outcome.fallback else _NO_ROOM, timing)
+            reason = _FAULT if outcome.fallback else _NO_ROOM
+            if outcome.sharing_would_serve[row]:
+                reason += SHARING_WOULD_SERVE
+            return _ungranted(vehicle_id, "unserved", reason, timing)
         return {
             "vehicle_id": vehicle_id,
             "status": "granted",

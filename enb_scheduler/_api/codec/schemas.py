@@ -47,6 +47,14 @@ class VehicleReport(_Body):
     priority: Annotated[int, Field(ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY), _WHOLE] | None = Field(
         None, description="PPPP; 1 is highest. Left out: 5."
     )
+    arrival_ms: float | None = Field(
+        None, ge=0, allow_inf_nan=False, description="When in each period its packet is ready; below the period."
+    )
+    sensed_cycle: Annotated[int, Field(ge=0, le=2**53), _WHOLE] | None = Field(
+        None,
+        description="`sinr_db` was sensed during that cycle's period, as the cell's reference signal over all the "
+        "power heard on each resource. Only such reports are learned from.",
+    )
 
 
 class FleetReport(VehicleReport):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from enb_scheduler._arrays import ratio
-from enb_scheduler._cell.cycle import Outcome
+from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station
 
 _HISTORY_S = 60

@@ -11,7 +11,7 @@ from enb_scheduler._api.codec.schemas import Batch, VehicleReport
 from enb_scheduler._api.errors import RefusalError
 from enb_scheduler._api.routes.spec import BODY_REFUSALS, REPORT_EXAMPLES, refusals, request_body
 from enb_scheduler._api.service import Service, service_of
-from enb_scheduler._cell.cycle import Outcome
+from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._wire.responses import Accepted, Grant, Schedule
 
 router = APIRouter(prefix="/v1", tags=["vehicles"])

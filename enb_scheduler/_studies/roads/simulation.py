@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from enb_scheduler._arrays import carry_over
 from enb_scheduler._cell.cell import Cell
-from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cell.vehicles import Report
 from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler, as_sent
 from enb_scheduler._fleet.fleet import Fleet
@@ -42,6 +42,7 @@ def simulate_run(run: Run) -> RunResult:
         scheduler = Mode4(fleet, run.keep_probability, run.seed)
     else:
         own = {"algorithm": run.algorithm, "seed": run.seed, "clock": "manual"}
+        own |= run.fleet.radio.model_dump(include=set(LinkSettings.model_fields))
         scheduler = _CellScheduler(CellSettings(**settings.model_dump() | own))
     cycles = [cycle for cycle in fleet.drive(scheduler) if run.keep_grants]
     faults = {"validation_failures": scheduler.fallbacks if isinstance(scheduler, _CellScheduler) else None}
@@ -70,4 +71,5 @@ class _CellScheduler:
             sci=[outcome.sci[row] if row >= 0 else None for row in rows.tolist()],
             idle=carry_over(allocation.idle, rows, False),
             known=rows >= 0,
+            sharing_would_serve=int(outcome.sharing_would_serve.sum()),
         )

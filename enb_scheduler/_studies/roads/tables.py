@@ -16,6 +16,8 @@ _ROWS = {
     "misfit_grants": ("grants of wrong size", _COUNT),
     "idle": ("idle", _COUNT),
     "unserved": ("unserved", _COUNT),
+    "sharing_would_serve": ("  sharing would serve", _COUNT),
+    "sharing_pairs": ("pairs that shared", _COUNT),
     "unanswered": ("report or grant lost", _COUNT),
     "validation_failures": ("validation failures", _COUNT),
     "average_rate_bps": ("average, Mbit/s", _MBPS),
@@ -38,7 +40,7 @@ _ROWS = {
     "late_cycles": ("  late", _COUNT),
     "restarts": ("  restarts", _COUNT),
 }
-_ONLY_IF_ANY = ("misfit_grants", "idle", "unanswered", "loss_signalling_ratio")
+_ONLY_IF_ANY = ("sharing_would_serve", "sharing_pairs", "misfit_grants", "idle", "unanswered", "loss_signalling_ratio")
 _SHOWN_BINS_FROM_M = (40, 100, 200, 280, 400, 500)
 
 

@@ -1,104 +1,162 @@
 """How many packets two vehicles are expected to cost each other if they share a subframe.
 
-Summing over receivers for every pair would be too slow. So each site (a small square of road) gets a
-profile: the packets that a sender there loses to an interferer at each bearing and distance. A pair's cost
-is then two look-ups, and memory grows with the length of road, not with the number of pairs.
+That is a sum over the sender's listeners of a function of two levels: the sender's and the interferer's. With the
+first put in bins, the sum over a whole tile is one matrix product. A sample of the listeners stands for them all.
 """
 
 import functools
+import math
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
+from enb_scheduler._allocation.learning.gains import SILENCE_DBM
+from enb_scheduler._allocation.learning.tiles import PairTable, Tile
+from enb_scheduler._allocation.learning.update import distances_m
+from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Floats, Ints
-from enb_scheduler._radio.link import Link, from_db
+from enb_scheduler._radio.link import Link, from_db, to_db
 
-REACH_M = 2000.0  # An interferer further off than this costs nothing.
-_SITE_M = 25.0
-_BEARINGS, _RINGS = 16, 12
-SEPARATIONS = 3  # The same subchannel, the next, or any further.
-_STEPS_PER_ROOT_M = 3  # Distances are binned by their square root: finely nearby, where cost changes fast.
-_DISTANCES = int(REACH_M**0.5 * _STEPS_PER_ROOT_M) + 1
-_TABLE_STEP_M = 5.0
+_COUPLINGS = 3  # On the same subchannels, next door, and far off. Others are interpolated.
+_FAR_OFF_DB = -10.0  # Against next door.
+_BINS, _BIN_DB = 12, 5.0  # Of the wanted level, from that at the awareness range up.
+_LEVELS_DBM = np.arange(SILENCE_DBM, 0)
+_DOUBT_DB = 3.0  # Of a ratio of two levels.
+_NEAR_M, _NEAR_WEIGHT = 50.0, 3.0
+_PAIRS_SAMPLED, _FEWEST_LISTENERS = 32_768, 64  # Listeners times interferers, for one tile.
+_STRAY_DB = 1.0
 
 
 class PairCosts:
-    def __init__(self, positions_m: Floats, link: Link, range_m: float) -> None:
-        self._range_m = range_m
-        squares = np.floor(positions_m / _SITE_M)
-        _, self._site, crowd = np.unique(squares[:, 0] + 1j * squares[:, 1], return_inverse=True, return_counts=True)
-        centred_m = positions_m - positions_m.mean(axis=0)
-        self._x_m, self._y_m = np.ascontiguousarray(centred_m.T, dtype=np.float32)
-        sites_m = np.column_stack([np.bincount(self._site, axis_m) / crowd for axis_m in centred_m.T])
-        self._profiles = (_audiences(sites_m, crowd, range_m) @ _loss_per_receiver(link, range_m)).reshape(
-            -1, SEPARATIONS
-        )
+    def __init__(self, problem: Problem) -> None:
+        assert problem.gains
+        self._problem, self._gains = problem, problem.gains
+        self.tiles = problem.gains.level_dbm.tiles
+        usual_width = int(np.median(problem.width[problem.width > 0]))
+        self._tables = _tables(problem.link, usual_width, problem.awareness_range_m)
+        self.audience: Floats = np.zeros(problem.vehicles)  # What one dropped packet costs.
+        self._strays = np.zeros((problem.vehicles, problem.subframes * problem.subchannels), np.float32)
+        self._suffered = PairTable(self.tiles, [self._losses(number) for number in range(len(self.tiles))])
+        self._mutual: dict[int, Floats] = {}
 
-    def between(self, first: Ints, second: Ints) -> Floats:
-        """Broadcasts the two; the last axis is by separation: same subchannel, adjacent, further apart."""
-        dx_m, dy_m = self._x_m[second] - self._x_m[first], self._y_m[second] - self._y_m[first]
-        distance_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
-        step = np.minimum(np.sqrt(distance_m) * _STEPS_PER_ROOT_M, _DISTANCES - 1).astype(np.int32)
-        bearing = _bearing(dx_m, dy_m)
-        there = (self._site[first] * _BEARINGS + bearing) * _DISTANCES + step
-        back = (self._site[second] * _BEARINGS + (bearing ^ _BEARINGS // 2)) * _DISTANCES + step
-        costs: Floats = self._profiles.take(there, axis=0)
-        costs += self._profiles.take(back, axis=0)
-        costs[distance_m <= self._range_m] += 2  # Half duplex: neither hears the other.
+    def by_resource(self, tile_number: int, slots: Ints, subframe: Ints, subchannel: Ints) -> Floats:
+        """(slots, L, K): what those members of the tile would cost and suffer, beside all others' grants."""
+        problem, (members, around) = self._problem, self.tiles[tile_number]
+        subframes, subchannels, width = problem.subframes, problem.subchannels, problem.width[members[slots]]
+        mutual = self._mutual_costs(tile_number).take(slots, axis=1)
+        served = np.flatnonzero(subframe[around] >= 0)
+        others = around[served[np.argsort(subframe[around[served]], kind="stable")]]
+        source = (around.searchsorted(others)[:, None] * _COUPLINGS + np.arange(_COUPLINGS)).ravel()
+        starts = _COUPLINGS * subframe[others].searchsorted(np.arange(subframes))
+        starts = np.append((np.arange(subchannels)[:, None] * len(source) + starts).ravel(), subchannels * len(source))
+        costs = np.empty((len(slots), subframes, subchannels), np.float32)
+        strays = self._strays[members[slots]].reshape(costs.shape)
+        for count in np.unique(width).tolist():
+            blend = self._tables.blend(count)[:, problem.width[others], subchannel[others]]
+            adder = sparse.csr_array(
+                (blend.ravel(), np.tile(source, subchannels), starts), shape=(len(starts) - 1, len(mutual))
+            )
+            theirs = width == count
+            costs[theirs] = (adder @ mutual)[:, theirs].reshape(subchannels, subframes, -1).T
+            for start in range(subchannels - count + 1):
+                costs[theirs, :, start] += strays[theirs, :, start : start + count].max(axis=2)
         return costs
 
+    def _mutual_costs(self, number: int) -> Floats:
+        """(around x couplings, members)"""
+        if number not in self._mutual:
+            members, around = self.tiles[number]
+            caused = self._suffered.read(around, members, 0).transpose(0, 2, 1)
+            both = np.add(caused, self._suffered.blocks[number].transpose(1, 2, 0), order="C")
+            self._mutual[number] = both.reshape(-1, len(members))
+        return self._mutual[number]
 
-def _bearing(dx_m: Floats, dy_m: Floats) -> Ints:
-    sector: Ints = np.rint(np.arctan2(dy_m, dx_m) * (_BEARINGS / 2 / np.pi)).astype(np.int32) & (_BEARINGS - 1)
-    return sector
+    def _losses(self, number: int) -> Floats:
+        """(members, around, couplings): the packets that each member loses to each other vehicle."""
+        tile, tables = self.tiles[number], self._tables
+        # A listener's own reports say what it hears; the members' say only whom they would be deaf to.
+        nearness = self._worth(tile.members, tile.around, self._gains.level_dbm.blocks[number])
+        listeners, stands_for = self._sample(tile, nearness)
+        level_dbm = self._gains.level_dbm.read(listeners, tile.around, SILENCE_DBM)
+        wanted_dbm = level_dbm[:, tile.around.searchsorted(tile.members)]
+        worth = self._worth(listeners, tile.members, wanted_dbm) * stands_for
+        bins = np.clip(np.rint((wanted_dbm - tables.edge_dbm) / _BIN_DB), 0, _BINS - 1).astype(np.intp)
+        binned = np.zeros((len(listeners), _BINS, len(tile.members)), np.float32)
+        np.put_along_axis(binned, bins[:, None, :], worth[:, None, :], axis=1)
+        binned = binned.reshape(-1, len(tile.members))
+
+        def summed(added_errors: Floats, interference_dbm: Floats) -> Floats:
+            level = np.clip(interference_dbm.T - (SILENCE_DBM - 0.5), 0, len(_LEVELS_DBM) - 1).astype(
+                np.intp, order="C"
+            )
+            losses: Floats = added_errors.take(level, axis=-2).reshape(-1, len(binned)) @ binned
+            return losses
+
+        self.audience[tile.members] = nearness.sum(axis=1)
+        stray_db = self._gains.stray_db[listeners]
+        if len(disturbed := np.flatnonzero(stray_db.max(axis=0) > _STRAY_DB)):
+            stray_dbm = to_db((from_db(stray_db[:, disturbed]) - 1) * self._problem.link.noise_mw[1])
+            self._strays[tile.members[:, None], disturbed] = summed(tables.added_errors[0], stray_dbm).T
+        losses = summed(tables.added_errors, level_dbm).reshape(_COUPLINGS, len(tile.around), -1).T
+        return np.add(losses, nearness[:, :, None], order="C")  # Half duplex: one listener is lost for certain.
+
+    def _worth(self, rows: Ints, columns: Ints, level_dbm: Floats) -> Floats:
+        """What a packet between each two is worth: nothing out of range, and more when they are near."""
+        range_m, tables = self._problem.awareness_range_m, self._tables
+        by_distance = np.clip((1.1 - distances_m(self._problem, rows, columns) / range_m) / 0.2, 0, 1)
+        above_edge_db = level_dbm - tables.edge_dbm
+        in_range = np.where(np.isnan(by_distance), np.clip(above_edge_db / 4 + 0.5, 0, 1), by_distance)
+        in_range *= above_edge_db > -10  # Behind a building, say.
+        worth: Floats = in_range * (1 + (_NEAR_WEIGHT - 1) * np.clip((level_dbm - tables.near_dbm) / 6 + 0.5, 0, 1))
+        return worth
+
+    def _sample(self, tile: Tile, nearness: Floats) -> tuple[Ints, float]:
+        """Spread evenly, and how many listeners each stands for."""
+        concern = nearness.sum(axis=0)
+        concern[tile.around.searchsorted(tile.members)] += 1
+        candidates = tile.around[concern > 0]
+        wanted = min(max(_PAIRS_SAMPLED // len(tile.around), _FEWEST_LISTENERS), len(candidates))
+        positions_m = np.nan_to_num(self._problem.conflicts.positions_m[candidates])
+        along = np.lexsort((concern[concern > 0], positions_m[:, np.ptp(positions_m, axis=0).argmax()]))
+        step = len(candidates) / wanted
+        return candidates[along[((np.arange(wanted) + self._problem.rng.random()) * step).astype(np.intp)]], step
 
 
-def _audiences(sites_m: Floats, crowd: Ints, range_m: float) -> Floats:
-    """(sites, bearings x rings): how many receivers each site has there."""
-    tree = KDTree(sites_m)
-    pairs = tree.sparse_distance_matrix(tree, range_m, output_type="ndarray")
-    site, other = pairs["i"], pairs["j"]
-    ring = np.minimum(pairs["v"] // (range_m / _RINGS), _RINGS - 1).astype(np.intp)
-    cell = _bearing(*(sites_m[other] - sites_m[site]).T) * _RINGS + ring
-    receivers = (crowd[other] - (site == other)).astype(np.float32)
-    return sparse.coo_array((receivers, (site, cell)), shape=(len(sites_m), _BEARINGS * _RINGS)).toarray()
+class _Tables:
+    """All that depends on the radio alone."""
+
+    def __init__(self, link: Link, width: int, range_m: float) -> None:
+        edge_dbm, near_dbm = (link.budget_dbm - link.path_loss_db(np.array([range_m, _NEAR_M]))).tolist()
+        self.edge_dbm: float = max(edge_dbm, SILENCE_DBM + 20)
+        self.near_dbm: float = max(near_dbm, self.edge_dbm)
+        self._link = link
+        couplings_db = self._couplings_db(width)[:, width]
+        apart = couplings_db[couplings_db < -15]
+        next_door_db = max(float(apart.max(initial=-math.inf)), -40.0)
+        self._knots_db = [next_door_db + _FAR_OFF_DB, next_door_db, 0.0]
+        self.added_errors = np.stack([self._added_errors(width, each_db) for each_db in self._knots_db[::-1]])
+        if link.no_in_band_emission:
+            self.added_errors[1:] = 0
+        self.blend = functools.cache(self._blend)
+
+    def _couplings_db(self, width: int) -> Floats:
+        """(own start, other's width, other's start): the share of the other's power within a grant this wide."""
+        return to_db(np.einsum("sk,wtk->swt", self._link.footprint[width] * width, self._link.spread))
+
+    def _blend(self, width: int) -> Floats:
+        """(own start, other's width, other's start, couplings): weights that interpolate between the couplings."""
+        weights = [np.interp(self._couplings_db(width), self._knots_db, each) for each in np.eye(_COUPLINGS)[::-1]]
+        return np.stack(weights, axis=-1).astype(np.float32)
+
+    def _added_errors(self, width: int, coupling_db: float) -> Floats:
+        """(interferer's level, wanted bin): the added chance of a loss."""
+        deviations, weights = np.polynomial.hermite_e.hermegauss(7)
+        link, noise_mw = self._link, self._link.noise_mw[width]
+        signal_mw = from_db(self.edge_dbm + _BIN_DB * np.arange(_BINS)[:, None] + _DOUBT_DB * deviations)
+        interference_mw = from_db(_LEVELS_DBM + coupling_db)[:, None, None]
+        added = link.block_error_rate(signal_mw / (noise_mw + interference_mw), width)
+        added -= link.block_error_rate(signal_mw / noise_mw, width)
+        return np.asarray(added @ (weights / weights.sum()), np.float32)
 
 
-@functools.lru_cache(maxsize=4)
-def _loss_per_receiver(link: Link, range_m: float) -> Floats:
-    """(receiver's bearing x ring, interferer's bearing x distance x coupling): the added chance of a loss."""
-    ring_m = (np.arange(_RINGS) + 0.5) * (range_m / _RINGS)
-    added = _added_error_rate(link, ring_m)
-    interferer_m = ((np.arange(_DISTANCES) + 0.5) / _STEPS_PER_ROOT_M) ** 2
-    turn = np.exp(2j * np.pi * np.arange(_BEARINGS) / _BEARINGS)
-    apart_m = np.abs(ring_m[:, None, None] - turn[:, None] * interferer_m)
-    table = added[np.arange(_RINGS)[:, None, None], (apart_m / _TABLE_STEP_M).astype(np.intp)].astype(np.float32)
-    table[:, :, -1] = 0
-    # Only the angle between receiver and interferer matters, so each bearing is the first one, turned.
-    return np.stack([np.roll(table, bearing, axis=1) for bearing in range(_BEARINGS)]).reshape(_BEARINGS * _RINGS, -1)
-
-
-def _added_error_rate(link: Link, sender_m: Floats) -> Floats:
-    """(sender's distance, interferer's distance, coupling), averaged over the shadowing of both."""
-    deviations, weights = np.polynomial.hermite_e.hermegauss(5)
-    weights /= weights.sum()
-
-    def received_mw(distance_m: Floats) -> Floats:
-        return from_db(link.budget_dbm - link.path_loss_db(distance_m)[:, None] + link.shadowing_db * deviations)
-
-    apart = subchannel_separation(link.pool.subchannels)
-    coupling = np.array(
-        [link.spread[1][apart == each].sum() / max((apart == each).sum(), 1) for each in range(SEPARATIONS)]
-    )
-    interferer_m = np.arange(_TABLE_STEP_M / 2, REACH_M + 2 * sender_m[-1], _TABLE_STEP_M)
-    interference_mw = received_mw(interferer_m)[:, None, :] * coupling[:, None]
-    signal_mw = received_mw(sender_m)[:, None, None, None, :]
-    errors = link.block_error_rate(signal_mw / (link.noise_mw[1] + interference_mw[..., None]), 1)
-    added: Floats = (errors - link.block_error_rate(signal_mw / link.noise_mw[1], 1)) @ weights @ weights
-    return added
-
-
-def subchannel_separation(subchannels: int) -> Ints:
-    """(K, K)"""
-    return np.minimum(np.abs(np.subtract.outer(np.arange(subchannels), np.arange(subchannels))), SEPARATIONS - 1)
+_tables = functools.lru_cache(maxsize=8)(_Tables)

@@ -1,0 +1,1 @@
+"""The gains between vehicles, learned from what they sensed."""

@@ -1,0 +1,30 @@
+"""What has been learned about who hears whom. It never changes, so a result may be passed on more than once."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from enb_scheduler._allocation.learning.tiles import PairTable
+from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._sidelink.pool import Pool
+
+SILENCE_DBM = -130.0
+REMEMBERED_CYCLES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """The tables are (receiver, sender). A vehicle's reports shape its own row alone."""
+
+    pool: Pool
+    level_dbm: PairTable
+    correction_db: PairTable  # How far that is above what positions, or clusters, would suggest.
+    stray_db: Floats  # (N, L x K) float32: by how much power that no known sender explains raises the noise.
+    learned_cycle: Ints  # (N,) The last one whose report was used.
+    grants: dict[int, Ints]  # By cycle, (N, 3): subframe, subchannel and width.
+
+    def after(self, cycle: int, subframe: Ints, subchannel: Ints, width: Ints) -> "Gains":
+        """With this cycle's schedule on record, for the reports that will be sensed during it."""
+        recent = sorted(self.grants)[1 - REMEMBERED_CYCLES :]
+        grants = {each: self.grants[each] for each in recent} | {cycle: np.column_stack([subframe, subchannel, width])}
+        return replace(self, grants=grants)

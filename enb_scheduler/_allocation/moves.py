@@ -1,0 +1,30 @@
+"""What a move costs. A grant that moves forwards across a vehicle's phase drops the packet that was waiting."""
+
+import numpy as np
+
+from enb_scheduler._allocation.problem import UNKNOWN, Problem
+from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._sidelink.pool import Pool
+
+
+def first_subframes(arrival_ms: Floats, pool: Pool, period_ms: float) -> Ints:
+    """For `Demand`, from times that are NaN where unknown."""
+    return np.where(np.isnan(arrival_ms), UNKNOWN, pool.first_subframe(np.nan_to_num(arrival_ms), period_ms))
+
+
+def drop_chance(problem: Problem, rows: Ints) -> Floats:
+    """(rows, L): that each subframe drops a packet. Exact where the phase is known, else over all phases."""
+    subframe = np.arange(problem.subframes)
+    last, first = problem.history.subframe[rows, None], problem.demand.first_subframe[rows, None]
+    waits = (last >= 0) | (problem.history.waited_cycles[rows, None] > 0)
+    expected = np.maximum(subframe - last, 0) / problem.subframes
+    exact = (subframe >= first) & (last < first) & (first > 0)
+    chance: Floats = np.where(first == UNKNOWN, expected, exact) * waits
+    return chance
+
+
+def confinement(problem: Problem, rows: Ints) -> Floats:
+    """(rows, L): the share of subframes that, from each one, could be reached only by dropping a packet."""
+    first = problem.demand.first_subframe[rows, None]
+    share: Floats = (np.arange(problem.subframes) < first) * (1 - first / problem.subframes)
+    return share

@@ -1,0 +1,37 @@
+"""What a cycle starts from, and what it leaves."""
+
+from dataclasses import dataclass
+
+from enb_scheduler._allocation.solve import Allocation
+from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._cell.vehicles import Vehicle
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A finished cycle. It never changes, and holds no reports, so readers may keep it."""
+
+    cycle: int
+    algorithm: str
+    vehicle_ids: list[str]
+    row_of_attachment: dict[int, int]
+    positions_m: Floats
+    clusters: dict[str, Ints]
+    allocation: Allocation
+    lease_cycles_left: Ints
+    sci: list[str | None]
+    sharing_would_serve: Bools  # Unserved, and only because subframes may not be shared.
+    fallback: bool  # The algorithm failed, and these grants are the stand-in's.
+
+    @property
+    def unserved(self) -> int:
+        return int(((self.allocation.subframe < 0) & ~self.allocation.idle).sum())
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    cycle: int
+    settings: CellSettings
+    vehicles: list[Vehicle]
+    last: Outcome | None
