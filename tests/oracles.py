@@ -78,6 +78,28 @@ class Case:
                 assert subchannel in self.starts(row)
                 assert math.isclose(result.rate_bps[row], self.rate_bps(row, subframe, subchannel))
 
+    def may_share(self, row, subframe, start, result, last_subframe):
+        """Whether that grant for `row` obeys both halves of the sharing rule."""
+        for other in self.neighbours[row]:
+            if result.subframe[other] == subframe:
+                theirs = range(result.subchannel[other], result.subchannel[other] + self.width[other])
+                if (
+                    set(theirs) & set(range(start, start + self.width[row]))
+                    or last_subframe[row] == last_subframe[other] >= 0
+                ):
+                    return False
+        return True
+
+    def check_sharing(self, result, last_subframe):
+        for row, (subframe, start) in enumerate(zip(result.subframe, result.subchannel, strict=True)):
+            if subframe >= 0:
+                assert self.width[row] == result.subchannel_count[row] > 0
+                assert start in self.starts(row)
+                assert self.may_share(row, subframe, start, result, last_subframe)
+            elif self.width[row]:
+                pool = itertools.product(range(self.sinr_db.shape[1]), self.starts(row))
+                assert not any(self.may_share(row, *each, result, last_subframe) for each in pool), "there was room"
+
     def all_schedules(self):
         """(served of each priority from the highest, sum rate) of every conflict-free schedule."""
         rows, subframes = range(len(self.width)), range(self.sinr_db.shape[1])

@@ -92,15 +92,13 @@ class Air:
         return (luck < self._link.block_error_rate(sinr, width)) | (signal_mw < self._link.sensitivity_mw)
 
 
-def landing(spread: Floats, sent: Transmissions, subframes: int, senders: int) -> sparse.csr_array:
+def landing(spread: Floats, sent: Transmissions, subframes: int, senders: int) -> sparse.csc_array:
     """(L x K, senders): the share of each sender's power that lands on each resource."""
-    shares = spread[sent.width, sent.subchannel]
-    transmission, subchannel = np.nonzero(shares)
-    resource = sent.subframe[transmission] * spread.shape[2] + subchannel
-    return sparse.csr_array(
-        (shares[transmission, subchannel], (resource, sent.sender[transmission])),
-        shape=(subframes * spread.shape[2], senders),
-    )
+    order, subchannels = np.argsort(sent.sender, kind="stable"), spread.shape[2]
+    shares = spread[sent.width[order], sent.subchannel[order]]
+    resources = sent.subframe[order, None] * subchannels + np.arange(subchannels)
+    starts = subchannels * sent.sender[order].searchsorted(np.arange(senders + 1))
+    return sparse.csc_array((shares.ravel(), resources.ravel(), starts), shape=(subframes * subchannels, senders))
 
 
 def listen(link: Link, sent: Transmissions, signal_mw: Floats, luck: Floats) -> tuple[Floats, Bools]:

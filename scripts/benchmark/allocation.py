@@ -94,6 +94,7 @@ def from_500_to_5000():
         "bgm-refined",
         "bgm-fair",
         "min-interference",
+        "bgm-predictive",
         "ordered",
         "max-reuse-distance",
     ):
@@ -108,9 +109,18 @@ def from_500_to_5000():
 
 
 def cycles(algorithm, vehicles):
-    cell, sinr_db = Cell(CellSettings(algorithm=algorithm, clock="manual")), channel(vehicles)
+    sharing = algorithm == "min-interference"
+    cell, sinr_db = Cell(CellSettings(algorithm=algorithm, clock="manual", share_subframes=sharing)), channel(vehicles)
+    phases_ms = np.random.default_rng(0).uniform(0, 100, vehicles)
     for frame in freeway(vehicles):
-        cell.submit([Report(name, (), at_m, sinr_db[row]) for row, (name, _, at_m) in enumerate(frame.vehicles())])
+        fields = zip(frame.vehicles(), sinr_db + 15, phases_ms, strict=True)
+        cycle = cell.published.cycle
+        cell.submit(
+            [
+                Report(name, (), at_m, values, arrival_ms=at_ms, sensed_cycle=cycle)
+                for (name, _, at_m), values, at_ms in fields
+            ]
+        )
         yield cell.step
         assert not cell.published.fallback
 

@@ -4,11 +4,6 @@ import numpy as np
 import pytest
 
 from enb_scheduler import allocate
-from enb_scheduler._allocation.algorithms.min_interference.pair_costs import PairCosts
-from enb_scheduler._radio.air import Air, Fate, Transmissions
-from enb_scheduler._radio.link import Link
-from enb_scheduler._radio.propagation import Propagation
-from enb_scheduler._sidelink.pool import Pool
 from tests.support import report
 
 
@@ -54,40 +49,10 @@ def test_random_ignores_the_channel():
     assert np.bincount(result.subframe * 2 + result.subchannel) == pytest.approx([100] * 6, abs=35)
 
 
-@pytest.mark.parametrize(("apart_m", "separation"), [(500, 0), (900, 0), (200, 1), (350, 1), (350, 2)])
-def test_pair_costs_predict_what_the_radio_model_loses(apart_m, separation):
-    x_m = np.array([0, apart_m, *np.arange(-305, apart_m + 305, 10)])
-    positions_m, count, rng = on_a_line(x_m), len(x_m), np.random.default_rng(0)
-    link, sent = (
-        Link(Pool(1, 5, 1.8e6)),
-        Transmissions(np.arange(2), np.zeros(2, int), np.array([0, separation]), np.ones(2, int)),
-    )
-    sender, receiver = np.nonzero((np.abs(x_m[:2, None] - x_m) <= 300) & ~np.eye(2, count, dtype=bool))
-    lost = []
-    for _ in range(300):
-        power_mw = Propagation(link, rng).advance(positions_m, np.full(count, -1), None)[1]
-        fate, too_weak = Air(link, power_mw, sent).fates(sender, receiver, rng.random(len(sender)))
-        lost.append(((fate != Fate.RECEIVED) & ~too_weak).sum())
-    predicted = PairCosts(positions_m, link, 300).between(np.array([0]), np.array([1]))[0, separation]
-    assert predicted == pytest.approx(np.mean(lost), rel=0.4)  # Receivers are placed only to the nearest 25 m.
-
-
-def test_the_search_carries_on_and_never_loses_ground():
-    positions_m = np.random.default_rng(0).uniform(0, 700, (60, 2))
-    costs, result, totals = PairCosts(positions_m, Link(Pool(20, 3, 1.26e6)), 300), None, []
-    for seed in range(6):
-        result = allocate(np.zeros((60, 20, 3)), [], "min-interference", seed, positions_m=positions_m, previous=result)
-        first, second = np.nonzero(np.triu(result.subframe[:, None] == result.subframe, 1))
-        apart = np.minimum(abs(result.subchannel[first] - result.subchannel[second]), 2)
-        totals.append(costs.between(first, second)[range(len(first)), apart].sum())
-    assert np.diff(totals).max() < 1e-3
-    assert totals[-1] < 0.95 * totals[0]
-
-
 def test_without_positions_it_says_what_it_needs(start):
-    with pytest.raises(ValueError, match="min-interference needs positions_m for every vehicle; row 0"):
-        allocate(np.zeros((1, 2, 2)), [], "min-interference")
-    refusal = report(start(algorithm="min-interference"), "car").json()
+    with pytest.raises(ValueError, match="ordered needs positions_m for every vehicle; row 0"):
+        allocate(np.zeros((1, 2, 2)), [], "ordered")
+    refusal = report(start(algorithm="ordered"), "car").json()
     assert (refusal["status"], refusal["field"]) == (422, "position")
     http = start()
     report(http, "car")

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,7 +10,7 @@ from enb_scheduler._sidelink.pool import Pool
 from tests.oracles import Case, cases
 
 
-def accepts(case, subframe, subchannel, count=None, message_bytes=-1):
+def accepts(case, subframe, subchannel, count=None, message_bytes=-1, last_subframe=None):
     unknown = np.full((len(case.sinr_db), 2), np.nan)
     try:
         validate(
@@ -21,6 +23,7 @@ def accepts(case, subframe, subchannel, count=None, message_bytes=-1):
             clusters=[np.array(sorted(set(cluster)), int) for cluster in case.clusters],
             positions_m=unknown if case.positions_m is None else case.positions_m,
             range_m=150,
+            last_subframe=last_subframe,
         )
     except InvalidScheduleError:
         return False
@@ -52,3 +55,17 @@ def test_a_grant_is_as_wide_as_its_message_and_within_the_pool(message_bytes, ri
     for start in range(6):
         for count in range(-1, 7):
             assert accepts(case, [0], [start], [count], message_bytes) == (count == right and start + count <= 5)
+
+
+@given(case=cases(max_vehicles=6, max_subframes=3), seed=st.integers(0, 1000))
+def test_with_sharing_it_agrees_with_checking_every_pair(case, seed):
+    rng, (vehicles, subframes, subchannels) = np.random.default_rng(seed), case.sinr_db.shape
+    width = np.array(case.width)
+    for last, subframe in rng.integers(-1, subframes, (20, 2, vehicles)):
+        subframe[width == 0] = -1
+        start = np.where(subframe < 0, -1, rng.integers(subchannels - width + 1))
+        grants = SimpleNamespace(subframe=subframe, subchannel=start)
+        valid = all(
+            case.may_share(row, subframe[row], start[row], grants, last) for row in np.flatnonzero(subframe >= 0)
+        )
+        assert accepts(case, subframe, start, width * (subframe >= 0), 121 * width, last) == valid

@@ -71,7 +71,7 @@ def test_choosing_by_keyboard_and_by_click_shows_on_both_views(page, http):
     expect(page.locator("#rivals")).to_have_text("b")
     expect(page.locator("#reusers")).to_have_text("c")
     assert all(picture(page, canvas) != old for canvas, old in zip(("#map", "#grid"), before, strict=True))
-    page.locator("#grid").click(position={"x": 30, "y": 25})
+    page.locator("#grid").click(position={"x": 30, "y": 31})
     expect(page.locator("#find")).to_have_value("c")
     expect(page.locator("#rivals")).to_have_text("none")
 
@@ -158,3 +158,13 @@ def test_wide_and_idle_grants(page, start):
     expect(page.locator("#grant")).to_contain_text("MCS 7, 3368 bits, SCI 81407000")
     page.locator("#find").fill("b")
     expect(page.locator("#grant")).to_contain_text("Idle")
+
+
+def test_shared_subframes_are_marked(page, start):
+    http = start(share_subframes=True)
+    for name in "abcde":
+        report(http, name)
+    step(http)
+    page.goto(str(http.base_url))
+    expect(page.locator("#grid-summary")).to_contain_text("1 subframe shared")
+    expect(page.locator("#shared-subframe")).to_be_visible()

@@ -35,7 +35,11 @@ def test_grants_change_once_a_term_and_in_turns(algorithm):
     changed = np.diff([result.subframe * 7 + result.subchannel for result in results], axis=0) != 0
     assert changed.sum(axis=1).max() <= 3
     assert all(len(set(np.flatnonzero(cycles) % 4)) <= 1 for cycles in changed.T)
-    assert changed.any() or algorithm in ("ordered", "min-interference")  # These two have no reason to move.
+    assert changed.any() or algorithm in (
+        "ordered",
+        "min-interference",
+        "bgm-predictive",
+    )  # They have no reason to move.
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

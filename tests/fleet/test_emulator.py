@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from enb_scheduler._allocation import solve
-from enb_scheduler._fleet.audit import count_conflicts, count_misfits
+from enb_scheduler._fleet.audit import count_misfits, neighbours_in_one_subframe
 from enb_scheduler._fleet.emulator import Emulator
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.settings import FleetSettings
@@ -47,7 +47,10 @@ def test_a_trace_on_the_real_time_clock(start, tmp_path, batch):
 
 
 def test_overload_is_counted(http):
-    assert emulate(http, cluster_sizes="6", duration_s=0.3)[1]["unserved"] == 2 * 3
+    assert (
+        emulate(http, cluster_sizes="6", duration_s=0.3)[1].items()
+        >= {"unserved": 2 * 3, "sharing_would_serve": 2 * 3}.items()
+    )
 
 
 def test_the_fleet_catches_a_service_whose_validator_is_off(http, monkeypatch):
@@ -56,9 +59,20 @@ def test_the_fleet_catches_a_service_whose_validator_is_off(http, monkeypatch):
     assert emulate(http, cluster_sizes="3,2", duration_s=0.1)[1]["conflicts"] == 3 + 1
 
 
+@pytest.mark.parametrize(("subchannels", "conflicts", "shared"), [([0, 1], 2, 1), ([1, 1], 3, 0)])
+def test_the_fleet_catches_sharing_that_overlaps_or_repeats(start, monkeypatch, subchannels, conflicts, shared):
+    def together_for_good(problem, board):
+        board.subframe[:], board.subchannel[:] = 0, subchannels
+
+    monkeypatch.setattr(solve, "validate", lambda *arguments, **keywords: None)
+    replace_bgm_sa(monkeypatch, together_for_good)
+    summary = emulate(start(share_subframes=True), cluster_sizes="2", duration_s=0.3)[1]
+    assert (summary["conflicts"], summary["sharing_pairs"]) == (conflicts, shared)
+
+
 def test_the_audit_measures_distance():
     frame = Frame("abcde", np.array([[0, 0], [150, 0], [301, 0], [0, 1], [0, 2]]))
-    assert count_conflicts(frame, np.array([1, 1, 1, -1, -1]), 150) == 1
+    assert sorted(np.ravel(neighbours_in_one_subframe(frame, np.array([1, 1, 1, -1, -1]), 150))) == [0, 1]
 
 
 @pytest.mark.parametrize(

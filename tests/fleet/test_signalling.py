@@ -21,6 +21,8 @@ def deliveries(cycles, **faults):
             np.full((2000, 2, 2), cycle, np.float32),
             np.full(2000, 190),
             5,
+            np.zeros(2000),
+            np.full(2000, cycle),
         )
         yield signalling.deliver(reports, np.arange(2000) if cycle else np.full(2000, -1))
 

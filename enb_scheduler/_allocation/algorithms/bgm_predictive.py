@@ -5,6 +5,7 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.learning.gains import SILENCE_DBM
 from enb_scheduler._allocation.matching import match_resources
+from enb_scheduler._allocation.moves import drop_chance
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.rates import rates_by_start_bps
 from enb_scheduler._arrays import Floats, Ints
@@ -25,6 +26,7 @@ def bgm_predictive(problem: Problem, board: Board) -> None:
         if len(members):
             board.remove(members)
             rate_bps = _predicted_rates_bps(problem, board, members)
+            rate_bps *= 1 - drop_chance(problem, members)[:, :, None]  # A dropped packet has no rate.
             held = np.flatnonzero(history.subframe[members] >= 0)
             rate_bps[held, history.subframe[members[held]], history.subchannel[members[held]]] *= 1 + _STAYING_BONUS
             match_resources(board, members, rate_bps)

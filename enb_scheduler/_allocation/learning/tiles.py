@@ -4,7 +4,7 @@ Vehicles are cut into tiles of neighbours. A tile keeps a dense block: its membe
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from enb_scheduler._allocation.conflicts import Conflicts
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._arrays import Bools, Floats, Ints
 
 _MEMBERS = 128
 _FEWEST_AROUND, _MOST_AROUND = 512, 1024
@@ -26,7 +26,7 @@ class Tile(NamedTuple):
 
 class PairTable:
     def __init__(self, tiles: Sequence[Tile], blocks: Sequence[Floats]) -> None:
-        """Each block is (members, around, ...)."""
+        """Each block is (members, around)."""
         self.tiles, self.blocks = tiles, blocks
         # One spare entry answers for row -1.
         self._tile_of, self._slot = np.full((2, sum(len(tile.members) for tile in tiles) + 1), -1)
@@ -38,20 +38,27 @@ class PairTable:
         return np.unique(np.concatenate([self.tiles[number].around for number in np.unique(self._tile_of[rows])]))
 
     def read(self, rows: Ints, columns: Ints, fill: float) -> Floats:
-        """(rows, columns, ...), with `fill` for pairs that it does not hold, and for row or column -1."""
-        found = np.full((len(rows), len(columns), *self.blocks[0].shape[2:]), fill, np.float32)
-        tile_of = self._tile_of[rows]
-        for number in np.unique(tile_of[tile_of >= 0]).tolist():
-            here, around = np.flatnonzero(tile_of == number), self.tiles[number].around
-            place = np.minimum(around.searchsorted(columns), len(around) - 1)
-            block, slots = self.blocks[number], self._slot[rows[here]]
-            if len(columns) * 2 < len(around):
-                part = block.take(place, axis=1).take(slots, axis=0)
-            else:
-                part = block.take(slots, axis=0).take(place, axis=1)
-            part[:, around[place] != columns] = fill
+        """(rows, columns), with `fill` for pairs that it does not hold, and for row or column -1."""
+        found = np.full((len(rows), len(columns)), fill, np.float32)
+        for number, here, slots in self.by_tile(rows):
+            place, held = self.places(number, columns)
+            part = self.blocks[number].take(slots, axis=0).take(place, axis=1)
+            part[:, ~held] = fill
             found[here] = part
         return found
+
+    def by_tile(self, rows: Ints) -> Iterator[tuple[int, Ints, Ints]]:
+        """Each tile that has some of `rows`: its number, their places in `rows`, and their places among its members."""
+        tile_of = self._tile_of[rows]
+        for number in np.unique(tile_of[tile_of >= 0]).tolist():
+            here = np.flatnonzero(tile_of == number)
+            yield number, here, self._slot[rows[here]]
+
+    def places(self, number: int, columns: Ints) -> tuple[Ints, Bools]:
+        """Where a tile has each of `columns`, and whether it has it at all."""
+        around = self.tiles[number].around
+        place = np.minimum(around.searchsorted(columns), len(around) - 1)
+        return place, around[place] == columns
 
 
 def cut_into_tiles(conflicts: Conflicts, reach_m: float, rng: np.random.Generator) -> list[Tile]:

@@ -4,26 +4,22 @@ That is a sum over the sender's listeners of a function of two levels: the sende
 first put in bins, the sum over a whole tile is one matrix product. A sample of the listeners stands for them all.
 """
 
-import functools
 import math
 
 import numpy as np
 from scipy import sparse
 
+from enb_scheduler._allocation.algorithms.min_interference.loss_tables import COUPLINGS, loss_tables
+from enb_scheduler._allocation.learning.expectation import distances_m
 from enb_scheduler._allocation.learning.gains import SILENCE_DBM
-from enb_scheduler._allocation.learning.tiles import PairTable, Tile
-from enb_scheduler._allocation.learning.update import distances_m
+from enb_scheduler._allocation.learning.tiles import Tile
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Floats, Ints
-from enb_scheduler._radio.link import Link, from_db, to_db
+from enb_scheduler._radio.link import from_db, to_db
 
-_COUPLINGS = 3  # On the same subchannels, next door, and far off. Others are interpolated.
-_FAR_OFF_DB = -10.0  # Against next door.
-_BINS, _BIN_DB = 12, 5.0  # Of the wanted level, from that at the awareness range up.
-_LEVELS_DBM = np.arange(SILENCE_DBM, 0)
-_DOUBT_DB = 3.0  # Of a ratio of two levels.
-_NEAR_M, _NEAR_WEIGHT = 50.0, 3.0
-_PAIRS_SAMPLED, _FEWEST_LISTENERS = 32_768, 64  # Listeners times interferers, for one tile.
+_NEAR_WEIGHT = 4.0
+_PAIRS_SAMPLED = 16_384  # Listeners times interferers, for one tile, but
+_LEAST_SAMPLED_SHARE = 0.125  # no fewer of its listeners than this.
 _STRAY_DB = 1.0
 
 
@@ -33,46 +29,49 @@ class PairCosts:
         self._problem, self._gains = problem, problem.gains
         self.tiles = problem.gains.level_dbm.tiles
         usual_width = int(np.median(problem.width[problem.width > 0]))
-        self._tables = _tables(problem.link, usual_width, problem.awareness_range_m)
+        self.wide = usual_width > 1
+        self._tables = loss_tables(problem.link, usual_width, problem.awareness_range_m)
         self.audience: Floats = np.zeros(problem.vehicles)  # What one dropped packet costs.
         self._strays = np.zeros((problem.vehicles, problem.subframes * problem.subchannels), np.float32)
-        self._suffered = PairTable(self.tiles, [self._losses(number) for number in range(len(self.tiles))])
-        self._mutual: dict[int, Floats] = {}
+        self._mutual = self._both_ways([self._losses(number) for number in range(len(self.tiles))])
 
     def by_resource(self, tile_number: int, slots: Ints, subframe: Ints, subchannel: Ints) -> Floats:
         """(slots, L, K): what those members of the tile would cost and suffer, beside all others' grants."""
         problem, (members, around) = self._problem, self.tiles[tile_number]
         subframes, subchannels, width = problem.subframes, problem.subchannels, problem.width[members[slots]]
-        mutual = self._mutual_costs(tile_number).take(slots, axis=1)
-        served = np.flatnonzero(subframe[around] >= 0)
-        others = around[served[np.argsort(subframe[around[served]], kind="stable")]]
-        source = (around.searchsorted(others)[:, None] * _COUPLINGS + np.arange(_COUPLINGS)).ravel()
-        starts = _COUPLINGS * subframe[others].searchsorted(np.arange(subframes))
-        starts = np.append((np.arange(subchannels)[:, None] * len(source) + starts).ravel(), subchannels * len(source))
+        mutual = self._mutual[tile_number].reshape(-1, len(members)).take(slots, axis=1)
+        # Each other vehicle adds its three costs, suitably blended, to every start in its subframe.
+        their_width = problem.width[around] * (subframe[around] >= 0)
+        starts = np.maximum(subframe[around], 0)[:, None] * subchannels + np.arange(subchannels)
+        layout = (
+            np.tile(starts.ravel(), COUPLINGS).astype(np.int32),
+            np.arange(len(mutual) + 1, dtype=np.int32) * subchannels,
+        )
         costs = np.empty((len(slots), subframes, subchannels), np.float32)
-        strays = self._strays[members[slots]].reshape(costs.shape)
         for count in np.unique(width).tolist():
-            blend = self._tables.blend(count)[:, problem.width[others], subchannel[others]]
-            adder = sparse.csr_array(
-                (blend.ravel(), np.tile(source, subchannels), starts), shape=(len(starts) - 1, len(mutual))
+            blend = self._tables.blend(count).take(
+                their_width * subchannels + np.maximum(subchannel[around], 0), axis=1
             )
-            theirs = width == count
-            costs[theirs] = (adder @ mutual)[:, theirs].reshape(subchannels, subframes, -1).T
-            for start in range(subchannels - count + 1):
-                costs[theirs, :, start] += strays[theirs, :, start : start + count].max(axis=2)
+            adder = sparse.csc_array((blend.ravel(), *layout), shape=(subframes * subchannels, len(mutual)))
+            theirs = np.flatnonzero(width == count)
+            added = np.asarray(adder @ mutual).T[theirs]
+            strays = self._strays[members[slots[theirs]]]
+            for offset in range(count):
+                added[:, : added.shape[1] - offset] += strays[:, offset:] / count
+            costs[theirs] = added.reshape(-1, subframes, subchannels)
         return costs
 
-    def _mutual_costs(self, number: int) -> Floats:
-        """(around x couplings, members)"""
-        if number not in self._mutual:
-            members, around = self.tiles[number]
-            caused = self._suffered.read(around, members, 0).transpose(0, 2, 1)
-            both = np.add(caused, self._suffered.blocks[number].transpose(1, 2, 0), order="C")
-            self._mutual[number] = both.reshape(-1, len(members))
-        return self._mutual[number]
+    def _both_ways(self, suffered: list[Floats]) -> list[Floats]:
+        """Adds to what a tile's members lose to others what those lose to them."""
+        table, mutual = self._gains.level_dbm, [each.copy() for each in suffered]
+        for (members, around), total in zip(self.tiles, mutual, strict=True):
+            for number, here, slots in table.by_tile(around):
+                place, held = table.places(number, members)
+                total[:, here] += (suffered[number].take(place, axis=1) * held[:, None]).transpose(0, 2, 1)[:, slots]
+        return mutual
 
     def _losses(self, number: int) -> Floats:
-        """(members, around, couplings): the packets that each member loses to each other vehicle."""
+        """(couplings, around, members): the packets that each member loses to each other vehicle."""
         tile, tables = self.tiles[number], self._tables
         # A listener's own reports say what it hears; the members' say only whom they would be deaf to.
         nearness = self._worth(tile.members, tile.around, self._gains.level_dbm.blocks[number])
@@ -80,83 +79,50 @@ class PairCosts:
         level_dbm = self._gains.level_dbm.read(listeners, tile.around, SILENCE_DBM)
         wanted_dbm = level_dbm[:, tile.around.searchsorted(tile.members)]
         worth = self._worth(listeners, tile.members, wanted_dbm) * stands_for
-        bins = np.clip(np.rint((wanted_dbm - tables.edge_dbm) / _BIN_DB), 0, _BINS - 1).astype(np.intp)
-        binned = np.zeros((len(listeners), _BINS, len(tile.members)), np.float32)
-        np.put_along_axis(binned, bins[:, None, :], worth[:, None, :], axis=1)
-        binned = binned.reshape(-1, len(tile.members))
-
-        def summed(added_errors: Floats, interference_dbm: Floats) -> Floats:
-            level = np.clip(interference_dbm.T - (SILENCE_DBM - 0.5), 0, len(_LEVELS_DBM) - 1).astype(
-                np.intp, order="C"
-            )
-            losses: Floats = added_errors.take(level, axis=-2).reshape(-1, len(binned)) @ binned
-            return losses
+        bins = tables.bins(wanted_dbm)
+        binned = np.zeros((len(listeners) * tables.bin_count, len(tile.members)), np.float32)
+        np.put_along_axis(binned, bins + tables.bin_count * np.arange(len(listeners))[:, None], worth, axis=0)
 
         self.audience[tile.members] = nearness.sum(axis=1)
         stray_db = self._gains.stray_db[listeners]
         if len(disturbed := np.flatnonzero(stray_db.max(axis=0) > _STRAY_DB)):
             stray_dbm = to_db((from_db(stray_db[:, disturbed]) - 1) * self._problem.link.noise_mw[1])
-            self._strays[tile.members[:, None], disturbed] = summed(tables.added_errors[0], stray_dbm).T
-        losses = summed(tables.added_errors, level_dbm).reshape(_COUPLINGS, len(tile.around), -1).T
-        return np.add(losses, nearness[:, :, None], order="C")  # Half duplex: one listener is lost for certain.
+            self._strays[tile.members[:, None], disturbed] = (tables.look_up(stray_dbm, 1)[0] @ binned).T
+        losses: Floats = tables.look_up(level_dbm, COUPLINGS) @ binned
+        losses += np.ascontiguousarray(nearness.T)  # Half duplex: one listener is lost for certain.
+        return losses
 
     def _worth(self, rows: Ints, columns: Ints, level_dbm: Floats) -> Floats:
         """What a packet between each two is worth: nothing out of range, and more when they are near."""
         range_m, tables = self._problem.awareness_range_m, self._tables
-        by_distance = np.clip((1.1 - distances_m(self._problem, rows, columns) / range_m) / 0.2, 0, 1)
-        above_edge_db = level_dbm - tables.edge_dbm
-        in_range = np.where(np.isnan(by_distance), np.clip(above_edge_db / 4 + 0.5, 0, 1), by_distance)
-        in_range *= above_edge_db > -10  # Behind a building, say.
-        worth: Floats = in_range * (1 + (_NEAR_WEIGHT - 1) * np.clip((level_dbm - tables.near_dbm) / 6 + 0.5, 0, 1))
-        return worth
+        in_range = _ramp(distances_m(self._problem, rows, columns), 1.1 * range_m, 0.9 * range_m)
+        if not self._problem.conflicts.located.all():
+            in_range = np.where(
+                np.isnan(in_range), _ramp(level_dbm, tables.edge_dbm - 2, tables.edge_dbm + 2), in_range
+            )
+        in_range *= level_dbm > tables.edge_dbm - 10  # Behind a building, say.
+        in_range *= 1 + (_NEAR_WEIGHT - 1) * _ramp(level_dbm, tables.near_dbm - 3, tables.near_dbm + 3)
+        return in_range
 
     def _sample(self, tile: Tile, nearness: Floats) -> tuple[Ints, float]:
         """Spread evenly, and how many listeners each stands for."""
         concern = nearness.sum(axis=0)
         concern[tile.around.searchsorted(tile.members)] += 1
         candidates = tile.around[concern > 0]
-        wanted = min(max(_PAIRS_SAMPLED // len(tile.around), _FEWEST_LISTENERS), len(candidates))
+        wanted = min(
+            max(
+                _PAIRS_SAMPLED * (1 + 2 * self.wide) // len(tile.around),
+                math.ceil(_LEAST_SAMPLED_SHARE * len(candidates)),
+            ),
+            len(candidates),
+        )
         positions_m = np.nan_to_num(self._problem.conflicts.positions_m[candidates])
         along = np.lexsort((concern[concern > 0], positions_m[:, np.ptp(positions_m, axis=0).argmax()]))
         step = len(candidates) / wanted
         return candidates[along[((np.arange(wanted) + self._problem.rng.random()) * step).astype(np.intp)]], step
 
 
-class _Tables:
-    """All that depends on the radio alone."""
-
-    def __init__(self, link: Link, width: int, range_m: float) -> None:
-        edge_dbm, near_dbm = (link.budget_dbm - link.path_loss_db(np.array([range_m, _NEAR_M]))).tolist()
-        self.edge_dbm: float = max(edge_dbm, SILENCE_DBM + 20)
-        self.near_dbm: float = max(near_dbm, self.edge_dbm)
-        self._link = link
-        couplings_db = self._couplings_db(width)[:, width]
-        apart = couplings_db[couplings_db < -15]
-        next_door_db = max(float(apart.max(initial=-math.inf)), -40.0)
-        self._knots_db = [next_door_db + _FAR_OFF_DB, next_door_db, 0.0]
-        self.added_errors = np.stack([self._added_errors(width, each_db) for each_db in self._knots_db[::-1]])
-        if link.no_in_band_emission:
-            self.added_errors[1:] = 0
-        self.blend = functools.cache(self._blend)
-
-    def _couplings_db(self, width: int) -> Floats:
-        """(own start, other's width, other's start): the share of the other's power within a grant this wide."""
-        return to_db(np.einsum("sk,wtk->swt", self._link.footprint[width] * width, self._link.spread))
-
-    def _blend(self, width: int) -> Floats:
-        """(own start, other's width, other's start, couplings): weights that interpolate between the couplings."""
-        weights = [np.interp(self._couplings_db(width), self._knots_db, each) for each in np.eye(_COUPLINGS)[::-1]]
-        return np.stack(weights, axis=-1).astype(np.float32)
-
-    def _added_errors(self, width: int, coupling_db: float) -> Floats:
-        """(interferer's level, wanted bin): the added chance of a loss."""
-        deviations, weights = np.polynomial.hermite_e.hermegauss(7)
-        link, noise_mw = self._link, self._link.noise_mw[width]
-        signal_mw = from_db(self.edge_dbm + _BIN_DB * np.arange(_BINS)[:, None] + _DOUBT_DB * deviations)
-        interference_mw = from_db(_LEVELS_DBM + coupling_db)[:, None, None]
-        added = link.block_error_rate(signal_mw / (noise_mw + interference_mw), width)
-        added -= link.block_error_rate(signal_mw / noise_mw, width)
-        return np.asarray(added @ (weights / weights.sum()), np.float32)
-
-
-_tables = functools.lru_cache(maxsize=8)(_Tables)
+def _ramp(values: Floats, zero_at: float, one_at: float) -> Floats:
+    ramp = values - zero_at
+    ramp *= 1 / (one_at - zero_at)
+    return np.clip(ramp, 0, 1, out=ramp)

@@ -43,20 +43,24 @@ export function readCell(state) {
       holders.get(resource).push(vehicle);
     }
   }
-  return { config: state.config, cycle: state.cycle, vehicles, clusters, holders };
+  const users = Map.groupBy(vehicles.filter((vehicle) => vehicle.served), (vehicle) => vehicle.subframe);
+  const sharedSubframes = new Set();
+  for (const [subframe, together] of state.config.share_subframes ? users : []) {
+    if (together.some((a) => together.some((b) => inConflict(a, b, state.config)))) sharedSubframes.add(subframe);
+  }
+  return { config: state.config, cycle: state.cycle, vehicles, clusters, holders, sharedSubframes };
+}
+
+function inConflict(a, b, config) {
+  const inRange = a.located && b.located && Math.hypot(a.x - b.x, a.y - b.y) <= config.cluster_range_m;
+  return a !== b && (inRange || a.clusters.some((cluster) => b.clusters.includes(cluster)));
 }
 
 /** The chosen vehicle and those it conflicts with; null if it is not in the cell. */
 export function focusOn(cell, id) {
   const vehicle = cell.vehicles.find((each) => each.id === id);
   if (!vehicle) return null;
-  const rivals = new Set(vehicle.clusters.flatMap((cluster) => cluster.members));
-  for (const other of vehicle.located ? cell.vehicles : []) {
-    if (other.located && Math.hypot(other.x - vehicle.x, other.y - vehicle.y) <= cell.config.cluster_range_m) {
-      rivals.add(other);
-    }
-  }
-  rivals.delete(vehicle);
+  const rivals = new Set(cell.vehicles.filter((other) => inConflict(vehicle, other, cell.config)));
   return { vehicle, rivals };
 }
 

@@ -4,11 +4,12 @@ import { DIMMED, FAINT, INK, MUTED, surface } from "./canvas.js";
 import { standsOut } from "./cell.js";
 
 const LEFT = 18;
-const AXIS = 18;
+const AXIS = 24;
 const MIN_CELL_WIDTH = 9;
 const MAX_CELL_WIDTH = 60;
 const CELL_HEIGHT = 17;
 const MAX_STRIPES = 4;
+const SHARED_SUBFRAME = "#c2410c";
 const SHARED = "#66727f";
 
 export class ResourceGrid {
@@ -35,7 +36,10 @@ export class ResourceGrid {
         const [x, y] = this.#corner(subframe, subchannel);
         context.fillStyle = MUTED;
         if (subframe % perBand === 0) context.fillText(subchannel, 0, y + 12);
-        if (subchannel === 0 && (cellWidth > 24 || subframe % 10 === 0)) context.fillText(subframe, x, y - 4);
+        if (subchannel === 0 && (cellWidth > 24 || subframe % 10 === 0)) context.fillText(subframe, x, y - 9);
+        if (subchannel === 0 && cell.sharedSubframes.has(subframe)) {
+          Object.assign(context, { fillStyle: SHARED_SUBFRAME }).fillRect(x, y - 6, cellWidth - 1, 4);
+        }
         context.fillStyle = subframe === focus?.vehicle.subframe ? "#cfe0f0" : FAINT;
         context.fillRect(x, y, cellWidth - 1, CELL_HEIGHT - 1);
         const holders = cell.holders.get(subframe * subchannels + subchannel) ?? [];

@@ -41,7 +41,10 @@ function render() {
   byId("map-title").textContent = asMap ? "Map" : "Clusters";
   byId("summary").textContent = `${count(vehicles.length, "vehicle")} in ${count(cell.clusters.length, "cluster")}${offMap}`;
   byId("grid-summary").textContent = `cycle ${cell.cycle}: ${cell.holders.size} of `
-    + `${config.subframes} × ${config.subchannels} resources in use, ${reused} of them reused`;
+    + `${config.subframes} × ${config.subchannels} resources in use, ${reused} of them reused`
+    + (config.share_subframes ? `; ${count(cell.sharedSubframes.size, "subframe")} shared` : "");
+  byId("shared-subframe").hidden = !config.share_subframes;
+  byId("rule").textContent = config.share_subframes ? "may share a subframe, but never twice running" : "never get the same subframe";
   const focus = focusOn(cell, chosenId);
   map.draw(cell, focus, asMap);
   grid.draw(cell, focus);

@@ -1,0 +1,70 @@
+"""What an interferer adds to the chance of a loss. All of it depends on the radio alone."""
+
+import functools
+import math
+
+import numpy as np
+
+from enb_scheduler._allocation.learning.gains import SILENCE_DBM
+from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._radio.link import Link, from_db, to_db
+
+COUPLINGS = 3  # On the same subchannels, next door, and far off. Others are interpolated.
+_FAR_OFF_DB = -10.0  # Against next door.
+# Wanted levels, against that at the awareness range. They lie closest where most packets are lost.
+_BINS_DB = np.array([-2, 2, 6, 10, 15, 21, 28, 36, 45])
+_LEVELS_DBM = np.arange(SILENCE_DBM, 0)
+_DOUBT_DB = 3.0  # Of a ratio of two levels.
+_NEAR_M = 50.0
+
+
+class LossTables:
+    def __init__(self, link: Link, width: int, range_m: float) -> None:
+        edge_dbm, near_dbm = (link.budget_dbm - link.path_loss_db(np.array([range_m, _NEAR_M]))).tolist()
+        self.edge_dbm: float = max(edge_dbm, SILENCE_DBM + 20)
+        self.near_dbm: float = max(near_dbm, self.edge_dbm)
+        self._link, self.bin_count = link, len(_BINS_DB)
+        couplings_db = self._couplings_db(width)[:, width]
+        apart = couplings_db[couplings_db < -15]
+        next_door_db = max(float(apart.max(initial=-math.inf)), -40.0)
+        self._knots_db = [next_door_db + _FAR_OFF_DB, next_door_db, 0.0]
+        self._added = np.stack([self._added_errors(width, each_db) for each_db in self._knots_db[::-1]])
+        if link.no_in_band_emission:
+            self._added[1:] = 0
+        self.blend = functools.cache(self._blend)
+
+    def bins(self, wanted_dbm: Floats) -> Ints:
+        bins: Ints = ((_BINS_DB[1:] + _BINS_DB[:-1]) / 2).searchsorted(wanted_dbm - self.edge_dbm)
+        return bins
+
+    def look_up(self, interference_dbm: Floats, couplings: int) -> Floats:
+        """From (listeners, interferers) to (couplings, interferers, listeners x wanted bins)."""
+        level = np.clip(interference_dbm.T - (SILENCE_DBM - 0.5), 0, len(_LEVELS_DBM) - 1).astype(np.intp, order="C")
+        added: Floats = self._added[:couplings].take(level, axis=1).reshape(couplings, len(level), -1)
+        return added
+
+    def _couplings_db(self, width: int) -> Floats:
+        """(own start, other's width, other's start): the share of the other's power within a grant this wide."""
+        return to_db(np.einsum("sk,wtk->swt", self._link.footprint[width] * width, self._link.spread))
+
+    def _blend(self, width: int) -> Floats:
+        """(couplings, other's width x start, own start): weights that interpolate between the couplings."""
+        couplings_db = self._couplings_db(width).transpose(1, 2, 0)
+        weights = np.array(
+            [np.interp(couplings_db, self._knots_db, each) for each in np.eye(COUPLINGS)[::-1]], np.float32
+        )
+        weights[:, 0] = 0  # It has no grant.
+        return weights.reshape(COUPLINGS, -1, weights.shape[-1])
+
+    def _added_errors(self, width: int, coupling_db: float) -> Floats:
+        """(interferer's level, wanted bin): the added chance of a loss."""
+        deviations, weights = np.polynomial.hermite_e.hermegauss(7)
+        link, noise_mw = self._link, self._link.noise_mw[width]
+        signal_mw = from_db(self.edge_dbm + _BINS_DB[:, None] + _DOUBT_DB * deviations)
+        interference_mw = from_db(_LEVELS_DBM + coupling_db)[:, None, None]
+        added = link.block_error_rate(signal_mw / (noise_mw + interference_mw), width)
+        added -= link.block_error_rate(signal_mw / noise_mw, width)
+        return np.asarray(added @ (weights / weights.sum()), np.float32)
+
+
+loss_tables = functools.lru_cache(maxsize=8)(LossTables)
