@@ -58,7 +58,8 @@ def whole_numbers(name: str, values: ArrayLike | None, vehicles: int, default: i
 def checked_sizes(message_bytes: ArrayLike | None, vehicles: int, pool: Pool, mcs: int) -> Ints:
     sizes = whole_numbers("message_bytes", message_bytes, vehicles, UNSIZED, 0, 2**31)
     try:
-        require_fit(pool, mcs, sizes.max(initial=0))
+        if message_bytes is not None:
+            require_fit(pool, mcs, sizes.max(initial=0))
     except TooLargeError as error:
         raise ValueError(f"message_bytes[{sizes.argmax()}] is {sizes.max()}; {error}") from None
     return sizes
@@ -96,11 +97,11 @@ def checked_cluster(number: int, members: Iterable[int], vehicles: int) -> Ints:
         rows = None
     if rows is None or rows.ndim != 1 or (len(rows) and rows.dtype.kind not in "iu"):
         raise ValueError(f"clusters[{number}] must be a sequence of whole row numbers, as in [[0, 1], [1, 2]]")
-    rows = np.unique(rows).astype(np.intp)
+    rows = np.sort(rows).astype(np.intp)
     if len(rows) and (rows[0] < 0 or rows[-1] >= vehicles):
         wrong = rows[0] if rows[0] < 0 else rows[-1]
         raise ValueError(f"clusters[{number}] names row {wrong}, but sinr_db has {vehicles} vehicles")
-    return rows
+    return np.concatenate([rows[:1], rows[1:][rows[1:] != rows[:-1]]])  # Several times faster than np.unique.
 
 
 def checked_positions(positions_m: ArrayLike | None, vehicles: int) -> Floats:

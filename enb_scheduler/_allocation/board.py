@@ -71,7 +71,7 @@ class Board:
 
     def closed_by_clusters(self, vehicles: Ints) -> Bools:
         """(len(vehicles), L) Held within one of their named clusters. Distances are not looked at."""
-        return np.asarray(self._taken[self.conflicts.clusters_of[vehicles]].any(axis=1))
+        return np.asarray(self._taken[self.conflicts.clusters_of[vehicles].T].any(axis=0))
 
     def place(self, vehicles: Ints, subframes: Ints, subchannels: Ints | int = BEST_SUBCHANNEL) -> None:
         """Give unserved vehicles subframes that are open to them. A grant that would leave the pool slides down."""

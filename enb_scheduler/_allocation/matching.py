@@ -9,6 +9,8 @@ from enb_scheduler._arrays import Bools, Floats, Ints
 
 def match(weights: Floats, allowed: Bools) -> tuple[Ints, Ints]:
     """(rows, columns): as many allowed pairs as possible and, among such matchings, the heaviest."""
+    if allowed.all():
+        return linear_sum_assignment(weights, maximize=True)
     rows, columns = np.flatnonzero(allowed.any(axis=1)), np.flatnonzero(allowed.any(axis=0))
     if not len(rows):
         return rows, columns

@@ -133,8 +133,8 @@ class Problem:
         if not self.narrow:
             return np.asarray(rates_by_start_bps(self.sinr_db, self.width, self.bandwidth_hz).max(axis=2))
         # K passes over the array are several times faster than numpy's reduction along a short axis.
-        best_db = self.sinr_db[:, :, 0].copy()
-        for subchannel in range(1, self.subchannels):
+        best_db = np.maximum(self.sinr_db[:, :, 0], self.sinr_db[:, :, -1])
+        for subchannel in range(1, self.subchannels - 1):
             np.maximum(best_db, self.sinr_db[:, :, subchannel], out=best_db)
         rate_bps = shannon_rate_bps(best_db, self.bandwidth_hz)
         rate_bps[self.width == 0] = 0

@@ -134,8 +134,10 @@ def _keep_leased_grants(problem: Problem, board: Board) -> None:
 def _choose_subchannels(problem: Problem, board: Board) -> None:
     rows = np.flatnonzero(board.served & (board.subchannel == BEST_SUBCHANNEL))
     merit = problem.merit_by_start(rows, board.subframe[rows])
-    # Ties go round the subchannels: on a flat channel everyone would otherwise pile on the first.
-    tied = merit == merit.max(axis=1, keepdims=True)
-    turn = (np.arange(problem.subchannels) - rows[:, None]) % problem.subchannels
-    best = np.where(tied, turn, problem.subchannels).argmin(axis=1)
+    best = merit.argmax(axis=1)
+    tied = merit == merit[np.arange(len(rows)), best, None]
+    if np.count_nonzero(tied) > len(rows):
+        # Ties go round the subchannels: on a flat channel everyone would otherwise pile on the first.
+        turn = (np.arange(problem.subchannels) - rows[:, None]) % problem.subchannels
+        best = np.where(tied, turn, problem.subchannels).argmin(axis=1)
     board.subchannel[rows] = np.minimum(best, problem.subchannels - problem.width[rows])

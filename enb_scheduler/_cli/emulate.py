@@ -79,8 +79,10 @@ def _run_with_status(emulator: Emulator, results: ResultSettings) -> None:
         for frame, grants in cycles:
             so_far = emulator.summary()
             log(so_far, frame, grants)
+            lost = so_far.get("loss_ratio")
             show(
                 f"cycle {grants.cycle} | {len(frame.ids)} vehicles | "
                 f"{(so_far['average_rate_bps'] or 0) / 1e6:.2f} Mbit/s | {so_far['conflicts']} conflicts | "
                 f"{so_far['unserved']} unserved | {so_far['missed_cycles']} missed"
+                + ("" if lost is None else f" | {100 * lost:.1f}% of packets lost")
             )
