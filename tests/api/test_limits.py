@@ -36,7 +36,7 @@ def test_the_packed_form_as_documented(http):
         (pack({"clusters": []}, [], 2**32 - 1, 2**32 - 1), "not whole blocks"),
         (pack({"clusters": []}, [0] * 16), "expected 1 packed blocks"),
         (pack({"clusters": []}, [0] * 8, 2, 4), "got 2 rows of 4"),
-        (pack({"clusters": []}, [float("nan")] * 8), "must be finite"),
+        (pack({"clusters": []}, [float("inf")] * 8), "must be finite"),
         (pack({"clusters": [], "sinr_db": [0] * 8}, [0] * 8), "after the JSON only"),
     ],
 )
