@@ -9,6 +9,6 @@ WORKDIR /home/enb
 ENV ENB_HOST=0.0.0.0 ENB_PORT=8000 PYTHONUNBUFFERED=1
 EXPOSE 8000
 HEALTHCHECK --interval=3s --timeout=3s --start-period=15s \
-    CMD ["python", "-c", "import os, urllib.request as r; r.urlopen('http://127.0.0.1:' + os.environ['ENB_PORT'] + '/healthz')"]
+    CMD ["python", "-c", "import os, urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:' + os.environ['ENB_PORT'] + '/healthz')"]
 ENTRYPOINT ["enb-scheduler"]
 CMD ["serve"]

@@ -22,6 +22,9 @@ services:
       ENB_TRACE: ${ENB_TRACE:-}
       ENB_TOKEN: ${ENB_VEHICLE_TOKEN:-}
       ENB_RETRY_S: "60"
+      # Docker hands the host's proxy settings to its containers.
+      no_proxy: "*"
+      NO_PROXY: "*"
     volumes:
       - ${TRACE_DIR:-.}:/traces:ro
     healthcheck:

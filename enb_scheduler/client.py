@@ -10,6 +10,7 @@ import httpx
 from pydantic import ValidationError
 
 from enb_scheduler._wire import calls
+from enb_scheduler._wire.addresses import is_loopback
 from enb_scheduler._wire.calls import Call, Report
 from enb_scheduler._wire.responses import Config, Grant, Problem, Schedule, Status
 
@@ -35,7 +36,7 @@ class Client:
     """Talks to one eNodeB.
 
     A lost connection is retried for `retry_s`, which rides out a restart; after that httpx's
-    `TransportError` is raised. Refusals raise `ServiceError`.
+    `TransportError` is raised. Refusals raise `ServiceError`. Loopback never goes through a proxy.
     """
 
     def __init__(
@@ -47,7 +48,10 @@ class Client:
         retry_s: float = 10.0,
         transport: httpx.BaseTransport | None = None,
     ) -> None:
-        self._http = httpx.Client(**_http_options(url, token, timeout_s), transport=transport)
+        options = _http_options(url, token, timeout_s)
+        self._http = httpx.Client(
+            **options, transport=transport or (httpx.HTTPTransport() if is_loopback(url) else None)
+        )
         self._retry_s = retry_s
 
     def report(self, report: Report, *, wait: bool = False) -> Grant:
@@ -115,7 +119,10 @@ class AsyncClient:
         retry_s: float = 10.0,
         transport: httpx.AsyncBaseTransport | None = None,
     ) -> None:
-        self._http = httpx.AsyncClient(**_http_options(url, token, timeout_s), transport=transport)
+        options = _http_options(url, token, timeout_s)
+        self._http = httpx.AsyncClient(
+            **options, transport=transport or (httpx.AsyncHTTPTransport() if is_loopback(url) else None)
+        )
         self._retry_s = retry_s
 
     async def report(self, report: Report, *, wait: bool = False) -> Grant:

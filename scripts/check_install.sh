@@ -15,6 +15,6 @@ import httpx
 from enb_scheduler.testing import embedded_enodeb
 with embedded_enodeb() as url:
     for path in ("/", "/page/main.js", "/swagger/swagger-ui-bundle.js"):
-        httpx.get(url + path).raise_for_status()'
+        httpx.get(url + path, trust_env=False).raise_for_status()'
     venv/bin/pip uninstall -q -y enb-scheduler
 done

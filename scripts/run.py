@@ -10,6 +10,7 @@ python3 scripts/run.py openapi       rewrites openapi/openapi.json
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -37,6 +38,13 @@ def install(extra: str) -> None:
     stamp.write_text(wanted)
 
 
+def wait_for(command: list[str]) -> int:
+    """Ctrl-C reaches the command by itself. It must be left the time to take leave and sum up."""
+    with subprocess.Popen(command) as running:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        return running.wait()
+
+
 def main(arguments: list[str]) -> None:
     if not arguments:
         sys.exit(__doc__)
@@ -48,7 +56,7 @@ def main(arguments: list[str]) -> None:
     install("geo,parquet")
     command = [str(BIN / "python"), "-m", "enb_scheduler", *arguments]
     if os.name == "nt":
-        sys.exit(subprocess.call(command))
+        sys.exit(wait_for(command))
     os.execv(command[0], command)  # So that signals reach the command itself.
 
 
@@ -59,3 +67,5 @@ if __name__ == "__main__":
         main(sys.argv[1:])
     except subprocess.CalledProcessError as error:
         sys.exit(error.returncode)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -8,5 +8,5 @@ import httpx
 from enb_scheduler.testing import embedded_enodeb
 
 with embedded_enodeb() as url:
-    spec = httpx.get(f"{url}/openapi.json").raise_for_status().json()
+    spec = httpx.get(f"{url}/openapi.json", trust_env=False).raise_for_status().json()
 (Path(__file__).parent.parent / "openapi" / "openapi.json").write_text(json.dumps(spec, indent=2) + "\n")

@@ -1,4 +1,5 @@
 import contextlib
+import os
 
 import httpx
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import settings
 
 from enb_scheduler.testing import embedded_enodeb
 
+os.environ["no_proxy"] = "*"  # The tests' own plain clients talk to loopback only.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=80)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.oracles", "tests.support")

@@ -70,10 +70,16 @@ def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = F
     proof = algorithm.place(problem, board)
     if not algorithm.serves_the_rest:
         serve_the_rest(problem, board)
-    _choose_subchannels(problem, board)
-    if problem.share_subframes:
-        proof = _share(problem, board, proof)
-    hidden_node_vehicles = separate_hidden_nodes(problem, board) if protect_hidden_nodes else None
+    shared = _finish(problem, board)
+    hidden_node_vehicles = None
+    while protect_hidden_nodes:
+        hidden_node_vehicles, served = separate_hidden_nodes(problem, board), board.served
+        serve_the_rest(problem, board)  # A move can open a subframe.
+        shared |= _finish(problem, board)
+        if np.array_equal(served, board.served):
+            break
+    if proof and shared:  # It is about schedules that share nothing. For others, only everyone's best rate is proven.
+        proof = Proof(problem.rate_bps.max(axis=1).sum() * (1 + 1e-12))
     return _validated(problem, board, proof, hidden_node_vehicles)
 
 
@@ -81,13 +87,14 @@ def serve_nobody(problem: Problem) -> Allocation:
     return _validated(problem, Board(problem, np.zeros(problem.vehicles, dtype=bool)), None, None)
 
 
-def _share(problem: Problem, board: Board, proof: Proof | None) -> Proof | None:
-    """A proof is about schedules that share nothing. For any other, everyone's best rate is all that is proven."""
-    served = board.served.sum()
+def _finish(problem: Problem, board: Board) -> bool:
+    """Choose subchannels, and share if that is allowed. Returns whether that served anybody."""
+    _choose_subchannels(problem, board)
+    if not problem.share_subframes:
+        return False
+    served = board.served
     share_with_the_rest(problem, board)
-    return proof and (
-        proof if board.served.sum() == served else Proof(problem.rate_bps.max(axis=1).sum() * (1 + 1e-12))
-    )
+    return not np.array_equal(served, board.served)
 
 
 def _validated(problem: Problem, board: Board, proof: Proof | None, hidden_node_vehicles: int | None) -> Allocation:

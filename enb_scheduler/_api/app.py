@@ -14,10 +14,11 @@ from enb_scheduler._api.page import routes as page_routes
 from enb_scheduler._api.routes import operation, vehicles
 from enb_scheduler._api.routes.spec import build_spec
 from enb_scheduler._api.service import Service
+from enb_scheduler._api.transport.connections import Connections
 from enb_scheduler._api.transport.gate import Gate
 
 
-def create_app(service: Service) -> ASGIApp:
+def create_app(service: Service, connections: Connections) -> ASGIApp:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         clock = asyncio.create_task(service.station.keep_time()) if service.settings.clock == "realtime" else None
@@ -42,4 +43,4 @@ def create_app(service: Service) -> ASGIApp:
     page_routes.mount_page_files(app)
     install_error_handlers(app, service.refuse)
     app.openapi = functools.cache(lambda: build_spec(app))  # type: ignore[method-assign]
-    return Gate(app, service)
+    return Gate(app, service, connections)

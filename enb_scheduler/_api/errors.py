@@ -8,11 +8,13 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.routing import Match, Mount
 
 from enb_scheduler._wire.responses import Problem
 
 MEDIA_TYPE = "application/problem+json"
 _MAX_FIELD_CHARS = 160  # An unknown field's name is the caller's text.
+_METHODS = ("GET", "HEAD", "POST", "PATCH", "DELETE")
 _UNION_BRANCH = re.compile(r"list\[")
 
 
@@ -51,10 +53,22 @@ def _indices(location: Sequence[int | str]) -> list[int]:
 
 def install_error_handlers(app: FastAPI, refuse: Callable[[RefusalError], Response]) -> None:
     async def handle(request: Request, error: Exception) -> Response:
-        return refuse(as_refusal(error))
+        refusal = as_refusal(error)
+        if refusal.status == 405:  # Starlette names only the methods of the first route that has the path.
+            refusal.headers = {"Allow": ", ".join(_allowed_methods(request))}
+        return refuse(refusal)
 
     for kind in (RefusalError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, handle)
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    def takes(method: str) -> bool:
+        scope = {"type": "http", "method": method, "path": request.scope["path"], "headers": []}
+        routes = (route for route in request.app.routes if method == "GET" or not isinstance(route, Mount))
+        return any(route.matches(scope)[0] is Match.FULL for route in routes)
+
+    return [method for method in _METHODS if takes("GET" if method == "HEAD" else method)]
 
 
 def as_refusal(error: Exception) -> RefusalError:

@@ -19,7 +19,8 @@ class ServiceSettings(CellSettings):
     max_clusters: int = Field(64, ge=1, description="Most named clusters of one vehicle.")
     max_sinr_db: float = Field(200, gt=0, le=1000, description="SINR must lie within plus or minus this.")
     max_coordinate_m: float = Field(1e8, gt=0, le=1e10, description="Likewise for coordinates.")
+    max_connections: int = Field(12_000, ge=1, description="Most open at once, if the open-file limit allows.")
     max_waits: int = Field(10_000, ge=1, description="Most requests waiting for a cycle at once.")
     max_wait_s: float = Field(
-        5, gt=0, description="Longest wait for a cycle, or for the next part of a request's body."
+        5, gt=0, description="Longest wait for a cycle, a request's headers, or the next part of its body."
     )

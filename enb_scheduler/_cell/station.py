@@ -18,6 +18,7 @@ from enb_scheduler._cell.settings import CellSettings
 # Searches stop this far into the period; the rest is for validation and for the grants to travel.
 _SEARCH_SHARE_OF_PERIOD = 0.5
 _STALL_PERIODS = 5
+_CLOCK_STEP_S = 0.002
 
 logger = logging.getLogger("enb_scheduler")
 
@@ -31,6 +32,7 @@ class Counters:
     missed_cycles: int = 0  # Never ran.
     validation_failures: int = 0
     cycle_time_ms: float = 0.0
+    clock_steps: int = 0
 
 
 class Station:
@@ -125,6 +127,15 @@ class Station:
             self.counters.missed_cycles += upcoming - cycle
             cycle = upcoming
 
+    def _follow_the_wall_clock(self) -> None:
+        """Ticks keep to the steady clock. Grants are dated by the wall clock, which NTP or a suspend may step."""
+        before_s, wall_s, after_s = time.monotonic(), time.time(), time.monotonic()
+        step_s = wall_s - (before_s - self._first_tick_s) - self._origin_s
+        if abs(step_s) > _CLOCK_STEP_S + (after_s - before_s):  # The thread may have been paused between the readings.
+            self._origin_s += step_s
+            self.counters.clock_steps += 1
+            logger.warning("the wall clock stepped by %+.3f s; grants are dated by the new time", step_s)
+
     def _next_tick(self, now_s: float) -> int:
         return math.ceil((now_s - self._first_tick_s) / self._period_s) + 1
 
@@ -136,6 +147,8 @@ class Station:
         self._stop_searching_s = due_s - self._period_s * (1 - _SEARCH_SHARE_OF_PERIOD)
         self._allocating = _off_the_loop(snapshot, lambda: self._stop_searching_s - time.monotonic())
         outcome = await self._allocating
+        if self.cell.settings.clock == "realtime":
+            self._follow_the_wall_clock()
         self.cell.published = outcome
         published_s = time.monotonic()
         self.counters.cycles_run += 1

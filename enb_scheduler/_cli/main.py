@@ -10,6 +10,7 @@ import typer
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
+from enb_scheduler._api.transport.connections import raise_open_file_limit
 from enb_scheduler._cli.demo import demo
 from enb_scheduler._cli.emulate import emulate
 from enb_scheduler._cli.options import expand_flags, setting_name
@@ -33,6 +34,7 @@ for command in (demo, serve, emulate, simulate, reproduce, trace):
 def main() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    raise_open_file_limit()
     threadpool_limits(1)  # The matrices are small; BLAS threads would only fight the event loop for cores.
     try:
         sys.exit(app(sys.argv[1:] or ["--help"], prog_name="enb-scheduler", standalone_mode=False))

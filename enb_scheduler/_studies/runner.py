@@ -57,4 +57,5 @@ def _executor(settings: RunnerSettings, jobs: int) -> Iterator[Executor]:
 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)  # Whatever a job prints must stay out of the results.
     threadpool_limits(1)

@@ -110,6 +110,7 @@ class Status(BaseModel):
     missed_cycles: int = Field(description="Skipped, because the loop was behind.")
     validation_failures: int = Field(description="Cycles whose algorithm raised or made a conflict.")
     cycle_time_ms: float = Field(description="Of the last cycle, from snapshot to publication.")
+    clock_steps: int = Field(0, description="Times that the wall clock jumped, and the grants' times with it.")
 
 
 class Health(BaseModel):

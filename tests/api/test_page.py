@@ -1,5 +1,7 @@
 import contextlib
 import shutil
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -168,3 +170,40 @@ def test_shared_subframes_are_marked(page, start):
     page.goto(str(http.base_url))
     expect(page.locator("#grid-summary")).to_contain_text("1 subframe shared")
     expect(page.locator("#shared-subframe")).to_be_visible()
+
+
+@pytest.fixture
+def behind_a_prefix(http):
+    """A proxy as nginx is by default: it strips /enb, and rewrites Host."""
+
+    class Proxy(BaseHTTPRequestHandler):
+        def forward(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            headers = {name: value for name, value in self.headers.items() if name != "Host"}
+            path = self.path.removeprefix("/enb") if self.path.startswith("/enb/") else "/outside-the-prefix"
+            answer = http.request(self.command, path, content=body, headers=headers)
+            self.send_response_only(answer.status_code)
+            self.send_header("Content-Type", answer.headers.get("Content-Type"))
+            self.end_headers()
+            self.wfile.write(answer.content)
+
+        do_GET = do_POST = forward
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{proxy.server_port}/enb"
+        proxy.shutdown()
+
+
+def test_both_pages_work_behind_a_path_prefix(page, http, behind_a_prefix):
+    page.goto(behind_a_prefix + "/")
+    expect(page.locator("#empty")).to_contain_text(f"--url {behind_a_prefix}")
+    report(http, "car")
+    page.get_by_role("button", name="Step").click()
+    expect(page.locator("#summary")).to_have_text("1 vehicle in 1 cluster")
+    page.get_by_role("link", name="API").click()
+    page.locator('[data-path="/v1/status"]').click()
+    page.get_by_role("button", name="Try it out").click()
+    with page.expect_response("**/v1/status") as answered:
+        page.get_by_role("button", name="Execute").click()
+    assert (answered.value.url, answered.value.status) == (behind_a_prefix + "/v1/status", 200)

@@ -11,7 +11,7 @@ from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.settings import CellSettings
 
 
-def run_clock(monkeypatch, work_s, oversleep_s=lambda now_s: 0.002, until_s=10):
+def run_clock(monkeypatch, work_s, oversleep_s=lambda now_s: 0.002, until_s=10, wall_s=lambda now_s: 1000 + now_s):
     clock, starts_s = SimpleNamespace(now_s=0.0), {}
 
     async def sleep(delay_s):
@@ -25,7 +25,9 @@ def run_clock(monkeypatch, work_s, oversleep_s=lambda now_s: 0.002, until_s=10):
         clock.now_s += work_s(snapshot.cycle)
         return run_cycle(snapshot, seconds_left)
 
-    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock.now_s, time=lambda: 1000.0))
+    monkeypatch.setattr(
+        module, "time", SimpleNamespace(monotonic=lambda: clock.now_s, time=lambda: wall_s(clock.now_s))
+    )
     monkeypatch.setattr(module, "asyncio", SimpleNamespace(sleep=sleep, Lock=asyncio.Lock, Event=asyncio.Event))
     monkeypatch.setattr(module, "_off_the_loop", work)
     station = module.Station(CellSettings())
@@ -54,3 +56,13 @@ def test_a_stalled_event_loop_skips_cycles_too(monkeypatch):
     station, starts_s = run_clock(monkeypatch, lambda cycle: 0.01, oversleep_s, until_s=0.65)
     assert list(starts_s) == [1, 2, 6, 7]
     assert (station.counters.late_cycles, station.counters.missed_cycles) == (0, 3)
+
+
+@pytest.mark.parametrize("step_s", [3600, -0.05])
+def test_grants_follow_a_wall_clock_that_steps(monkeypatch, step_s):
+    station, starts_s = run_clock(
+        monkeypatch, lambda cycle: 0.01, wall_s=lambda now_s: 1000 + now_s + step_s * (now_s > 5)
+    )
+    assert list(starts_s) == list(range(1, 101))
+    assert station.valid_from_s(100) == pytest.approx(1010 + step_s)
+    assert station.counters.clock_steps == 1

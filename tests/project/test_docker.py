@@ -10,7 +10,7 @@ import httpx
 import pytest
 import yaml
 
-from tests.support import ROOT, address_of, environment, eventually, process
+from tests.support import ROOT, address_of, dead_port, environment, eventually, process
 
 COMPOSE = ROOT / "docker" / "compose.yaml"
 DOCKERFILE = (ROOT / "docker" / "Dockerfile").read_text()
@@ -42,7 +42,10 @@ def test_the_services_commands_work_together_when_scaled_and_with_a_trace(tmp_pa
     with process(*SERVICES["enodeb"]["command"], **variables_of("enodeb"), ENB_PORT="0") as enodeb:
         url = address_of(enodeb)
         health_check = json.loads(re.search(r"HEALTHCHECK.*?CMD (\[.*?\])\n", DOCKERFILE, re.DOTALL)[1])
-        subprocess.run([sys.executable, *health_check[1:]], env=environment(ENB_PORT=url.split(":")[2]), check=True)
+        with dead_port() as port:
+            proxied = environment(ENB_PORT=url.split(":")[2], http_proxy=f"http://127.0.0.1:{port}", no_proxy="")
+            subprocess.run([sys.executable, *health_check[1:]], env=proxied, check=True)
+        assert variables_of("fleet")["no_proxy"] == variables_of("fleet")["NO_PROXY"] == "*"
 
         def fleet(**chosen):
             return process(*SERVICES["fleet"]["command"], **variables_of("fleet", **chosen) | {"ENB_URL": url})

@@ -17,6 +17,7 @@ from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem, Proof
 from enb_scheduler._allocation.rotation import serve_the_rest
 from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._native_output import native_output_to_stderr
 
 _OPTIMAL = 0
 _SOLVER_UNITS = 1e3  # For the best rate. HiGHS stops within 1e-6 of the optimum, so within 1e-9 of one rate.
@@ -97,9 +98,10 @@ class _Program:
         options: Any = {"time_limit": time_limit_s, "node_limit": self._max_nodes, "mip_rel_gap": 0, "presolve": False}
         constraints = [self._half_duplex, *self._service]
         bounds = Bounds(self._fixed.ravel(), 1)
-        return milp(
-            -values, integrality=np.ones(len(values), int), bounds=bounds, constraints=constraints, options=options
-        )
+        with native_output_to_stderr():
+            return milp(
+                -values, integrality=np.ones(len(values), int), bounds=bounds, constraints=constraints, options=options
+            )
 
     def put_on(self, board: Board, solution: Floats) -> None:
         board.remove(np.flatnonzero(~board.kept))

@@ -37,10 +37,16 @@ async def live_state(request: Request, since: int = 0) -> Response:
     return json_response({"config": settings, **service_of(request).live_feed.state(since)})
 
 
+@router.get("/docs/openapi.json")
+async def spec_for_the_page(request: Request) -> Response:
+    """With a relative server, so that "Try it out" works behind any path prefix."""
+    return json_response(request.app.openapi() | {"servers": [{"url": ".."}]})
+
+
 @router.get("/docs")
 async def api_page() -> Response:
     page = get_swagger_ui_html(
-        openapi_url="openapi.json",
+        openapi_url="docs/openapi.json",
         title="enb-scheduler API",
         swagger_js_url="swagger/swagger-ui-bundle.js",
         swagger_css_url="swagger/swagger-ui.css",

@@ -26,7 +26,7 @@ _CAUSES = {
     415: "Wrong Content-Type.",
     422: "A field is wrong.",
     429: "Too many requests are waiting, or on their way.",
-    503: "The loop has stalled, or the service is stopping.",
+    503: "Too many connections are open, the loop has stalled, or the service is stopping.",
 }
 BODY_REFUSALS = (400, 408, 413, 415, 422, 429)
 REPORT_EXAMPLES: dict[str, dict[str, Any]] = {
@@ -62,5 +62,5 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
     for path, operations in spec["paths"].items():
         for operation in operations.values() if path.startswith("/v1/") else ():
             operation["security"] = [{}, {"token": []}]  # Needed only where one is set.
-            operation["responses"] |= {str(status): answer for status, answer in refusals(401, 403).items()}
+            operation["responses"] |= {str(status): answer for status, answer in refusals(401, 403, 503).items()}
     return spec

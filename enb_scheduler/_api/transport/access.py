@@ -18,7 +18,7 @@ def require_access(scope: Scope, settings: ServiceSettings) -> None:
     headers = dict(scope["headers"])
     has_token = _require_token(scope, headers.get(b"authorization", b""), settings)
     if b"origin" in headers and scope["method"] not in _READ_ONLY_METHODS:
-        _require_own_page(headers[b"origin"].decode("latin-1"), headers.get(b"host", b"").decode("latin-1"), has_token)
+        _require_own_page(headers, has_token)
 
 
 def exposure_warning(settings: ServiceSettings, address: str) -> str | None:
@@ -48,12 +48,15 @@ def _require_token(scope: Scope, authorization: bytes, settings: ServiceSettings
     return is_vehicle or is_operator
 
 
-def _require_own_page(origin: str, host: str, has_token: bool) -> None:
+def _require_own_page(headers: dict[bytes, bytes], has_token: bool) -> None:
     """Only browsers send Origin, and they always do with a request that can change something."""
-    if origin not in (f"http://{host}", f"https://{host}"):
+    host = headers[b"origin"].partition(b"://")[2]
+    # A proxy may rewrite Host. No page on another site can set the other two.
+    own = host and host in (headers.get(b"host"), headers.get(b"x-forwarded-host"))
+    if not own and headers.get(b"sec-fetch-site") != b"same-origin":
         raise RefusalError(403, "Origin", "a page on another site may not change anything here")
     # Another site can point its own name at this address and so pass for the same origin (DNS rebinding).
-    if not has_token and not _is_fixed_address(host):
+    if not has_token and not _is_fixed_address(host.decode("latin-1")):
         raise RefusalError(403, "Host", "from a browser, use localhost or an IP address, or a token")
 
 

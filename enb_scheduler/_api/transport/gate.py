@@ -1,4 +1,4 @@
-"""What every request passes before FastAPI: the access check, and a shortcut for the busiest route."""
+"""What comes before FastAPI: the connection limit, the access check, and a shortcut for the busiest route."""
 
 import re
 
@@ -9,20 +9,26 @@ from enb_scheduler._api.errors import RefusalError, as_refusal
 from enb_scheduler._api.routes import vehicles
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.transport.access import require_access
+from enb_scheduler._api.transport.connections import Connections
 
 _REPORT_PATH = re.compile("/v1/vehicles/([^/]+)/reports")
+_ALWAYS_ANSWERED = ("/healthz", "/readyz", "/metrics")
 _WAIT_BY_QUERY = {b"": False, b"wait=true": True}
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, service: Service) -> None:
-        self._app, self._service = app, service
+    def __init__(self, app: ASGIApp, service: Service, connections: Connections) -> None:
+        self._app, self._service, self._connections = app, service, connections
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         handler: ASGIApp = self._app
         if scope["type"] == "http":
             scope["app"] = self._app
+            if scope["method"] == "HEAD":  # On a copy, so that uvicorn still leaves the body out.
+                scope = {**scope, "method": "GET"}
             try:
+                if not scope["state"]["connection_admitted"] and scope["path"] not in _ALWAYS_ANSWERED:
+                    raise self._connections.too_many()
                 require_access(scope, self._service.settings)
                 handler = await self._route(scope, receive)
             except RefusalError as refusal:

@@ -1,18 +1,10 @@
 """Uvicorn writes an answer's head and body apart. Joined, they cost one system call and wake the client once."""
 
 import asyncio
-from typing import Any, cast
-
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from typing import Any
 
 
-class JoiningHttpProtocol(HttpToolsProtocol):
-    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
-        self.transport = cast(asyncio.Transport, _JoiningTransport(transport))
-
-
-class _JoiningTransport:
+class JoiningTransport:
     """Holds a write until the next one, and no longer than this turn of the loop."""
 
     def __init__(self, transport: asyncio.Transport) -> None:

@@ -1,6 +1,7 @@
 """One eNodeB under uvicorn, on a socket that is bound before anything else starts."""
 
 import asyncio
+import functools
 import logging
 import os
 import socket
@@ -8,6 +9,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import cast
 
 import uvicorn
 
@@ -15,9 +17,11 @@ from enb_scheduler._api.app import create_app
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.access import exposure_warning
-from enb_scheduler._api.transport.joined_writes import JoiningHttpProtocol
+from enb_scheduler._api.transport.connections import Connections
+from enb_scheduler._api.transport.protocol import Protocol
 
 _GRACE_S = 0.4
+_TICKS_BETWEEN_SWEEPS = 5  # Uvicorn ticks ten times a second.
 
 logger = logging.getLogger("enb_scheduler")
 
@@ -25,15 +29,16 @@ logger = logging.getLogger("enb_scheduler")
 class Server(uvicorn.Server):
     def __init__(self, settings: ServiceSettings) -> None:
         self.service = Service(settings)
+        self._connections = Connections(self.service)
         self._listener = _listen(settings.host, settings.port)
         host, port = self._listener.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         if warning := exposure_warning(settings, host):
             logger.warning(warning)
         config = uvicorn.Config(
-            create_app(self.service),
+            create_app(self.service, self._connections),
             workers=1,  # Whatever WEB_CONCURRENCY says: two workers would be two schedulers.
-            http=JoiningHttpProtocol,
+            http=cast(type[asyncio.Protocol], functools.partial(Protocol, limits=self._connections)),
             ws="none",
             log_config=None,
             log_level="warning",
@@ -48,6 +53,11 @@ class Server(uvicorn.Server):
     def serve_until_stopped(self) -> None:
         with self._listener:
             self.run([self._listener])
+
+    async def on_tick(self, counter: int) -> bool:
+        if counter % _TICKS_BETWEEN_SWEEPS == 0:
+            self._connections.close_stalled()
+        return await super().on_tick(counter)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self.service.station.close()  # Uvicorn lets open requests finish, so answer the waiting ones now.

@@ -27,7 +27,7 @@ function render() {
   const { config, vehicles } = cell;
   byId("empty").hidden = vehicles.length > 0;
   byId("cell").hidden = vehicles.length === 0;
-  byId("empty-command").textContent = `enb-scheduler emulate --scenario freeway --url ${location.origin}`;
+  byId("empty-command").textContent = `enb-scheduler emulate --scenario freeway --url ${new URL(".", location).href.slice(0, -1)}`;
   byId("empty-manual").hidden = config.clock !== "manual";
   if (!vehicles.length) return;
 

@@ -1,0 +1,102 @@
+"""Who has a connection, who is past the limit, and whose request has stalled before its headers ended."""
+
+import asyncio
+import contextlib
+import logging
+import sys
+import time
+from http import HTTPStatus
+from typing import Protocol
+
+from enb_scheduler._api.errors import MEDIA_TYPE, RefusalError
+from enb_scheduler._api.service import Service
+
+_SPARE_CONNECTIONS = 32  # Past the limit, so that they can be told so, and health checks get through.
+_OTHER_FILES = 64
+
+logger = logging.getLogger("enb_scheduler")
+
+
+class Connection(Protocol):
+    transport: asyncio.Transport
+    head_due_s: float
+
+
+class Connections:
+    def __init__(self, service: Service) -> None:
+        self._service, self.stall_s = service, service.settings.max_wait_s
+        self.most = max(
+            1, min(service.settings.max_connections, _open_file_limit() - _SPARE_CONNECTIONS - _OTHER_FILES)
+        )
+        self._admitted: set[Connection] = set()
+        self._spare: dict[Connection, None] = {}  # Oldest first.
+        self._warned = False
+
+    def add(self, connection: Connection) -> None:
+        if not self.admit(connection):
+            self._spare[connection] = None
+            if len(self._spare) > _SPARE_CONNECTIONS:
+                self._refuse(next(iter(self._spare)), self.too_many())
+
+    def admit(self, connection: Connection) -> bool:
+        if len(self._admitted) < self.most:
+            self._admitted.add(connection)
+            self._spare.pop(connection, None)
+        return connection in self._admitted
+
+    def discard(self, connection: Connection) -> None:
+        self._admitted.discard(connection)
+        self._spare.pop(connection, None)
+
+    def too_many(self) -> RefusalError:
+        remedy = "--max-connections" if self.most == self._service.settings.max_connections else "the open-file limit"
+        cause = f"the service takes at most {self.most} connections; raise {remedy}, or send batches"
+        if not self._warned:
+            self._warned = True
+            logger.warning("refusing connections: %s", cause)
+        return RefusalError(503, None, cause, {"Retry-After": "1"})
+
+    def close_stalled(self) -> None:
+        now_s = time.monotonic()
+        for connection in [each for each in (*self._admitted, *self._spare) if each.head_due_s < now_s]:
+            self.turn_away(connection, 408, "the request's headers stalled")
+
+    def turn_away(self, connection: Connection, status: int, cause: str) -> None:
+        self._refuse(connection, RefusalError(status, None, cause))
+
+    def _refuse(self, connection: Connection, refusal: RefusalError) -> None:
+        """Where there is no whole request for the application to answer."""
+        body = bytes(self._service.refuse(refusal).body)
+        headers = {
+            "Content-Type": MEDIA_TYPE,
+            "Content-Length": len(body),
+            "Connection": "close",
+            **(refusal.headers or {}),
+        }
+        lines = [
+            f"HTTP/1.1 {refusal.status} {HTTPStatus(refusal.status).phrase}",
+            *(f"{name}: {value}" for name, value in headers.items()),
+        ]
+        connection.transport.write("\r\n".join([*lines, "\r\n"]).encode() + body)
+        connection.transport.close()
+        self.discard(connection)
+
+
+def raise_open_file_limit() -> None:
+    """Process-wide, and so for the commands alone."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        for wanted in (10_240, 2**20 if hard == resource.RLIM_INFINITY else hard):  # macOS may grant only the first.
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def _open_file_limit() -> int:
+    if sys.platform == "win32":
+        return sys.maxsize
+    import resource
+
+    soft = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return sys.maxsize if soft == resource.RLIM_INFINITY else soft
