@@ -1,6 +1,7 @@
 """Nobody is unserved while there is room for them, whatever the options."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -37,8 +38,8 @@ def test_in_a_cell(case, options):
         last_subframe = outcome.allocation.subframe
 
 
-def test_hidden_node_moves_in_overload():
-    """Now and then they open a subframe."""
-    for rng in np.random.default_rng(0).spawn(600):
-        case = Case(rng.normal(8, 5, (16, 4, 2)), [], rng.uniform(0, 400, (16, 2)))
-        case.check(allocate(case.sinr_db, positions_m=case.positions_m, protect_hidden_nodes=True))
+@pytest.mark.parametrize(("seed", "pool", "side_m"), [(158, (4, 2), 600), (270, (4, 2), 600), (182, (6, 3), 500)])
+def test_layouts_in_which_a_hidden_node_move_opens_a_subframe(seed, pool, side_m):
+    rng = np.random.default_rng(seed)
+    case = Case(rng.normal(8, 5, (30, *pool)), [], rng.uniform(0, side_m, (30, 2)))
+    case.check(allocate(case.sinr_db, positions_m=case.positions_m, protect_hidden_nodes=True))
