@@ -11,20 +11,33 @@ from enb_scheduler._traffic.traces.trace import Trace
 
 
 def trace(
-    file: Annotated[Path, typer.Argument(help="SUMO FCD, ns-2 mobility, or a table of time, id, x and y.")],
+    file: Annotated[Path, typer.Argument(help="SUMO FCD, ns-2, BonnMotion, GPX, or a table of time, id, x and y.")],
     settings: Annotated[TraceSettings, Flags("Reading a trace")],
+    plot: Annotated[Path | None, typer.Option(help="Draw the tracks to this PNG file.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Say what a mobility file holds.
 
     Example: enb-scheduler trace city.xml.gz --json
     """
-    found = Trace(file, settings).describe()
+    opened = Trace(file, settings)
+    found = opened.describe()
+    if plot:
+        from enb_scheduler._studies.track_plot import draw_tracks  # Matplotlib is slow to import.
+
+        if plot.exists() and plot.samefile(file):
+            raise ValueError("--plot would overwrite the trace")
+        title = "{name}: {vehicles} vehicles, {duration_s:g} s".format(name=file.name, **found)
+        draw_tracks(opened.moves(), opened.end_s, title, plot)
     if as_json:
         print(json.dumps(found, indent=2))
         return
     print_notes(found["notes"])
     print(
         "{format} in {coordinates}: {vehicles} vehicles, {peak_vehicles} at once, "
-        "over {width_m:.0f} x {height_m:.0f} m and {duration_s:g} s from t = {start_s:g} s".format(**found)
+        "over {width_m:.0f} x {height_m:.0f} m and {duration_s:g} s from t = {start_s:.12g} s".format(**found)
     )
+    print(f"median_speed_mps: {found['median_speed_mps']:g}")
+    for key in ("columns", "units"):
+        if chosen := [f"{role} = {value}" for role, value in found[key].items() if value]:
+            print(f"{key}: {', '.join(chosen)}")

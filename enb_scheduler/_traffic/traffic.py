@@ -18,6 +18,7 @@ from enb_scheduler._traffic.traces.samples import TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace
 
 Scenario = Literal["figure-3", "figure-7", "figure-8", "freeway", "urban", "crossing"]
+_LONGEST_USUAL_PERIOD_S = 1.0  # The last frame comes up to a period before the end.
 
 
 class TrafficSettings(TraceSettings):
@@ -64,7 +65,13 @@ class Traffic:
 
     @property
     def notes(self) -> list[str]:
-        return self.trace.notes if self.trace else []
+        if not self.trace:
+            return []
+        wait_s, duration_s = self.trace.first_vehicle_s - self.trace.start_s, self.settings.duration_s or math.inf
+        if self.settings.still or wait_s < duration_s - _LONGEST_USUAL_PERIOD_S or not wait_s:
+            return self.trace.notes
+        late = f"The first vehicle appears {wait_s:g} s into the trace, and the run ends at {duration_s:g} s"
+        return [*self.trace.notes, f"{late} (see --duration-s)."]
 
     @property
     def duration_s(self) -> float:

@@ -13,6 +13,7 @@ from enb_scheduler._traffic.traces.playback import play
 from enb_scheduler._traffic.traces.samples import TraceError, TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace
 from tests.support import fcd_xml, mutations
+from tests.traffic.playing import frames
 
 ROWS = [(0, "a", 1000.5, 0), (0, "Zoë", -300, 20), (1, "a", 1010.5, 0), (1, "Zoë", -300, 30), (2, "a", 1030.5, 0)]
 EVERY_HALF_SECOND = [
@@ -65,20 +66,6 @@ SAME_TRAFFIC = {
     "ns-2 from SUMO": EXPORTED,
     "ns-2, every speed 0": lines('$ns_ at {} "$node_({}) setdest {} {} 0.00"'),
 }
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(content, **settings):
-        path = tmp_path / "no-telling-name"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return Trace(path, TraceSettings(**settings))
-
-    return load
-
-
-def frames(trace, period_s):
-    return [dict(zip(frame.ids, frame.positions_m.tolist(), strict=True)) for frame in play(trace, period_s)]
 
 
 @pytest.mark.parametrize("form", SAME_TRAFFIC)
@@ -166,7 +153,7 @@ REFUSALS = [
     ("0;a;1,234;500\n", "line 1: x is '1,234', with decimals or thousands; say which with --decimal"),
     ("0,0,a,1000,5,0,0\n", "line 1: "),
     ("0,7,1000,5,0,0\n", "--columns"),
-    ("time (ms),id,x,y\n" + lines("{},{},{},{}"), "line 1: the header has no time column in seconds"),
+    ("time (days),id,x,y\n" + lines("{},{},{},{}"), "line 1: the header has no time column (not known: 'time (days)')"),
     (CSV + "3,a,10,5,0\n", "line 7: 5 values for 4 columns"),
     (CSV + "3,a,east,0\n", "line 7: x is 'east'"),
     (CSV + "3,a,nan,0\n", "line 7: x is 'nan'"),

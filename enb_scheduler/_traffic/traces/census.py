@@ -4,12 +4,13 @@ import itertools
 import math
 from collections.abc import Iterable
 
+from enb_scheduler._traffic.traces.plausibility import Motion
 from enb_scheduler._traffic.traces.samples import Move, TraceError
 
 
 class Census:
     def __init__(self, moves: Iterable[Move], last_event_s: float) -> None:
-        self.peak_vehicles = 0
+        self.peak_vehicles, self.first_vehicle_s, self.motion = 0, math.inf, Motion()
         self._low, self._high = [math.inf, math.inf], [-math.inf, -math.inf]
         seen: set[str] = set()
         present: dict[str, Move] = {}
@@ -20,6 +21,8 @@ class Census:
                 present[move.vehicle_id] = move
                 if move.leave_s >= time_s:
                     seen.add(move.vehicle_id)
+                    self.first_vehicle_s = min(self.first_vehicle_s, time_s)
+                    self.motion.add(move, before)
                     self._visit((move.x, move.y))
             present = {name: move for name, move in present.items() if move.leave_s >= time_s}
             self.peak_vehicles = max(self.peak_vehicles, len(present))

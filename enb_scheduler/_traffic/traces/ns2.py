@@ -15,6 +15,11 @@ _NODE = r"\$node_?\((?P<node>[^)]{1,1000})\)\s+(?P<words>[^\"};#]*)"
 _UNTIMED = re.compile(_NODE + r"(?:[;#].*)?", re.IGNORECASE)
 _TIMED = re.compile(r"\$ns_?\s+at\s+(?P<time>\S+)\s+[\"{]\s{0,9}\\?" + _NODE + r"[\"}]\s*(?:[;#].*)?", re.IGNORECASE)
 _NUMBERS_AFTER = {"setdest": 3, "set x_": 1, "set y_": 1, "set z_": 1, "switch on": 0, "switch off": 0}
+_MOVES_NOTHING = re.compile(
+    r"\$node_?\([^)]{1,1000}\)\s+(random-motion\s+0|reset|start|stop|color|label|shape|radius|log-movement|attach)\b"
+    r"|^\s*(set|puts|\$god_|\$ns_?(?!\s+at\s))\s",
+    re.IGNORECASE,
+)
 _SAME_PLACE_M = 0.011
 
 
@@ -110,7 +115,7 @@ class Ns2Script:
         if not starts_there or self._destinations < (1 if self._initial else 3) * len(nodes):
             return False
         steps = (Sample(command.time_s, command.node) for command in self._timed())
-        return Survey(steps).longest_gap_s == 0
+        return Survey(steps).in_step
 
     def _nodes(self) -> dict[str, None]:
         return dict.fromkeys([*self._initial, *self._first_destination])
@@ -132,6 +137,8 @@ class Ns2Script:
         )
         for line, text in self._lines():
             if "$node" not in text.lower() or text.lstrip().startswith("#"):
+                continue
+            if "setdest" not in text.lower() and _MOVES_NOTHING.search(text):
                 continue
             try:
                 command = _parse(text.strip(), line, numbers)

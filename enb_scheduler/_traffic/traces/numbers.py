@@ -14,6 +14,7 @@ _GROUPED = {
 }
 _SPACED_GROUP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _MAX_MAGNITUDE = 1e15
+_MAX_TIME = 1e19  # Nanoseconds since 1970 fit.
 
 
 class NumberFormat:
@@ -23,7 +24,7 @@ class NumberFormat:
         chosen = {"point": ".", "comma": ","}.get(decimal or "")
         self._mark = chosen or next(filter(None, map(_mark_in, examples)), None)
 
-    def parse(self, text: str, name: str, line: int) -> float:
+    def parse(self, text: str, name: str, line: int, limit: float = _MAX_MAGNITUDE) -> float:
         plain = text
         if self._mark != "." or not text.replace(".", "").isdigit():
             plain = self._plain(text, name, line)
@@ -31,7 +32,7 @@ class NumberFormat:
             value = float(plain)
         except ValueError:
             raise TraceError(f"{name} is {shown(text)}, which is not a number", line) from None
-        if not abs(value) < _MAX_MAGNITUDE or "_" in text:
+        if not abs(value) < limit or "_" in text:
             raise TraceError(f"{name} is {shown(text)}, which is not a finite number of usable size", line)
         return value
 
@@ -40,7 +41,7 @@ class NumberFormat:
         if ":" in text and (clock := _CLOCK_TIME.fullmatch(text.strip())):
             days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
             return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
-        return self.parse(text, "time", line)
+        return self.parse(text, "time", line, _MAX_TIME)
 
     def _plain(self, text: str, name: str, line: int) -> str:
         text = _SPACED_GROUP.sub("", text.strip().replace("\N{MINUS SIGN}", "-"))

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from enb_scheduler._extras import import_extra
-from enb_scheduler._traffic.traces.columns import Columns, Row, named_columns
+from enb_scheduler._traffic.traces.columns import columns_for
 from enb_scheduler._traffic.traces.numbers import NumberFormat
+from enb_scheduler._traffic.traces.rows import Row, row_samples
 from enb_scheduler._traffic.traces.samples import Findings, Sample, TraceError, TraceSettings
 from enb_scheduler._traffic.traces.text import open_bytes
 
@@ -29,7 +30,5 @@ def read_parquet(path: Path, settings: TraceSettings, findings: Findings) -> Ite
         except Exception as error:  # Arrow has many kinds for a damaged file.
             raise TraceError(f"the Parquet file is damaged or cut off: {error}") from None
 
-    columns = named_columns(settings.columns) if settings.columns else Columns(next(header_and_rows())[1])
-    if columns.missing:
-        raise TraceError(f"the Parquet file has no {columns.missing[0]} column; name its columns with --columns")
-    return columns.samples(lambda: (row for row in header_and_rows() if row[0]), NumberFormat("point"), findings)
+    columns = columns_for(next(header_and_rows())[1], settings.columns)
+    return row_samples(columns, lambda: (row for row in header_and_rows() if row[0]), NumberFormat("point"), findings)

@@ -1,9 +1,9 @@
 """What the readers share: their settings and their output."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Coordinates = Literal["metres", "degrees"]
 
@@ -19,6 +19,18 @@ class TraceSettings(BaseModel):
         None, description="In ns-2: where a node heads for, or, as SUMO writes it, where it is."
     )
     max_gap_s: float | None = Field(None, ge=0, description="A vehicle stays through gaps in its samples this long.")
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = Field(None, description="Of a trace's times.")
+    frame_rate_hz: float | None = Field(None, ge=1e-6, description="A trace's times count frames, at this rate.")
+    length_unit: Literal["m", "ft", "cm", "mm", "km"] | None = Field(None, description="Of a trace's x and y.")
+    trust_trace: bool = Field(False, description="Play a trace even if it does not look like road traffic.")
+
+    @model_validator(mode="after")
+    def _units_agree(self) -> Self:
+        if self.time_unit and self.frame_rate_hz:
+            raise ValueError("choose one of --time-unit and --frame-rate-hz")
+        if self.length_unit and self.coordinates == "degrees":
+            raise ValueError("--length-unit does not go with --coordinates degrees")
+        return self
 
 
 class TraceError(ValueError):
@@ -27,7 +39,10 @@ class TraceError(ValueError):
 
 
 class Sample(NamedTuple):
-    """A vehicle's position at one time. With an empty id, it only says that a step exists."""
+    """A vehicle's position at one time. With an empty id, it only says that a step exists.
+
+    Readers give the file's own numbers; `Units.convert` makes them seconds and metres.
+    """
 
     time_s: float
     vehicle_id: str = ""
@@ -61,10 +76,25 @@ class Findings:
     """What a reader learns about a file besides its samples."""
 
     coordinates: Coordinates | None = None
+    axes_named: bool = False  # The file says which of x and y is the latitude.
+    time_unit: str | None = None
+    length_unit: str | None = None
+    length_reason: str | None = None  # A note, where the length unit comes from a known layout.
+    speed_unit: str | None = None
+    format_fixes_units: bool = False
+    columns: dict[str, str] = field(default_factory=dict)  # Each role's column.
+    order_guessed: bool = False  # Nothing names a table's columns.
+    id_before_time: bool = False
+    vehicles_with_skips: set[str] = field(default_factory=set)
+    _first_skips: dict[str, int] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)  # A set that keeps its order.
 
     def note(self, text: str) -> None:
         self.notes[text] = None
+
+    def skip(self, what: str, vehicle_id: str, line: int) -> None:
+        self.vehicles_with_skips.add(vehicle_id)
+        self.note(f"{what} were skipped, the first on line {self._first_skips.setdefault(what, line)}.")
 
 
 def shown(text: str) -> str:

@@ -1,28 +1,44 @@
 """One pass over a trace's samples, for what must be known before it can be played."""
 
 import math
+import random
 import statistics
+from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 
-from enb_scheduler._traffic.traces.samples import Coordinates, Findings, Sample, TraceError
+from enb_scheduler._traffic.traces.samples import Sample, TraceError
 
-_METRES_PER_DEGREE = 111_000
-_MAX_DEGREES_PER_S = 0.01  # Over 1 km/s.
-_MAX_DEGREES_ACROSS = 10  # About 1,000 km.
+Link = tuple[Sample, Sample]  # A vehicle's sample, and its next.
+
 _INTERVALS_KEPT = 2_000
+_OWN_INTERVALS_KEPT = 9
+_LINKS_KEPT = 1_000
+
+
+@dataclass(slots=True)
+class Sampling:
+    """How often one vehicle is seen."""
+
+    links: int = 0
+    links_to_last_step: int = 0
+    intervals_s: list[float] = field(default_factory=list)
 
 
 class Survey:
     """Its memory grows with the number of vehicles, not with the length of the trace."""
 
     def __init__(self, samples: Iterable[Sample]) -> None:
-        self.time_ordered = True
+        self.time_ordered = self.whole_times = True
+        self.has_speeds = False
         self.start_s, self.end_s = math.inf, -math.inf
         self.low_x = self.low_y = math.inf
         self.high_x = self.high_y = -math.inf
+        self.top_speed = self.longest_step_s = 0.0
+        self.sampling: dict[str, Sampling] = defaultdict(Sampling)
+        self.moving_links: list[Link] = []  # An even draw from the whole trace.
+        self._moving_count, self._random = 0, random.Random(0)
         self._intervals_s: list[float] = []
-        self._links = self._links_to_last_step = 0
-        self._moved = self._elapsed_s = self._moved_at_speed = self._driven_m = 0.0
         last: dict[str, Sample] = {}
         step_before_s = -math.inf
         for sample in samples:
@@ -30,8 +46,10 @@ class Survey:
                 self.time_ordered = False
             elif sample.time_s > self.end_s:
                 step_before_s, self.end_s = self.end_s, sample.time_s
+                self.whole_times &= sample.time_s % 1 == 0
             self.start_s = min(self.start_s, sample.time_s)
             if sample.vehicle_id:
+                self.has_speeds |= sample.speed_mps is not None
                 self.low_x, self.high_x = min(self.low_x, sample.x), max(self.high_x, sample.x)
                 self.low_y, self.high_y = min(self.low_y, sample.y), max(self.high_y, sample.y)
                 if (before := last.get(sample.vehicle_id)) and before.time_s < sample.time_s:
@@ -39,37 +57,25 @@ class Survey:
                 last[sample.vehicle_id] = sample
         if not last:
             raise TraceError("no vehicle positions were found in it")
+        self.interval_s = statistics.median(self._intervals_s or [0.0])
+        links = sum(own.links for own in self.sampling.values())
+        self.in_step = sum(own.links_to_last_step for own in self.sampling.values()) >= 0.75 * links
 
     def _link(self, before: Sample, after: Sample, step_before_s: float) -> None:
         interval_s, moved = after.time_s - before.time_s, math.hypot(after.x - before.x, after.y - before.y)
-        self._links += 1
-        self._links_to_last_step += before.time_s == step_before_s
+        own = self.sampling[after.vehicle_id]
+        own.links += 1
+        if before.time_s == step_before_s:
+            own.links_to_last_step += 1
+            self.longest_step_s = max(self.longest_step_s, interval_s)
+        if own.links <= _OWN_INTERVALS_KEPT:
+            own.intervals_s.append(interval_s)
         if len(self._intervals_s) < _INTERVALS_KEPT:
             self._intervals_s.append(interval_s)
-        self._moved += moved
-        self._elapsed_s += interval_s
-        if before.speed_mps is not None and after.speed_mps is not None:
-            self._moved_at_speed += moved
-            self._driven_m += interval_s * abs(before.speed_mps + after.speed_mps) / 2
-
-    @property
-    def longest_gap_s(self) -> float:
-        """0 where vehicles are sampled together, so that a missed step is an absence."""
-        in_step = self._links_to_last_step >= 0.75 * self._links
-        return 0.0 if in_step else 3 * statistics.median(self._intervals_s)
-
-    def coordinates(self, findings: Findings) -> Coordinates:
-        """For a file that does not say. Small numbers are metres only on evidence."""
-        if max(map(abs, (self.low_x, self.high_x, self.low_y, self.high_y))) > 180:
-            return "metres"
-        if self._driven_m and 0.1 < self._moved_at_speed * _METRES_PER_DEGREE / self._driven_m < 10:
-            findings.note("Its speeds show that x and y are longitude and latitude.")
-            return "degrees"
-        if self._moved > _MAX_DEGREES_PER_S * self._elapsed_s:
-            return "metres"
-        if max(self.high_x - self.low_x, self.high_y - self.low_y) > _MAX_DEGREES_ACROSS:
-            findings.note("x and y were read as metres, since as degrees they would span over 1,000 km.")
-            return "metres"
-        raise TraceError(
-            "x and y could be metres, or longitude and latitude; say which with --coordinates metres|degrees"
-        )
+        self.top_speed = max(self.top_speed, moved / interval_s)
+        if moved or after.speed_mps:
+            self._moving_count += 1
+            if len(self.moving_links) < _LINKS_KEPT:
+                self.moving_links.append((before, after))
+            elif (slot := int(self._random.random() * self._moving_count)) < _LINKS_KEPT:
+                self.moving_links[slot] = (before, after)

@@ -4,17 +4,21 @@ import csv
 import re
 from dataclasses import dataclass
 
-from enb_scheduler._traffic.traces.columns import REQUIRED, Columns, named_columns
-from enb_scheduler._traffic.traces.samples import TraceError, TraceSettings
+from enb_scheduler._traffic.traces.clock import DATE
+from enb_scheduler._traffic.traces.columns import NAME_THEM, REQUIRED, Columns, named_columns
+from enb_scheduler._traffic.traces.samples import Findings, TraceError, TraceSettings
 
 Line = tuple[int, str]
 
 BLANKS = " "
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
-_PLAIN_COLUMNS = [*REQUIRED, "speed"]
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,:']*(?:\s\d{3}(?:[.,]\d+)?)*(?:[eE][-+]?\d+)?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?]|#+)[,;\t]")
-_NAME_THEM = "name its columns with --columns, as in id,time,-,x,y"
+_EPOCH_S, _EPOCH_MS = re.compile(r"1\d{9}(\.\d*)?"), re.compile(r"1\d{12}")
+_DEGREES = re.compile(r"-?\d{1,3}\.\d{3,}")
+# NGSIM's text files have these first, of 18 columns on a freeway and 24 on a street, and no header.
+_NGSIM = ["Vehicle_ID", "Frame_ID", "Total_Frames", "Global_Time", "Local_X", "Local_Y", *"-----", "v_Vel"]
+_NGSIM_WIDTHS = (18, 24)
 
 
 @dataclass(frozen=True)
@@ -23,62 +27,148 @@ class TableLayout:
     columns: Columns
     first_line: int
     header: list[str] | None
+    width: int
+    repeats_from: int | None = None  # A row holds a whole track, repeating the columns from here on.
 
 
-def find_layout(head: list[Line], settings: TraceSettings) -> TableLayout:
+def find_layout(head: list[Line], settings: TraceSettings, findings: Findings) -> TableLayout:
     """The first line that is a header, or a row of data, under some separator."""
     named = named_columns(settings.columns) if settings.columns else None
     for index, (number, text) in enumerate(head):
-        for separator in _SEPARATORS:
-            fields = split_fields(text.lstrip("#% "), separator, number)
-            if not (found := Columns(fields)).missing:
-                if is_comment(text):  # A commented header need not be separated as the rows are.
-                    below = next((line for _, line in head[index:] if not is_comment(line)), text)
-                    separator = next(
-                        (s for s in _SEPARATORS if len(split_fields(below, s, number)) == found.width), separator
-                    )
-                return TableLayout(separator, named or found, number, fields)
-        if not is_comment(text) and (layout := _headerless(head[index:], named)):
-            if index and not named:
-                _refuse_unknown_header(head[index - 1], layout)
+        if layout := _known_header(head[index:], named):
             return layout
+        if is_comment(text) or not _is_row(text, number, named):
+            continue
+        if index and (layout := _unknown_header(head[index - 1], head[index], named)):
+            return layout
+        if _is_bounds_line(head[index:]):  # As the ONE simulator's movement files begin.
+            findings.note(f"Line {number} was skipped, as it gives the bounds of time, x and y.")
+            del head[index]
+        return _headerless(head[index:], named, findings)
     raise TraceError(
-        "this is not SUMO FCD (XML, CSV or Parquet), ns-2 mobility, or a table of time, id, x and y; "
-        f"if it is a table, {_NAME_THEM}",
+        "this is not SUMO FCD, ns-2 mobility, BonnMotion, GPX, JSON Lines, or a table of time, id, x and y; "
+        f"if it is a table, {NAME_THEM}",
         head[0][0] if head else None,
     )
 
 
-def _headerless(lines: list[Line], named: Columns | None) -> TableLayout | None:
+def _known_header(lines: list[Line], named: Columns | None) -> TableLayout | None:
     number, text = lines[0]
-    splits = [(separator, split_fields(text, separator, number)) for separator in _SEPARATORS]
-    for separator, fields in splits:
-        indent = min(len(line) - len(line.lstrip(separator)) for _, line in lines) if separator != BLANKS else 0
-        # Between commas, a fifth value in a file of four could be half of a decimal comma.
-        columns = named or Columns(
-            [""] * indent + (list(REQUIRED) if separator == "," and len(fields) - indent == 4 else _PLAIN_COLUMNS)
-        )
-        values = columns.fields(fields)
-        if all(_NUMBER.fullmatch(values[role]) for role in ("time", "x", "y")):
-            if len(fields) > columns.width and not named:
-                cause = f"{len(fields)} columns and no header; if decimal commas are not the cause, {_NAME_THEM}"
-                raise TraceError(cause, number)
-            return TableLayout(separator, columns, number, None)
-    # A damaged first row must not pass for a title.
-    for _, fields in splits:
-        if len(fields) >= len(REQUIRED) and 2 * sum(bool(_NUMBER.fullmatch(field)) for field in fields) >= len(fields):
-            raise TraceError(f"expected the numbers of time, id, x and y; if the order differs, {_NAME_THEM}", number)
+    for separator in _SEPARATORS:
+        fields = split_fields(text.lstrip("#% "), separator, number)
+        if (found := Columns(fields)).missing:
+            continue
+        if is_comment(text):  # A commented header need not be separated as the rows are.
+            below = next((line for _, line in lines if not is_comment(line)), text)
+            separator = next((s for s in _SEPARATORS if len(_values(below, s, number)) == len(fields)), separator)
+        columns = named.under(fields) if named else found
+        is_pneuma = "traveled_d" in map(str.lower, fields)
+        repeats_from = found.index.get("y") if is_pneuma else None
+        return TableLayout(separator, columns, number, fields, len(columns.names), repeats_from)
     return None
 
 
-def _refuse_unknown_header(above: Line, layout: TableLayout) -> None:
-    """It might put the columns in another order, or in other units."""
+def _unknown_header(above: Line, row: Line, named: Columns | None) -> TableLayout | None:
+    """It might put the columns in another order, or in other units, so it must not pass for a title."""
     number, text = above
-    fields = split_fields(text, layout.separator, number)
-    found = Columns(fields)
-    like_a_header = len(found.missing) <= 2 if layout.separator == BLANKS else sum(map(bool, fields)) >= len(REQUIRED)
-    if like_a_header and not is_comment(text):
-        raise TraceError(f"the header has no {found.missing[0]} column in seconds or metres; {_NAME_THEM}", number)
+    for separator in () if is_comment(text) else _SEPARATORS:
+        fields, values = split_fields(text, separator, number), _values(row[1], separator, row[0], named)
+        found = Columns(fields)
+        if separator == BLANKS:
+            is_header = len(found.missing) <= 2 or (len(fields) == len(values) and not any(map(_is_value, fields)))
+        else:
+            is_header = sum(map(bool, fields)) >= min(len(values), len(REQUIRED))
+        if is_header and len(values) >= 3:
+            if not named:
+                raise found.refusal(number)
+            columns = named.under(fields) if len(fields) >= len(values) else named
+            return TableLayout(separator, columns, number, fields, max(len(columns.names), len(values)))
+    return None
+
+
+def _is_row(text: str, number: int, named: Columns | None) -> bool:
+    """A damaged first row counts, so that it does not pass for a title."""
+    for separator in _SEPARATORS:
+        fields = _values(text, separator, number, named)
+        if _fits(named or Columns(REQUIRED), fields) or len(REQUIRED) <= len(fields) <= 2 * sum(map(_is_value, fields)):
+            return True
+    return False
+
+
+def _is_bounds_line(lines: list[Line]) -> bool:
+    first, *rest = (text.split() for _, text in lines)
+    if len(first) not in (6, 8) or not rest or any(len(row) > 4 for row in rest):
+        return False
+    try:
+        bounds = [float(word) for word in first]
+        return all(bounds[2 * axis] <= float(rest[0][at]) <= bounds[2 * axis + 1] for axis, at in enumerate((0, 2, 3)))
+    except (ValueError, IndexError):
+        return False
+
+
+def _headerless(lines: list[Line], named: Columns | None, findings: Findings) -> TableLayout:
+    number, text = lines[0]
+    for separator in _SEPARATORS:
+        fields = _values(text, separator, number, named)
+        if named and _fits(named, fields):
+            return TableLayout(separator, named, number, None, max(len(named.names), len(fields)))
+        if not named and len(fields) in _NGSIM_WIDTHS and _EPOCH_MS.fullmatch(fields[3]):
+            return TableLayout(separator, Columns(_NGSIM), number, None, len(fields))
+        indent = min(len(line) - len(line.lstrip(separator)) for _, line in lines) if separator != BLANKS else 0
+        order = _likely_order(fields[indent:], separator, findings.id_before_time)
+        columns = Columns([""] * indent + order)
+        if not named and _fits(columns, fields):
+            if len(fields) > len(columns.names):
+                cause = f"{len(fields)} columns with no names; if decimal commas are not the cause, {NAME_THEM}"
+                raise TraceError(cause, number)
+            findings.order_guessed, columns.missing = True, []
+            if order[0] == "x":
+                findings.coordinates = "degrees"
+            if order[0] != "time":
+                read_as = ",".join(order[: len(fields) - indent])
+                findings.note(f"By their values, the columns were read as {read_as} (see --columns).")
+            width = len(columns.names)
+            numbered = columns.under([f"column {at + 1}" for at in range(width)])
+            return TableLayout(separator, numbered, number, None, width)
+    raise TraceError(f"expected the numbers of time, id, x and y; if the order differs, {NAME_THEM}", number)
+
+
+def _likely_order(fields: list[str], separator: str, id_before_time: bool) -> list[str]:
+    if len(fields) == 4 and _EPOCH_S.fullmatch(fields[3]) and all(map(_DEGREES.fullmatch, fields[:2])):
+        return ["x", "y", "-", "time"]  # One taxi's log.
+    if len(fields) >= 4 and (id_before_time or (not DATE.match(fields[0]) and _is_date_or_clock(fields[1]))):
+        order = ["id", "time", "x", "y"]
+    else:
+        order = list(REQUIRED)
+    # Between commas, a fifth value in a file of four could be half of a decimal comma.
+    return order if separator == "," and len(fields) == 4 else [*order, "speed"]
+
+
+def _is_date_or_clock(text: str) -> bool:
+    return bool(DATE.match(text) or re.fullmatch(r"\d\d?:\d\d:\d\d([.,]\d+)?", text))
+
+
+def _fits(columns: Columns, fields: list[str]) -> bool:
+    values = columns.fields(fields)
+    return _is_value(values["time"]) and all(_NUMBER.fullmatch(values[role]) for role in ("x", "y"))
+
+
+def _is_value(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text) or DATE.match(text))
+
+
+def _values(text: str, separator: str, number: int, columns: Columns | None = None) -> list[str]:
+    fields = split_fields(text, separator, number)
+    for at in [columns.index["time"]] if columns else [0, 1]:
+        fields = join_date(fields, at) if separator == BLANKS else fields
+    return fields
+
+
+def join_date(fields: list[str], at: int) -> list[str]:
+    """Blanks as separators part a date from its time of day."""
+    if at + 1 < len(fields) and ":" in fields[at + 1] and DATE.fullmatch(fields[at]):
+        return [*fields[:at], f"{fields[at]} {fields[at + 1]}", *fields[at + 2 :]]
+    return fields
 
 
 def is_comment(text: str) -> bool:

@@ -1,0 +1,40 @@
+"""Finds single positions at which a vehicle cannot have been."""
+
+from collections.abc import Iterable
+
+from enb_scheduler._traffic.traces.plausibility import is_jump
+from enb_scheduler._traffic.traces.samples import Coordinates, Sample
+from enb_scheduler._traffic.traces.units import distance_m
+
+_FAR_M = 20_000  # A first or last sample has one neighbour, so a shorter jump may be a road that wraps around.
+
+
+def find_bad_fixes(samples: Iterable[Sample], coordinates: Coordinates) -> set[Sample]:
+    """`samples` are in time order. A fix is bad if the vehicle jumps to it and straight back."""
+
+    def jumps(a: Sample, b: Sample, over_m: float = 0.0) -> bool:
+        apart_m = distance_m(a, b, coordinates)
+        return apart_m > over_m and is_jump(apart_m, b.time_s - a.time_s)
+
+    bad: set[Sample] = set()
+    recent: dict[str, list[Sample]] = {}
+    for sample in samples:
+        if not sample.vehicle_id:
+            continue
+        if coordinates == "degrees" and sample.x == sample.y == 0:  # What a receiver reports when it has no fix.
+            bad.add(sample)
+            continue
+        track = recent.setdefault(sample.vehicle_id, [])
+        if track and track[-1].time_s == sample.time_s:
+            if track[-1][:4] == sample[:4]:
+                continue
+        elif len(track) >= 2 and jumps(track[-2], track[-1]):
+            if jumps(track[-1], sample) and not jumps(track[-2], sample):
+                bad.add(track.pop())
+            elif len(track) == 2 and jumps(track[0], track[1], _FAR_M) and not jumps(track[1], sample):
+                bad.add(track.pop(0))
+        track[:] = [*track[-2:], sample]
+    for track in recent.values():
+        if len(track) == 3 and jumps(track[1], track[2], _FAR_M) and not jumps(track[0], track[1]):
+            bad.add(track[2])
+    return bad

@@ -1,0 +1,72 @@
+"""How a table's rows become samples."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from enb_scheduler._traffic.traces.clock import Clock
+from enb_scheduler._traffic.traces.columns import Columns
+from enb_scheduler._traffic.traces.numbers import NumberFormat
+from enb_scheduler._traffic.traces.samples import Findings, Sample, TraceError, shown
+
+Row = tuple[int, Sequence[str]]  # Its line, and its fields.
+
+_WALKER_TYPES = ("default_pedtype", "default_containertype")
+_NO_VALUE = ("", "na", "n/a", "nan", "null", "none")
+_ONLY_VEHICLE = "1"
+
+
+def row_samples(
+    columns: Columns, rows: Callable[[], Iterable[Row]], numbers: NumberFormat, findings: Findings
+) -> Iterator[Sample]:
+    columns.report(findings)
+    # SUMO writes walkers with an edge and no lane, but a mesoscopic run writes every vehicle so.
+    by_edge = "lane" in columns.index and "edge" in columns.index
+    has_lanes = by_edge and any(columns.fields(row).get("lane") for _, row in rows())
+    if by_edge and not has_lanes:
+        findings.note("No row has a lane, as in a mesoscopic run, so rows with only an edge count as vehicles.")
+    clock, identities = Clock(numbers, findings), _Identities(findings)
+    for line, row in rows():
+        fields = columns.fields(row)
+        vehicle_id = identities.of(fields, line)
+        time = clock.read(fields["time"], fields.get("date", ""), vehicle_id, line)
+        walks = (has_lanes and fields["edge"] and not fields["lane"]) or fields.get("type", "").lower() in _WALKER_TYPES
+        if walks or not (vehicle_id or fields["x"] or fields["y"]):
+            yield Sample(time, line=line)
+        elif not vehicle_id:
+            raise TraceError("the id is empty", line)
+        elif not (fields["x"] and fields["y"]) or (fields["x"].lower() in _NO_VALUE and fields["y"] == fields["x"]):
+            findings.skip("Rows with no position", vehicle_id, line)
+            yield Sample(time, line=line)
+        else:
+            x, y = numbers.parse(fields["x"], "x", line), numbers.parse(fields["y"], "y", line)
+            yield Sample(time, vehicle_id, x, y, _speed(fields, numbers, line), line)
+
+
+def _speed(fields: dict[str, str], numbers: NumberFormat, line: int) -> float | None:
+    parts = [fields["vx"], fields["vy"]] if "vx" in fields else [fields.get("speed", "")]
+    if "point" in fields:
+        parts = parts[0].split() or [""]
+    if any(part.lower() in _NO_VALUE for part in parts):
+        return None
+    return math.hypot(*(numbers.parse(part, "speed", line) for part in parts))
+
+
+class _Identities:
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._recording = ""
+        self._lifetimes: dict[str, dict[str, int]] = {}
+
+    def of(self, fields: dict[str, str], line: int) -> str:
+        vehicle_id = fields.get("id", _ONLY_VEHICLE)
+        recording = fields.get("recording", "")
+        self._recording = self._recording or recording
+        if recording not in ("", self._recording):
+            cause = f"a second recording, {shown(recording)}, begins; keep one, or name the columns with --columns"
+            raise TraceError(cause, line)
+        if vehicle_id and "lifetime" in fields:
+            uses = self._lifetimes.setdefault(vehicle_id, {})
+            if (use := uses.setdefault(fields["lifetime"], len(uses) + 1)) > 1:
+                self._findings.note("An id that is used again for another vehicle gets a number, as in 7.2.")
+                return f"{vehicle_id}.{use}"
+        return vehicle_id
