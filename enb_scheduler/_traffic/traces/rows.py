@@ -12,6 +12,7 @@ Row = tuple[int, Sequence[str]]  # Its line, and its fields.
 
 _WALKER_TYPES = ("default_pedtype", "default_containertype")
 _NO_VALUE = ("", "na", "n/a", "nan", "null", "none")
+_SUMS = ("total", "totals", "grand total", "sum")
 _ONLY_VEHICLE = "1"
 
 
@@ -59,6 +60,8 @@ class _Identities:
 
     def of(self, fields: dict[str, str], line: int) -> str:
         vehicle_id = fields.get("id", _ONLY_VEHICLE)
+        if vehicle_id.lower() in _SUMS:
+            raise TraceError(f"{shown(vehicle_id)} looks like a row of sums, not a vehicle; delete it", line)
         recording = fields.get("recording", "")
         self._recording = self._recording or recording
         if recording not in ("", self._recording):

@@ -60,6 +60,8 @@ def _rows(lines: Iterable[Line], layout: TableLayout, findings: Findings) -> Ite
                 raise TraceError(f"the values after the first {start} do not come in groups of {group}", number)
             yield from ((number, fields[:start] + fields[at : at + group]) for at in range(start, len(fields), group))
             continue
+        if len(fields) < layout.width and text.count('"') % 2 and text.endswith("\n"):
+            raise TraceError("a quoted value runs over the end of the line; remove the line break", number)
         if len(fields) > layout.width:
             raise TraceError(f"{len(fields)} values for {layout.width} columns; is a separator in a value?", number)
         if layout.separator == BLANKS and "edge" in columns.index and len(fields) > 1:

@@ -1,6 +1,7 @@
 """How a text table is laid out: its separator, its columns, and where its rows begin."""
 
 import csv
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -45,6 +46,9 @@ def find_layout(head: list[Line], settings: TraceSettings, findings: Findings) -
             findings.note(f"Line {number} was skipped, as it gives the bounds of time, x and y.")
             del head[index]
         return _headerless(head[index:], named, findings)
+    for (number, text), separator in itertools.product(head, _SEPARATORS):
+        if 0 < len((found := Columns(split_fields(text, separator, number))).missing) <= 2 and not named:
+            raise found.refusal(number)
     raise TraceError(
         "this is not SUMO FCD, ns-2 mobility, BonnMotion, GPX, JSON Lines, or a table of time, id, x and y; "
         f"if it is a table, {NAME_THEM}",
