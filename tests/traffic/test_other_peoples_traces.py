@@ -203,6 +203,7 @@ REFUSALS = {
     "line 12: 'Total' looks like a row of sums": INTERACTION + "Total,200,20000,,5300,45,150,0\n",
     "line 2: a quoted value runs over": INTERACTION.replace("car", '"big\ncar"', 1),
     "line 1: the header has no y column": table("time,id,x", "{t},car{id},{x}"),
+    "line 61: .*--columns": table("", "{t} {id} {x} {y} 15 90", [point(t, n) for t in (0, 1) for n in range(1, 61)]),
     "KML.*gpsbabel": "<kml><Document/></kml>",
     "NMEA.*gpsbabel": "$GPRMC,174500,A,4800.000,N,00900.000,E\n",
     "line 1: .*jq": '[{"time": 0}]',

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 
+from enb_scheduler._traffic.traces.columns import NAME_THEM
 from enb_scheduler._traffic.traces.numbers import NumberFormat
 from enb_scheduler._traffic.traces.samples import Sample, TraceError
 from enb_scheduler._traffic.traces.table_layout import Line, is_comment
@@ -24,10 +25,14 @@ def waypoint_width(head: Iterable[Line]) -> int | None:
 def read_bonnmotion(lines: Callable[[], Iterable[Line]], width: int) -> Iterator[Sample]:
     """Nodes are numbered from 0, and each waits at its last waypoint until the end."""
     numbers, last = NumberFormat("point"), []
+    start_s: float | None = None
     for node, (line, words) in enumerate(_nodes(lines())):
         values = [numbers.parse(word, "a waypoint's value", line) for word in words]
-        if not _goes_forward(values, width):
-            raise TraceError(f"expected waypoints of {width} values each, in time order", line)
+        # The first step of a wide table can look like waypoints; its second cannot.
+        if start_s not in (None, values[0]) or not _goes_forward(values, width):
+            cause = f"expected BonnMotion's waypoints, {width} values each, in time order from one start"
+            raise TraceError(f"{cause}; if this is a table, {NAME_THEM}", line)
+        start_s = values[0]
         waypoints = zip(values[::width], values[1::width], values[2::width], strict=True)
         samples = [Sample(time_s, str(node), x, y, None, line) for time_s, x, y in waypoints]
         yield from samples
