@@ -4,8 +4,33 @@ Public: the names below, `enb_scheduler.client` and `enb_scheduler.testing`.
 Whatever starts with an underscore may change in any release.
 """
 
-from enb_scheduler._allocation.algorithms.registry import ALGORITHMS
-from enb_scheduler._allocation.library import allocate
-from enb_scheduler._allocation.solve import Allocation
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["ALGORITHMS", "Allocation", "allocate"]
+if TYPE_CHECKING:
+    from enb_scheduler._allocation.algorithms.registry import ALGORITHMS
+    from enb_scheduler._allocation.library import allocate
+    from enb_scheduler._allocation.own.view import Cycle
+    from enb_scheduler._allocation.solve import Allocation
+    from enb_scheduler._studies.roads.library import simulate
+
+__all__ = ["ALGORITHMS", "Allocation", "Cycle", "allocate", "simulate"]
+
+# Each is imported when it is first used, so that the package and `--help` start at once.
+_HOMES = {
+    "ALGORITHMS": "_allocation.algorithms.registry",
+    "Allocation": "_allocation.solve",
+    "Cycle": "_allocation.own.view",
+    "allocate": "_allocation.library",
+    "simulate": "_studies.roads.library",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return globals().setdefault(name, getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name))
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,12 +1,17 @@
-"""A real eNodeB inside your own process, for tests."""
+"""For your own tests: a real eNodeB inside your process, and a check on your own algorithm."""
 
 from contextlib import AbstractContextManager
 from typing import Any
 
+import numpy as np
+
+from enb_scheduler._allocation.library import allocate
+from enb_scheduler._allocation.own.adapter import OwnFunction
+from enb_scheduler._allocation.own.cases import awkward_cases
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.server import Server
 
-__all__ = ["embedded_enodeb"]
+__all__ = ["check_algorithm", "embedded_enodeb"]
 
 
 def embedded_enodeb(**settings: Any) -> AbstractContextManager[str]:
@@ -16,3 +21,19 @@ def embedded_enodeb(**settings: Any) -> AbstractContextManager[str]:
     you say `clock="realtime"`. ENB_* variables are not read.
     """
     return Server(ServiceSettings(**{"clock": "manual", "port": 0, **settings})).in_background()
+
+
+def check_algorithm(algorithm: OwnFunction | str, seeds: int = 5) -> None:
+    """Run it for three cycles on each of ten awkward cases: rings, overload, an empty cell, mixed widths and more.
+
+    Raises:
+        AssertionError: It raised, wrote to its input or broke a rule. The message names the case and the seed.
+    """
+    for seed in range(seeds):
+        for name, arguments in awkward_cases(np.random.default_rng(seed)):
+            result = None
+            for cycle in range(3):
+                try:
+                    result = allocate(**arguments, algorithm=algorithm, seed=3 * seed + cycle, previous=result)
+                except Exception as fault:
+                    raise AssertionError(f"{name} (seed {seed}, cycle {cycle + 1}): {fault}") from fault

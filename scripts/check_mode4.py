@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 
-from enb_scheduler._studies.roads.comparison import by_density, prr_curve
+from enb_scheduler._studies.roads.comparison import by_setting, prr_curve
 
 DISTANCES_M = [50, 100, 200, 300, 400, 500]
 PUBLISHED = {
@@ -28,7 +28,7 @@ COMMAND = """simulate --algorithm mode-4 --scenario freeway --length-m 5000 --ma
 runs = json.loads(subprocess.check_output([sys.executable, "-m", "enb_scheduler", *COMMAND.split()]))
 print("| vehicles/km |", " | ".join(f"{distance} m" for distance in DISTANCES_M), "|")
 differences = []
-for density, comparison in by_density(runs).items():
+for ((_, density),), comparison in by_setting(runs).items():
     ours = np.interp(DISTANCES_M, *prr_curve(comparison["mode-4"]))
     differences.extend(np.abs(ours - PUBLISHED[density]))
     print(

@@ -10,13 +10,10 @@ from pathlib import Path
 
 from hypothesis import strategies as st
 
+import enb_scheduler
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._allocation.solve import Algorithm
-from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Report
-from enb_scheduler._fleet.settings import FleetSettings
-from enb_scheduler._studies.roads.simulation import Run, simulate_run
-from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "enb_scheduler"]
@@ -85,13 +82,8 @@ def replace_bgm_sa(monkeypatch, place):
 
 def simulate(algorithm, seed=0, **flags):
     """One run's summary, on the ETSI pool unless the flags say otherwise."""
-    flags = {"pool": "etsi-10mhz", **flags}
-    models = (TrafficSettings, CellSettings, *FleetSettings.__annotations__.values())
-    assert flags.keys() <= {name for model in models for name in model.model_fields}
-    traffic, cell, *fleet = (
-        model(**{name: flags[name] for name in flags.keys() & model.model_fields}) for model in models
-    )
-    return simulate_run(Run(algorithm, seed, Traffic(traffic), cell, FleetSettings(*fleet))).summary
+    (run,) = enb_scheduler.simulate(algorithm, seed=seed, **{"pool": "etsi-10mhz", **flags})
+    return run
 
 
 def now_reported(case):

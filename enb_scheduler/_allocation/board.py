@@ -19,6 +19,7 @@ class Board:
     def __init__(self, problem: Problem, admitted: Bools) -> None:
         self.admitted = admitted  # (N,) False for the idle, and those whose turn it is to wait in an overfull cluster.
         self.width = problem.width
+        self.wanting: Bools = problem.width > 0
         self.kept: Bools = np.zeros(problem.vehicles, dtype=bool)  # Semi-persistent: leave them in place.
         self.subframe: Ints = np.full(problem.vehicles, UNSERVED)
         self.subchannel: Ints = np.full(problem.vehicles, BEST_SUBCHANNEL)
@@ -36,7 +37,7 @@ class Board:
     @property
     def left_out(self) -> Bools:
         """Has something to send, and no grant."""
-        return (self.width > 0) & ~self.served
+        return self.wanting & ~self.served
 
     @property
     def to_place(self) -> Bools:

@@ -18,6 +18,7 @@ from enb_scheduler._allocation.arguments import (
     whole_numbers,
 )
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M, Conflicts
+from enb_scheduler._allocation.own.adapter import OwnFunction
 from enb_scheduler._allocation.problem import (
     DEFAULT_TIME_LIMIT_S,
     UNKNOWN,
@@ -42,7 +43,7 @@ from enb_scheduler._sidelink.sizing import (
 def allocate(
     sinr_db: ArrayLike,
     clusters: Iterable[Iterable[int]] = (),
-    algorithm: str = "bgm-sa",
+    algorithm: str | OwnFunction = "bgm-sa",
     seed: int = 0,
     *,
     positions_m: ArrayLike | None = None,
@@ -72,7 +73,8 @@ def allocate(
     Args:
         sinr_db: (vehicles, L, K), within +-200 dB; NaN where not sensed.
         clusters: Row numbers of each cluster. Clusters may overlap in any way.
-        algorithm: One of `ALGORITHMS`.
+        algorithm: One of `ALGORITHMS`, or your own: a function of a `Cycle`, "FILE.py:FUNCTION", "MODULE:FUNCTION"
+            or an entry point's name.
         seed: The same input and seed give the same result.
         positions_m: (vehicles, 2), a row of NaN where unknown.
         cluster_range_m: Vehicles this close, or closer, conflict too.
@@ -94,7 +96,7 @@ def allocate(
         tx_power_dbm, antenna_gain_dbi, noise_figure_db, effective_height_m: The radio that learning starts from.
 
     Raises:
-        ValueError: Names the argument that is wrong.
+        ValueError: Names the argument that is wrong, or the rows and the rule that your algorithm broke.
     """
     chosen = find_algorithm(algorithm)
     sinr, filled_sinr = checked_sinr(sinr_db)
@@ -154,5 +156,10 @@ def _history(previous: Allocation | None, shape: tuple[int, ...]) -> History:
     ):
         raise ValueError(f"previous must be a result for the same vehicles and pool, {shape}")
     return History(
-        previous.subframe, previous.subchannel, previous.waited_cycles, np.zeros(vehicles, bool), previous._gains
+        previous.subframe,
+        previous.subchannel,
+        previous.waited_cycles,
+        np.zeros(vehicles, bool),
+        previous._gains,
+        notes=previous._notes,
     )

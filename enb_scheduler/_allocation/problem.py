@@ -24,6 +24,22 @@ DEFAULT_TIME_LIMIT_S = 60.0
 GroupSubchannel = Literal["own", "common"]
 
 
+@dataclass
+class Notes:
+    """What a user's algorithm keeps from cycle to cycle."""
+
+    common: dict[Any, Any] = field(default_factory=dict)
+    _by_row: tuple[dict[Any, Any], ...] = ()  # Empty until it is asked for.
+
+    def by_row(self, vehicles: int) -> tuple[dict[Any, Any], ...]:
+        self._by_row = self._by_row or tuple({} for _ in range(vehicles))
+        return self._by_row
+
+    def carried_over(self, old_rows: Ints) -> "Notes":
+        rows = old_rows.tolist() if self._by_row else ()
+        return Notes(self.common, tuple(self._by_row[row] if row >= 0 else {} for row in rows))
+
+
 @dataclass(frozen=True)
 class History:
     """What the last cycle left behind; every array is (N,)."""
@@ -34,6 +50,7 @@ class History:
     keep: Bools  # Holds a semi-persistent grant that is not yet due for renewal.
     gains: Gains | None = None  # What had been learned.
     old_rows: Ints | None = None  # Each vehicle's row in `gains`, -1 if it is new. None: the same.
+    notes: Notes = field(default_factory=Notes)
 
     @classmethod
     def blank(cls, vehicles: int) -> "History":
@@ -81,6 +98,7 @@ class Problem:
     group_subchannel: GroupSubchannel = "own"  # For BGM-PA.
     awareness_range_m: float = DEFAULT_AWARENESS_RANGE_M
     cycle: int = 1
+    vehicle_ids: Sequence[str] = ()
     radio: Mapping[str, Any] = field(default_factory=dict)  # Keywords of `Link`.
     sensing: Sensing | None = None
     gains: Gains | None = None  # Set by `solve`, for an algorithm that learns.

@@ -9,7 +9,7 @@ from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.hidden_nodes import separate_hidden_nodes
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.learning.update import learn
-from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, Problem, Proof
+from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Notes, Problem, Proof
 from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.rotation import admit, serve_the_rest
 from enb_scheduler._allocation.sharing import share_with_the_rest
@@ -26,6 +26,7 @@ class Algorithm:
     serves_the_rest: bool = False  # Itself, so as to compare finished schedules.
     shares: bool = False  # Where that is allowed, by choice and not only to serve those who would wait.
     learns: bool = False  # It needs `problem.gains`.
+    own: bool = False  # A user's.
 
 
 def _no_entries() -> Ints:
@@ -59,6 +60,7 @@ class Allocation:
     cycle: int = 1
     """One more than that of `previous`."""
     _gains: Gains | None = field(default=None, repr=False)
+    _notes: Notes = field(default_factory=Notes, repr=False)
 
 
 def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = False) -> Allocation:
@@ -97,13 +99,11 @@ def _finish(problem: Problem, board: Board) -> bool:
     return not np.array_equal(served, board.served)
 
 
-def _validated(problem: Problem, board: Board, proof: Proof | None, hidden_node_vehicles: int | None) -> Allocation:
-    served, idle = board.served, problem.width == 0
-    count = problem.width * served
+def require_valid(problem: Problem, subframe: Ints, subchannel: Ints) -> None:
     validate(
-        board.subframe,
-        board.subchannel,
-        count,
+        subframe,
+        subchannel,
+        problem.width * (subframe != UNSERVED),
         pool=problem.pool,
         mcs=problem.mcs,
         message_bytes=problem.demand.message_bytes,
@@ -112,6 +112,12 @@ def _validated(problem: Problem, board: Board, proof: Proof | None, hidden_node_
         range_m=problem.conflicts.range_m,
         last_subframe=problem.history.subframe if problem.share_subframes else None,
     )
+
+
+def _validated(problem: Problem, board: Board, proof: Proof | None, hidden_node_vehicles: int | None) -> Allocation:
+    served, idle = board.served, problem.width == 0
+    count = problem.width * served
+    require_valid(problem, board.subframe, board.subchannel)
     rate_bps = granted_rates_bps(problem.sinr_db, board.subframe, board.subchannel, count, problem.bandwidth_hz)
     return Allocation(
         subframe=board.subframe,
@@ -125,6 +131,7 @@ def _validated(problem: Problem, board: Board, proof: Proof | None, hidden_node_
         tbs_bits=8 * capacity_bytes(problem.pool, problem.mcs)[count * (problem.demand.message_bytes > 0)],
         idle=idle,
         cycle=problem.cycle,
+        _notes=problem.history.notes,
         _gains=problem.gains and problem.gains.after(problem.cycle, board.subframe, board.subchannel, count),
     )
 

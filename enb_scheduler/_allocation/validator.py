@@ -10,8 +10,18 @@ from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._sidelink.sizing import UNSIZED, capacity_bytes
 
 
-class InvalidScheduleError(RuntimeError):
-    """An algorithm produced grants that must not be sent."""
+class InvalidScheduleError(ValueError):
+    """An algorithm produced grants that must not be sent. The message begins with the rows to blame, if any."""
+
+    def __init__(self, fault: str, rows: Sequence[int] = ()) -> None:
+        self._fault, self._rows = fault, rows
+        super().__init__(self._naming("row", list(map(str, rows))))
+
+    def with_names(self, vehicle_ids: Sequence[str]) -> "InvalidScheduleError":
+        return InvalidScheduleError(self._naming("vehicle", [repr(vehicle_ids[row]) for row in self._rows]))
+
+    def _naming(self, noun: str, names: list[str]) -> str:
+        return f"{noun}{'s' * (len(names) > 1)} {' and '.join(names)} {self._fault}" if names else self._fault
 
 
 def validate(
@@ -43,8 +53,9 @@ def validate(
     if outside.any():
         row = outside.argmax()
         raise InvalidScheduleError(
-            f"row {row} has subframe {subframe[row]} and {subchannel_count[row]} subchannels from {subchannel[row]}: "
-            "outside the pool"
+            f"has subframe {subframe[row]} and {subchannel_count[row]} subchannels from {subchannel[row]}: "
+            "outside the pool",
+            [int(row)],
         )
     _check_widths(subchannel_count, message_bytes, capacity_bytes(pool, mcs))
     surroundings = clusters, positions_m, range_m
@@ -64,7 +75,7 @@ def _check_widths(count: Ints, message_bytes: Ints, capacity: Ints) -> None:
     if wrong.any():
         row = wrong.argmax()
         message = "a message of no stated size" if message_bytes[row] == UNSIZED else f"{message_bytes[row]} bytes"
-        raise InvalidScheduleError(f"row {row} has {count[row]} subchannels for {message}")
+        raise InvalidScheduleError(f"has {count[row]} subchannels for {message}", [int(row)])
 
 
 def _require_apart(slots: Ints, what: str, clusters: Sequence[Ints], positions_m: Floats, range_m: float) -> None:
@@ -73,7 +84,7 @@ def _require_apart(slots: Ints, what: str, clusters: Sequence[Ints], positions_m
         held = np.sort(slots[members], axis=None)
         if (repeated := (held[1:] == held[:-1]) & (held[1:] >= 0)).any():
             first, second = members[(slots[members] == held[repeated.argmax()]).any(axis=1)][:2]
-            raise InvalidScheduleError(f"rows {first} and {second} are in one cluster, and share {what}")
+            raise InvalidScheduleError(f"conflict: they are in one cluster, and share {what}", [first, second])
     rows, column = np.nonzero((slots >= 0) & ~np.isnan(positions_m[:, :1]))
     if len(rows) < 2:
         return
@@ -82,4 +93,6 @@ def _require_apart(slots: Ints, what: str, clusters: Sequence[Ints], positions_m
     apart_m, nearest = map(np.asarray, KDTree(points).query(points, k=2, distance_upper_bound=2 * range_m))
     if apart_m[closest := apart_m[:, 1].argmin(), 1] <= range_m:
         first, second = sorted(rows[nearest[closest]])
-        raise InvalidScheduleError(f"rows {first} and {second} are {apart_m[closest, 1]:.1f} m apart, and share {what}")
+        raise InvalidScheduleError(
+            f"conflict: they are {apart_m[closest, 1]:.1f} m apart, and share {what}", [first, second]
+        )

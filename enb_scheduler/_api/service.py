@@ -2,10 +2,13 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Sequence
 
 from fastapi import Request, Response
 
+from enb_scheduler._allocation.algorithms.registry import find_algorithm
+from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._api.codec.decoding import ReportDecoder
 from enb_scheduler._api.codec.encoding import ScheduleEncoder
 from enb_scheduler._api.errors import RefusalError
@@ -17,6 +20,7 @@ from enb_scheduler._cell.cell import PositionNeededError
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station, Wait
 from enb_scheduler._cell.vehicles import CellFullError, Report
+from enb_scheduler._loading import installed
 
 _UNWATCHED_WAIT_S = 0.25  # Nearly all waits end sooner, and a task to watch each would slow the busiest path.
 
@@ -24,7 +28,7 @@ _UNWATCHED_WAIT_S = 0.25  # Nearly all waits end sooner, and a task to watch eac
 class Service:
     def __init__(self, settings: ServiceSettings) -> None:
         self.settings = settings
-        self.station = Station(settings)
+        self.station = Station(settings, _other_algorithms(settings))
         self.cell = self.station.cell
         self.metrics = Metrics(self.station)
         self.live_feed = LiveFeed(self.station)
@@ -86,6 +90,17 @@ class Service:
                 while (await request.receive())["type"] != "http.disconnect":
                     pass
         self.station.end_wait(wait)
+
+
+def _other_algorithms(settings: ServiceSettings) -> dict[str, Algorithm]:
+    """All code is loaded here, at the start."""
+    algorithms = {name: find_algorithm(name) for name in map(str.strip, (settings.also_load or "").split(",")) if name}
+    for name in installed():
+        try:
+            algorithms[name] = find_algorithm(name)
+        except ValueError as fault:  # Nobody asked for this one.
+            logging.getLogger("enb_scheduler").warning("%s", fault)
+    return algorithms
 
 
 def service_of(request: Request) -> Service:

@@ -7,6 +7,7 @@ from enb_scheduler._wire.calls import TOKEN_PATTERN
 
 
 class ServiceSettings(CellSettings):
+    also_load: str | None = Field(None, description="More of your own algorithms to switch to, with commas.")
     host: str = Field("127.0.0.1", min_length=1, description="Address to listen on.")
     port: int = Field(8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one.")
     vehicle_token: str | None = Field(None, pattern=TOKEN_PATTERN, repr=False, description="Needed for all of /v1.")

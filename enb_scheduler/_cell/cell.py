@@ -1,9 +1,11 @@
 """The cell's state between cycles. One thread owns it; only `run_cycle` may happen elsewhere."""
 
 import math
-from collections.abc import Sequence
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
 
-from enb_scheduler._allocation.algorithms.registry import find_algorithm
+from enb_scheduler._allocation.algorithms.registry import FALLBACK, REGISTRY, find_algorithm, name_of, unknown
+from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.settings import CellSettings, require_suitable
@@ -16,32 +18,43 @@ class PositionNeededError(ValueError):
 
 
 class Cell:
-    def __init__(self, settings: CellSettings) -> None:
-        self.settings = settings
+    def __init__(
+        self, settings: CellSettings, others: Mapping[str, Algorithm] | None = None, strict: bool = False
+    ) -> None:
+        """`others` may be switched to as well. With `strict`, a user's algorithm gets no fallback."""
+        self.settings, self._strict = settings, strict
+        self.algorithm = name_of(settings.algorithm)
+        own = {**(others or {}), self.algorithm: find_algorithm(settings.algorithm)}
+        self.algorithms = ChainMap({name: each for name, each in own.items() if name not in REGISTRY}, REGISTRY)
         self.vehicles = VehicleTable(settings.max_vehicles, settings.expiry_cycles)
-        self.published: Outcome = run_cycle(Snapshot(0, settings, [], None), lambda: math.inf)
+        nothing_yet = Snapshot(0, settings, self.algorithm, FALLBACK, [], None)
+        self.published: Outcome = run_cycle(nothing_yet, lambda: math.inf)
 
     def submit(self, reports: Sequence[Report]) -> None:
-        _require_positions(self.settings.algorithm, reports)
+        self._require_positions(self.algorithm, reports)
         self.vehicles.submit(reports)
 
-    def switch_algorithm(self, algorithm: str) -> None:
-        """Holds from the next snapshot on."""
-        require_suitable(algorithm, self.settings.clock)
-        _require_positions(algorithm, [vehicle.report for vehicle in self.vehicles.by_id.values()])
-        self.settings = self.settings.model_copy(update={"algorithm": algorithm})
+    def switch_algorithm(self, name: str) -> None:
+        """Among those loaded at the start. Holds from the next snapshot on."""
+        if name not in self.algorithms:
+            raise ValueError(unknown(name, self.algorithms))
+        require_suitable(name, self.algorithms[name], self.settings.clock)
+        self._require_positions(name, [vehicle.report for vehicle in self.vehicles.by_id.values()])
+        self.algorithm = name
 
     def take_snapshot(self, cycle: int) -> Snapshot:
-        return Snapshot(cycle, self.settings, self.vehicles.take_snapshot(), self.published)
+        algorithm, vehicles = self.algorithms[self.algorithm], self.vehicles.take_snapshot()
+        return Snapshot(
+            cycle, self.settings, self.algorithm, algorithm, vehicles, self.published, self._strict and algorithm.own
+        )
 
     def step(self) -> Outcome:
         """Run and publish the next cycle on this thread, with no deadline."""
         self.published = run_cycle(self.take_snapshot(self.published.cycle + 1), lambda: math.inf)
         return self.published
 
-
-def _require_positions(algorithm: str, reports: Sequence[Report]) -> None:
-    if find_algorithm(algorithm).needs_positions:
-        for report in reports:
-            if report.position_m is None:
-                raise PositionNeededError(algorithm, report.vehicle_id)
+    def _require_positions(self, algorithm: str, reports: Sequence[Report]) -> None:
+        if self.algorithms[algorithm].needs_positions:
+            for report in reports:
+                if report.position_m is None:
+                    raise PositionNeededError(algorithm, report.vehicle_id)

@@ -5,16 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from enb_scheduler._allocation.algorithms.registry import FALLBACK, find_algorithm
+from enb_scheduler._allocation.algorithms.registry import FALLBACK
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.sharing import sharing_would_serve
 from enb_scheduler._allocation.solve import Allocation, serve_nobody, solve
+from enb_scheduler._allocation.validator import InvalidScheduleError
 from enb_scheduler._arrays import Bools, Ints
 from enb_scheduler._cell.control import control_words
 from enb_scheduler._cell.gathering import gather, named_clusters, recall
 from enb_scheduler._cell.leases import renew_leases
 from enb_scheduler._cell.outcome import Outcome, Snapshot
+from enb_scheduler._loading import describe
 
 logger = logging.getLogger("enb_scheduler")
 
@@ -28,8 +30,8 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
     leases = renew_leases(leases, problem, allocation, settings.sps_cycles)
     return Outcome(
         cycle=snapshot.cycle,
-        algorithm=settings.algorithm,
-        vehicle_ids=[vehicle.report.vehicle_id for vehicle in vehicles],
+        algorithm=snapshot.algorithm_name,
+        vehicle_ids=problem.vehicle_ids,
         row_of_attachment={vehicle.attachment: row for row, vehicle in enumerate(vehicles)},
         positions_m=problem.conflicts.positions_m,
         clusters=_with_zones(named, problem.conflicts),
@@ -38,29 +40,31 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
         sci=control_words(
             settings, problem.demand.priority, allocation.subchannel_count, allocation.tbs_bits > 0, reserves=leases > 0
         ),
-        sharing_would_serve=_sharing_would_serve(problem, allocation),
+        sharing_would_serve=_sharing_would_serve(problem, allocation, snapshot),
         fallback=fallback,
     )
 
 
 def _solve_safely(problem: Problem, snapshot: Snapshot) -> tuple[Allocation, bool]:
     """`solve` validates whatever it returns, so no path out of here carries a conflict."""
-    settings = snapshot.settings
-    for name, algorithm in (
-        (settings.algorithm, find_algorithm(settings.algorithm)),
-        ("the fallback", FALLBACK),
+    for fallback, (name, algorithm) in enumerate(
+        [(snapshot.algorithm_name, snapshot.algorithm), ("the fallback", FALLBACK)]
     ):
         try:
-            return solve(problem, algorithm, settings.protect_hidden_nodes), algorithm is FALLBACK
-        except Exception as fault:
+            return solve(problem, algorithm, snapshot.settings.protect_hidden_nodes), bool(fallback)
+        except (Exception, SystemExit) as caught:
+            fault = caught.with_names(problem.vehicle_ids) if isinstance(caught, InvalidScheduleError) else caught
+            if snapshot.strict:
+                cause = str(fault) if fault is not caught else describe(fault)
+                raise ValueError(f"{name} failed in cycle {snapshot.cycle}: {cause}") from caught
             # One traceback for a run of faults; ten a second would bury the log.
             repeated = bool(snapshot.last and snapshot.last.fallback)
             logger.error("cycle %d: %s failed: %r", snapshot.cycle, name, fault, exc_info=not repeated)
     return serve_nobody(problem), True
 
 
-def _sharing_would_serve(problem: Problem, allocation: Allocation) -> Bools:
-    if problem.share_subframes or not ((allocation.subframe < 0) & ~allocation.idle).any():
+def _sharing_would_serve(problem: Problem, allocation: Allocation, snapshot: Snapshot) -> Bools:
+    if problem.share_subframes or snapshot.algorithm.own or not ((allocation.subframe < 0) & ~allocation.idle).any():
         return np.zeros(problem.vehicles, dtype=bool)
     return sharing_would_serve(problem, allocation.subframe, allocation.subchannel)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.moves import first_subframes
-from enb_scheduler._allocation.problem import UNKNOWN, UNSERVED, Demand, History, Problem, Sensing
+from enb_scheduler._allocation.problem import UNKNOWN, UNSERVED, Demand, History, Notes, Problem, Sensing
 from enb_scheduler._allocation.unsensed import FLAT_CHANNEL_DB, fill_unsensed
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._cell.leases import NO_LEASE_YET
@@ -38,6 +38,7 @@ def gather(snapshot: Snapshot, clusters: list[Ints], history: History, seconds_l
         group_subchannel=settings.group_subchannel,
         awareness_range_m=settings.awareness_range_m,
         cycle=snapshot.cycle,
+        vehicle_ids=[vehicle.report.vehicle_id for vehicle in vehicles],
         radio={name: getattr(settings, name) for name in LinkSettings.model_fields},
         sensing=Sensing(np.array(sensed_cycle, np.intp), sinr_db, settings.reference_signal_dbm),
     )
@@ -83,7 +84,8 @@ def recall(snapshot: Snapshot) -> tuple[History, Ints]:
         return History.blank(count), np.full(count, NO_LEASE_YET)
     rows = np.array([last.row_of_attachment.get(vehicle.attachment, -1) for vehicle in snapshot.vehicles], int)
     leases = carry_over(last.lease_cycles_left, rows, NO_LEASE_YET)
-    if last.algorithm != snapshot.settings.algorithm or last.fallback:  # Those were another's choices.
+    switched = last.algorithm != snapshot.algorithm_name
+    if switched or last.fallback:  # Those were another's choices.
         leases[:] = NO_LEASE_YET
     held_rows = rows
     if snapshot.settings.share_subframes and (rows < 0).any():  # Attaching anew does not undo a shared subframe.
@@ -96,5 +98,6 @@ def recall(snapshot: Snapshot) -> tuple[History, Ints]:
         keep=leases > 0,
         gains=last.allocation._gains,
         old_rows=rows,
+        notes=Notes() if switched else last.allocation._notes.carried_over(rows),
     )
     return history, leases

@@ -1,8 +1,9 @@
 """What a cycle starts from, and what it leaves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from enb_scheduler._allocation.solve import Allocation
+from enb_scheduler._allocation.solve import Algorithm, Allocation
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Vehicle
@@ -14,7 +15,7 @@ class Outcome:
 
     cycle: int
     algorithm: str
-    vehicle_ids: list[str]
+    vehicle_ids: Sequence[str]
     row_of_attachment: dict[int, int]
     positions_m: Floats
     clusters: dict[str, Ints]
@@ -33,5 +34,8 @@ class Outcome:
 class Snapshot:
     cycle: int
     settings: CellSettings
+    algorithm_name: str
+    algorithm: Algorithm
     vehicles: list[Vehicle]
     last: Outcome | None
+    strict: bool = False  # If the algorithm fails, raise.

@@ -5,9 +5,11 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, find_algorithm
+from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, find_algorithm, name_of
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
+from enb_scheduler._allocation.own.adapter import OwnFunction
 from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel
+from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link
 from enb_scheduler._sidelink.pool import POOLS, Pool
 from enb_scheduler._sidelink.sizing import DEFAULT_MCS, MAX_MCS, require_fit
@@ -29,7 +31,9 @@ class LinkSettings(BaseModel):
 
 
 class CellSettings(LinkSettings):
-    algorithm: str = Field("bgm-sa", description=f"One of {', '.join(ALGORITHMS)}.")
+    algorithm: str | OwnFunction = Field(
+        "bgm-sa", description=f"One of {', '.join(ALGORITHMS)}; or yours, as FILE.py:FUNCTION or MODULE:FUNCTION."
+    )
     clock: Clock = Field("realtime", description="On the manual clock, POST /v1/cycles runs each cycle.")
     period_ms: float = Field(100, ge=1, le=60_000, description="Length of a cycle.")
     pool: PoolName = Field(
@@ -68,13 +72,13 @@ class CellSettings(LinkSettings):
 
     @field_validator("algorithm")
     @classmethod
-    def _known(cls, name: str) -> str:
+    def _known(cls, name: str | OwnFunction) -> str | OwnFunction:
         find_algorithm(name)
         return name
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
-        require_suitable(self.algorithm, self.clock)
+        require_suitable(name_of(self.algorithm), find_algorithm(self.algorithm), self.clock)
         require_fit(self.resources, self.mcs, self.message_bytes or 0)
         return self
 
@@ -102,6 +106,6 @@ class CellSettings(LinkSettings):
         )
 
 
-def require_suitable(algorithm: str, clock: Clock) -> None:
-    if not find_algorithm(algorithm).keeps_real_time and clock == "realtime":
-        raise ValueError(f"{algorithm} takes seconds, so the real-time clock refuses it; use --clock manual")
+def require_suitable(name: str, algorithm: Algorithm, clock: Clock) -> None:
+    if not algorithm.keeps_real_time and clock == "realtime":
+        raise ValueError(f"{name} takes seconds, so the real-time clock refuses it; use --clock manual")

@@ -6,10 +6,11 @@ import math
 import secrets
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 
+from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.outcome import Outcome, Snapshot
@@ -38,8 +39,8 @@ class Counters:
 class Station:
     """Cycle n grants the period that starts at `valid_from_s(n)`, and is computed in the period before."""
 
-    def __init__(self, settings: CellSettings) -> None:
-        self.cell = Cell(settings)
+    def __init__(self, settings: CellSettings, others: Mapping[str, Algorithm] | None = None) -> None:
+        self.cell = Cell(settings, others)
         self.counters = Counters()
         self.run_id = secrets.token_hex(6)
         self.on_publish: list[Callable[[Outcome], None]] = []
@@ -49,7 +50,7 @@ class Station:
         self._origin_s = time.time() if settings.clock == "realtime" else 0.0
         self._stepping = asyncio.Lock()
         self._allocating: asyncio.Future[Outcome] | None = None
-        self._stop_searching_s = math.inf
+        self._stop_searching_s = self._own_started_s = math.inf
         self._waiting_for_snapshot: set[Wait] = set()
         self._waiting_for_publication: set[Wait] = set()
 
@@ -58,8 +59,9 @@ class Station:
 
     @property
     def stalled(self) -> bool:
-        overdue = time.monotonic() - self._last_on_time_s > _STALL_PERIODS * self._period_s
-        return overdue and self.cell.settings.clock == "realtime"
+        """On the manual clock there is no deadline, so only a user's algorithm that does not return counts."""
+        since_s = self._last_on_time_s if self.cell.settings.clock == "realtime" else self._own_started_s
+        return time.monotonic() - since_s > _STALL_PERIODS * self._period_s
 
     @property
     def open_waits(self) -> int:
@@ -146,7 +148,9 @@ class Station:
         self._waiting_for_snapshot.clear()
         self._stop_searching_s = due_s - self._period_s * (1 - _SEARCH_SHARE_OF_PERIOD)
         self._allocating = _off_the_loop(snapshot, lambda: self._stop_searching_s - time.monotonic())
+        self._own_started_s = started_s if snapshot.algorithm.own else math.inf
         outcome = await self._allocating
+        self._own_started_s = math.inf
         if self.cell.settings.clock == "realtime":
             self._follow_the_wall_clock()
         self.cell.published = outcome

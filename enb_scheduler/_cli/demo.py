@@ -4,10 +4,10 @@ from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.server import Server
 from enb_scheduler._cli.emulate import drive
 from enb_scheduler._cli.options import Flags
-from enb_scheduler._cli.results import ResultSettings
 from enb_scheduler._cli.serve import announce, favour_the_clock
 from enb_scheduler._fleet.emulator import Emulator
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
+from enb_scheduler._studies.roads.results import ResultSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 

@@ -3,12 +3,13 @@
 import logging
 import signal
 import sys
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import httpx
 import typer
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
+from typer.core import TyperCommand
 
 from enb_scheduler._api.transport.connections import raise_open_file_limit
 from enb_scheduler._cli.demo import demo
@@ -27,8 +28,17 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+class _Command(TyperCommand):
+    def get_help_option(self, ctx: Any) -> Any:
+        if option := super().get_help_option(ctx):
+            option.metavar = ""  # Or it would show its Python type.
+        return option
+
+
 for command in (demo, serve, emulate, simulate, reproduce, trace):
-    app.command()(expand_flags(command))
+    app.command(cls=_Command)(expand_flags(command))
 
 
 def main() -> None:

@@ -4,38 +4,67 @@ import functools
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Annotated, Any, get_args
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 from pydantic import BaseModel
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+AsJson = Annotated[bool, typer.Option("--json", metavar="", help="Print the result as JSON.")]
+
+# These lead each command's help, in this order. All others stand under their headings.
+_FIRST = (
+    "algorithm",
+    "scenario",
+    "trace",
+    "density_per_km",
+    "duration_s",
+    "pool",
+    "port",
+    "clock",
+    "message_bytes",
+    "share_subframes",
+    "seeds",
+    "out",
+)
+_METAVARS = {bool: "", int: "N", float: "NUMBER", str: "TEXT", Path: "PATH"}
 
 
 @dataclass(frozen=True)
 class Flags:
-    """Marks a parameter, `Annotated[Model, Flags(...)]`, whose fields become flags and ENB_* variables."""
+    """Marks a parameter, `Annotated[Model, Flags(...)]`, whose fields become flags and ENB_* variables.
+
+    A parameter that is a dict takes a list of these, each with its `model`, and gets the values unchecked.
+    """
 
     heading: str
     without: Collection[str] = ()
+    model: type[BaseModel] | None = None
+    sweepable: Collection[str] = ()
 
 
 def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
     parameters = []
-    groups: dict[str, tuple[type[BaseModel], list[str]]] = {}
+    groups: dict[str, tuple[Callable[..., Any], list[str]]] = {}
     for parameter in inspect.signature(command).parameters.values():
-        if any(isinstance(mark, Flags) for mark in get_args(parameter.annotation)):
-            model, flags = get_args(parameter.annotation)
-            names = [name for name in model.model_fields if name not in flags.without]
-            groups[parameter.name] = (model, names)
-            parameters += [_flag(model, name, flags.heading) for name in names]
-        else:
+        kind, mark = get_args(parameter.annotation)
+        if not isinstance(mark, Flags | list):
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
+            continue
+        found = [
+            _flag(each.model or kind, name, each)
+            for each in (mark if isinstance(mark, list) else [mark])
+            for name in (each.model or kind).model_fields
+            if name not in each.without
+        ]
+        groups[parameter.name] = (kind, [flag.name for flag in found])
+        parameters += found
+    parameters.sort(key=lambda each: _FIRST.index(each.name) if each.name in _FIRST else len(_FIRST))
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        for parameter, (model, names) in groups.items():
-            values[parameter] = model(**{name: values.pop(name) for name in names})
+        for parameter, (kind, names) in groups.items():
+            values[parameter] = kind(**{name: value for name in names if (value := values.pop(name)) is not None})
         command(**values)
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -51,14 +80,19 @@ def _flag_name(field: str) -> str:
     return "--" + field.replace("_", "-")
 
 
-def _flag(model: type[BaseModel], name: str, heading: str) -> inspect.Parameter:
+def _flag(model: type[BaseModel], name: str, flags: Flags) -> inspect.Parameter:
     field = model.model_fields[name]
+    kind: Any = str if name == "algorithm" else field.annotation
+    plain = kind if get_origin(kind) in (None, Literal) else get_args(kind)[0]
+    default, choices = field.default, get_args(plain)
+    if name in flags.sweepable:
+        kind, default = (list[str] | None, None) if default is None else (str, str(default))
     option = typer.Option(
         _flag_name(name),
-        help=field.description,
+        help=f"{field.description} One of {', '.join(choices)}." if choices else field.description,
+        metavar="NAME" if choices else _METAVARS[plain],
         envvar=f"ENB_{name.upper()}",
         show_envvar=False,
-        rich_help_panel=heading,
+        rich_help_panel=None if name in _FIRST else flags.heading,
     )
-    annotation = Annotated[field.annotation, option]  # type: ignore[name-defined]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])

@@ -4,24 +4,33 @@ from typing import Annotated
 import typer
 
 from enb_scheduler._cli.options import Flags
-from enb_scheduler._cli.terminal import print_table, progress_line
+from enb_scheduler._cli.terminal import print_table
 from enb_scheduler._studies.paper.experiments import EXPERIMENTS
 from enb_scheduler._studies.paper.reproduction import METHOD, Reproduction
 from enb_scheduler._studies.paper.trials import plan_jobs, run_trials
+from enb_scheduler._studies.progress import progress_line
 from enb_scheduler._studies.runner import RunnerSettings
 
 
 def reproduce(
     runner: Annotated[RunnerSettings, Flags("Where it runs")],
-    out: Annotated[Path, typer.Option(help="Folder for the plots, CSV and tables.")] = Path("results/paper"),
-    full: Annotated[bool, typer.Option("--full", help="The paper's 1,000 trials, and 100 exact ones.")] = False,
-    figure: Annotated[list[int] | None, typer.Option(min=7, max=10, help="Only this one; repeatable.")] = None,
-    trials: Annotated[int | None, typer.Option(min=1, show_default="100", help="Channels drawn.")] = None,
+    out: Annotated[Path, typer.Option(metavar="PATH", help="Folder for the plots, CSV and tables.")] = Path(
+        "results/paper"
+    ),
+    full: Annotated[
+        bool, typer.Option("--full", metavar="", help="The paper's 1,000 trials, and 100 exact ones.")
+    ] = False,
+    figure: Annotated[
+        list[int] | None, typer.Option(metavar="N", min=7, max=10, help="Only this one; repeatable.")
+    ] = None,
+    trials: Annotated[int | None, typer.Option(metavar="N", min=1, show_default="100", help="Channels drawn.")] = None,
     exact_trials: Annotated[
         int | None,
-        typer.Option(min=0, show_default="10", help="Of them, solved exactly; a tenth of that where it is slow."),
+        typer.Option(
+            metavar="N", min=0, show_default="10", help="Of them, solved exactly; a tenth of that where it is slow."
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same numbers.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same numbers.")] = 0,
 ) -> None:
     """Reproduce the paper's Figures 7 to 10, in a few minutes.
 

@@ -26,7 +26,7 @@ def announce(server: Server) -> None:
     settings = server.service.settings
     pool = settings.resources
     print(
-        f"eNodeB at {server.url} ({settings.algorithm}, {pool.subframes} x {pool.subchannels}, "
+        f"eNodeB at {server.url} ({server.service.cell.algorithm}, {pool.subframes} x {pool.subchannels}, "
         f"{settings.clock} clock, {settings.period_ms:g} ms)",
         flush=True,
     )

@@ -11,9 +11,11 @@ from enb_scheduler._traffic.traces.trace import Trace
 
 
 def trace(
-    file: Annotated[Path, typer.Argument(help="SUMO FCD, ns-2, BonnMotion, GPX, or a table of time, id, x and y.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="SUMO FCD, ns-2, BonnMotion, GPX, or a table of time, id, x and y.")
+    ],
     settings: Annotated[TraceSettings, Flags("Reading a trace")],
-    plot: Annotated[Path | None, typer.Option(help="Draw the tracks to this PNG file.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="PATH", help="Draw the tracks to this PNG file.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Say what a mobility file holds.

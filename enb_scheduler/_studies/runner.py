@@ -1,13 +1,17 @@
 """Runs independent jobs on all cores, or on a Dask cluster. Each job carries its seed, so both agree."""
 
-import multiprocessing
+import contextlib
 import os
 import signal
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, wait
+from pathlib import Path
 from typing import TypeVar
 
+import loky
 from pydantic import BaseModel, ConfigDict, Field
 from threadpoolctl import threadpool_limits
 
@@ -15,6 +19,9 @@ from enb_scheduler._extras import import_extra
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+Progress = Callable[[float], None]  # A job gives the share of itself that is done; the runner, a count of jobs.
+
+_PROGRESS_INTERVAL_S = 0.5
 
 
 class RunnerSettings(BaseModel):
@@ -25,34 +32,68 @@ class RunnerSettings(BaseModel):
 
 
 def run_jobs(
-    work: Callable[[Job], Result], jobs: Sequence[Job], settings: RunnerSettings, on_done: Callable[[], None]
-) -> list[Result]:
-    """The results, in the order of `jobs`."""
-    with _executor(settings, len(jobs)) as executor:
-        futures = [executor.submit(work, job) for job in jobs]
-        for future in as_completed(futures):
-            future.result()  # Fail now, not after all the others.
-            on_done()
-        return [future.result() for future in futures]
+    work: Callable[[Job, Progress], Result], jobs: Sequence[Job], settings: RunnerSettings, progress: Progress
+) -> Generator[Result, None, None]:
+    """Each result as soon as it and all before it are there."""
+    workers = min(settings.workers or loky.cpu_count(), len(jobs))
+    if workers <= 1 and not settings.dask:
+        yield from _in_this_process(work, jobs, progress)
+        return
+    with tempfile.TemporaryDirectory() as folder, _executor(settings, workers) as executor:
+        gauges = [_Gauge(None if settings.dask else Path(folder, str(number))) for number in range(len(jobs))]
+        futures = {executor.submit(work, job, gauge): gauge for job, gauge in zip(jobs, gauges, strict=True)}
+        pending = set(futures)
+        while futures:
+            done, pending = wait(pending, _PROGRESS_INTERVAL_S, FIRST_COMPLETED)
+            for future in done:
+                future.result()  # Fail now, not after all the others.
+            progress(len(jobs) - len(pending) + sum(futures[future].read() for future in pending))
+            while futures and (future := next(iter(futures))) not in pending:
+                del futures[future]
+                yield future.result()
 
 
-@contextmanager
-def _executor(settings: RunnerSettings, jobs: int) -> Iterator[Executor]:
+def _in_this_process(
+    work: Callable[[Job, Progress], Result], jobs: Sequence[Job], progress: Progress
+) -> Iterator[Result]:
+    for number, job in enumerate(jobs):
+        # As in a worker: the same numbers, and whatever a job prints stays out of the results.
+        with threadpool_limits(1), contextlib.redirect_stdout(sys.stderr):
+            result = work(job, lambda share, done=number: progress(done + share))  # type: ignore[misc]
+        progress(number + 1)
+        yield result
+
+
+class _Gauge:
+    """Carries a job's progress from its process to this one, as the length of a file."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path, self._written_s = path, 0.0
+
+    def __call__(self, share: float) -> None:
+        if self._path and time.monotonic() - self._written_s > _PROGRESS_INTERVAL_S:
+            self._written_s = time.monotonic()
+            with self._path.open("ab") as file:
+                file.truncate(round(1000 * share))
+
+    def read(self) -> float:
+        return self._path.stat().st_size / 1000 if self._path and self._path.exists() else 0.0
+
+
+@contextlib.contextmanager
+def _executor(settings: RunnerSettings, workers: int) -> Iterator[Executor]:
     if settings.dask:
         with import_extra("distributed", "dask", "--dask").Client(settings.dask, timeout=10) as client:
             yield client.get_executor(pure=False)
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    others = set(multiprocessing.active_children())
-    # Spawned, because forking a process that has threads can deadlock.
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(settings.workers or cores, jobs), context, _prepare_worker) as executor:
-        try:
-            yield executor
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()  # Or Ctrl-C would wait for every queued job.
-            raise
+    # Unlike the standard library's, these workers do not run the user's script again, and take any function.
+    executor = loky.ProcessPoolExecutor(workers, initializer=_prepare_worker)
+    try:
+        yield executor
+    except BaseException:
+        executor.shutdown(kill_workers=True)  # Or Ctrl-C would wait for every queued job.
+        raise
+    executor.shutdown()
 
 
 def _prepare_worker() -> None:

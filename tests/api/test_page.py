@@ -207,3 +207,27 @@ def test_both_pages_work_behind_a_path_prefix(page, http, behind_a_prefix):
     with page.expect_response("**/v1/status") as answered:
         page.get_by_role("button", name="Execute").click()
     assert (answered.value.url, answered.value.status) == (behind_a_prefix + "/v1/status", 200)
+
+
+def test_the_map_zooms_and_pans_and_a_click_shows_conflicts_and_subframe(page, http):
+    for name, x_m in {"a": 0, "b": 400, "c": 500, "d": 800}.items():
+        report(http, name, position={"x_m": x_m, "y_m": 0}, sinr_db=[9 if name in "ab" else -9] * 2 + [0] * 6)
+    step(http)
+    page.goto(str(http.base_url))
+    expect(page.locator("#map-title")).to_have_text("Map")
+    box = page.locator("#map").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.click(x, y)
+    expect(page.locator("#rivals")).to_have_text("c")
+    expect(page.locator("#mates")).to_have_text("a")
+    whole = picture(page, "#map")
+    page.mouse.wheel(0, -347)  # Twice as large.
+    page.mouse.down()
+    page.mouse.move(x - 200 * (box["width"] - 48) / 810, y, steps=4)
+    page.mouse.up()
+    expect(page.locator("#find")).to_have_value("b")
+    page.mouse.click(x, y)
+    expect(page.locator("#find")).to_have_value("c")
+    page.get_by_role("button", name="Fit").click()
+    page.mouse.click(x, y)
+    assert picture(page, "#map") == whole

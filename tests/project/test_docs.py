@@ -95,3 +95,9 @@ def test_flags_and_links_in_the_docs_exist(page):
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower().replace(
             "-", " "
         ).replace("'", "")
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_shows_no_python_types(name, capsys):
+    app([name, "--help"], standalone_mode=False)
+    assert not re.search(r"<(bool|list|str|int|float)", capsys.readouterr().out)

@@ -1,5 +1,7 @@
 """The algorithms by name."""
 
+import itertools
+from collections.abc import Collection, Iterable
 from functools import partial
 
 from enb_scheduler._allocation.algorithms.baselines import at_random, max_reuse_distance, ordered
@@ -10,7 +12,9 @@ from enb_scheduler._allocation.algorithms.min_interference.search import min_int
 from enb_scheduler._allocation.algorithms.optimal import optimal
 from enb_scheduler._allocation.algorithms.priced.bgm_fair import bgm_fair
 from enb_scheduler._allocation.algorithms.priced.bgm_refined import bgm_refined
+from enb_scheduler._allocation.own.adapter import OwnFunction, adapt
 from enb_scheduler._allocation.solve import Algorithm
+from enb_scheduler._loading import installed, load_function
 
 REGISTRY: dict[str, Algorithm] = {
     "bgm-sa": Algorithm(bgm_sa),
@@ -31,7 +35,26 @@ ALGORITHMS = tuple(REGISTRY)
 FALLBACK = Algorithm(lambda problem, board: None)
 
 
-def find_algorithm(name: str) -> Algorithm:
-    if name not in REGISTRY:
-        raise ValueError(f"unknown algorithm {ascii(name)[:40]}; choose from {', '.join(REGISTRY)}")
-    return REGISTRY[name]
+def find_algorithm(choice: str | OwnFunction) -> Algorithm:
+    """It may run the user's code, so never pass it a name that came over the network."""
+    if callable(choice):
+        return adapt(choice)
+    if not isinstance(choice, str):
+        raise ValueError(f"an algorithm is a name or a function; got {type(choice).__name__}")
+    if choice in REGISTRY:
+        return REGISTRY[choice]
+    if ":" in choice or choice in installed():
+        return adapt(load_function(choice))
+    raise ValueError(f"{unknown(choice, [*REGISTRY, *installed()])}, or give FILE.py:FUNCTION or MODULE:FUNCTION")
+
+
+def unknown(name: str, names: Iterable[str]) -> str:
+    return f"unknown algorithm {ascii(name)[:40]}; choose from {', '.join(names)}"
+
+
+def name_of(choice: str | OwnFunction, taken: Collection[str] = ()) -> str:
+    if isinstance(choice, str):
+        return choice
+    name = getattr(choice, "__name__", type(choice).__name__)
+    names = (name if number == 1 else f"{name}-{number}" for number in itertools.count(1))
+    return next(each for each in names if each not in REGISTRY and each not in taken)

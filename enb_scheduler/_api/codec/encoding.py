@@ -15,6 +15,7 @@ from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 
 _NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it goes before its equals in the next cycle"
 _NO_RESOURCE = dict.fromkeys(["subframe", "subchannel", "subchannel_count", "rate_bps", "mcs", "tbs_bits", "sci"])
+_LEFT_OUT = "the algorithm gave it no resource"
 _FAULT = "the algorithm failed in this cycle, and its stand-in found no safe resource"
 
 
@@ -65,7 +66,8 @@ class ScheduleEncoder:
         if subframe < 0:
             if allocation.idle[row]:
                 return _ungranted(vehicle_id, "idle", None, timing)
-            reason = _FAULT if outcome.fallback else _NO_ROOM
+            own = self._station.cell.algorithms[outcome.algorithm].own
+            reason = _FAULT if outcome.fallback else _LEFT_OUT if own else _NO_ROOM
             if outcome.sharing_would_serve[row]:
                 reason += SHARING_WOULD_SERVE
             return _ungranted(vehicle_id, "unserved", reason, timing)

@@ -6,7 +6,6 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._api.codec.decoding import parse_json
 from enb_scheduler._api.codec.encoding import json_response
 from enb_scheduler._api.codec.schemas import ConfigChange
@@ -35,9 +34,10 @@ async def step(request: Request) -> Response:
 @router.get("/v1/config")
 async def config(request: Request) -> Config:
     """The pool and the algorithm."""
-    settings = service_of(request).cell.settings
-    runnable = [name for name, entry in REGISTRY.items() if entry.keeps_real_time or settings.clock == "manual"]
-    return Config(**settings.model_dump() | asdict(settings.resources), algorithms=runnable)
+    cell = service_of(request).cell
+    settings = cell.settings
+    runnable = [name for name, entry in cell.algorithms.items() if entry.keeps_real_time or settings.clock == "manual"]
+    return Config(**dict(settings) | asdict(settings.resources) | {"algorithm": cell.algorithm}, algorithms=runnable)
 
 
 @router.patch(

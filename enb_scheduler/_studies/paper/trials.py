@@ -1,7 +1,6 @@
 """The trials behind `reproduce`: every scheme on the same drawn channels."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._studies.paper.experiments import CRITERIA, OWN, SCHEMES, Experiment
-from enb_scheduler._studies.runner import RunnerSettings, run_jobs
+from enb_scheduler._studies.runner import Progress, RunnerSettings, run_jobs
 
 RATE_EDGES_MBPS = np.linspace(0, 9, 181)
 _TRIALS_IN_A_JOB = 20
@@ -55,9 +54,9 @@ def plan_jobs(experiments: list[Experiment], trials: int, exact_trials: int, see
     return exact + others
 
 
-def run_trials(jobs: list[Job], runner: RunnerSettings, on_done: Callable[[], None]) -> Scores:
+def run_trials(jobs: list[Job], runner: RunnerSettings, progress: Progress) -> Scores:
     scores: Scores = {}
-    for job, results in zip(jobs, run_jobs(_run_job, jobs, runner, on_done), strict=True):
+    for job, results in zip(jobs, run_jobs(_run_job, jobs, runner, progress), strict=True):
         for scheme, new in results.items():
             scores.setdefault(job.experiment, {}).setdefault(scheme, []).extend(new)
     return scores
@@ -68,7 +67,7 @@ def _is_headline(experiment: Experiment) -> bool:
     return experiment.figure in (7, 8) or experiment.layout.shared == 90
 
 
-def _run_job(job: Job) -> dict[str, list[Score]]:
+def _run_job(job: Job, progress: Progress) -> dict[str, list[Score]]:
     figure, layout = job.experiment
     pool, clusters = POOLS["paper"], layout.clusters()
     nodes = _HEADLINE_NODES if _is_headline(job.experiment) else _OTHER_NODES

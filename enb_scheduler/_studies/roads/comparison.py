@@ -1,4 +1,4 @@
-"""Gathers runs by density and algorithm, across their seeds."""
+"""Gathers runs by their swept settings and algorithm, across their seeds."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,15 +16,26 @@ CAUSE_LABELS = {
     "grant_moved": "grant moved",
     "signalling": "report or grant lost",
 }
+RUN_KEYS = ("algorithm", "density_per_km", "seed")
+Setting = tuple[tuple[str, float], ...]
 Summary = Mapping[str, Any]
 Comparison = dict[str, list[Summary]]  # By algorithm.
 
 
-def by_density(runs: Sequence[Summary]) -> dict[float | None, Comparison]:
-    groups: dict[float | None, Comparison] = {}
+def by_setting(runs: Sequence[Summary], swept: Sequence[str] = ()) -> dict[Setting, Comparison]:
+    groups: dict[Setting, Comparison] = {}
     for run in runs:
-        groups.setdefault(run.get("density_per_km"), {}).setdefault(run["algorithm"], []).append(run)
+        setting = tuple(
+            (name, run[name])
+            for name in dict.fromkeys(["density_per_km", *swept])
+            if run[name] is not None and name != "seed"
+        )
+        groups.setdefault(setting, {}).setdefault(run["algorithm"], []).append(run)
     return groups
+
+
+def in_words(setting: Setting) -> list[str]:
+    return [f"{value:g} vehicles/km" if name == "density_per_km" else f"{name} {value:g}" for name, value in setting]
 
 
 def prr_curve(runs: Sequence[Summary]) -> tuple[Floats, Floats]:

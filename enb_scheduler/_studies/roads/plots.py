@@ -8,22 +8,23 @@ from matplotlib.figure import Figure
 
 from enb_scheduler._fleet.reception import CAUSES
 from enb_scheduler._studies.plot_style import COLOURS, add_legend, new_plot
-from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_density, prr_curve
+from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_setting, in_words, prr_curve
 
 _CAUSE_COLOURS = ("#222222", "#e69f00", "#b5b5b5", "#d55e00", "#56b4e9", "#009e73", "#cc79a7")
 
 
-def save_plots(runs: Sequence[Summary], folder: Path) -> None:
-    groups = by_density(runs)
-    for density_per_km, comparison in groups.items():
-        suffix = f"-{density_per_km:g}" if len(groups) > 1 else ""
-        where = f", {density_per_km:g} vehicles/km" if density_per_km else ""
+def save_plots(runs: Sequence[Summary], folder: Path, swept: Sequence[str]) -> None:
+    groups = by_setting(runs, swept)
+    for setting, comparison in groups.items():
+        suffix = "".join(f"-{value:g}" for _, value in setting) if len(groups) > 1 else ""
+        where = "".join(f", {words}" for words in in_words(setting))
         _reception(comparison, where).savefig(folder / f"prr{suffix}.png")
         _losses(comparison, where).savefig(folder / f"losses{suffix}.png")
 
 
 def _reception(comparison: Comparison, where: str) -> Figure:
     figure, axes = new_plot(f"Packet reception{where}", "Distance (m)", "Packet reception ratio")
+    axes.set_prop_cycle(color=["#d62728", "#17becf", "#e377c2", "#8c564b"])  # For users' own.
     for algorithm, runs in comparison.items():
         axes.plot(*prr_curve(runs), "o-", ms=3, color=COLOURS.get(algorithm), label=algorithm)
     axes.set(xlim=(0, None), ylim=(0, 1.02))

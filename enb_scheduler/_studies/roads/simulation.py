@@ -1,15 +1,21 @@
 """One run of `simulate`: the service's cell and the emulator's fleet, joined without HTTP."""
 
-from typing import Any, NamedTuple
+import gzip
+import io
+import pickle
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 from enb_scheduler._arrays import carry_over
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cell.vehicles import Report
-from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler, as_sent
+from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.mode4 import Mode4
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings
+from enb_scheduler._studies.roads.grant_log import log_grants
+from enb_scheduler._studies.runner import Progress
 from enb_scheduler._traffic.frame import Frame, rows_in
 from enb_scheduler._traffic.traffic import Traffic
 
@@ -23,35 +29,43 @@ class Run(NamedTuple):
     cell: CellSettings
     fleet: FleetSettings
     keep_probability: float = 0.0
-    keep_grants: bool = False
+    own_function: bytes | None = None  # Pickled, if the algorithm is a user's.
+    swept: tuple[tuple[str, float], ...] = ()
+    log_to: Path | Literal["result"] | None = None  # A worker on another machine must hand its grants back.
 
 
 class RunResult(NamedTuple):
     summary: dict[str, Any]
     notes: list[str]
-    cycles: list[tuple[Frame, Grants]]  # Empty unless asked for.
+    grants_gzip: bytes
 
 
-def simulate_run(run: Run) -> RunResult:
-    settings, fleet_settings = run.cell, run.fleet
+def simulate_run(run: Run, progress: Progress = lambda share: None) -> RunResult:
+    fleet_settings = run.fleet
     if run.algorithm == MODE_4:  # It needs no reports, grants or positions, but it does sense.
         fleet_settings = run.fleet._replace(faults=FaultSettings(sensing_error_db=run.fleet.faults.sensing_error_db))
-    fleet = Fleet(run.traffic, fleet_settings, settings, run.seed)
-    scheduler: Scheduler
-    if run.algorithm == MODE_4:
-        scheduler = Mode4(fleet, run.keep_probability, run.seed)
-    else:
-        own = {"algorithm": run.algorithm, "seed": run.seed, "clock": "manual"}
-        own |= run.fleet.radio.model_dump(include=set(LinkSettings.model_fields))
-        scheduler = _CellScheduler(CellSettings(**settings.model_dump() | own))
-    cycles = [cycle for cycle in fleet.drive(scheduler) if run.keep_grants]
-    faults = {"validation_failures": scheduler.fallbacks if isinstance(scheduler, _CellScheduler) else None}
-    return RunResult({"algorithm": run.algorithm} | fleet.labels | fleet.summary() | faults, fleet.notes, cycles)
+    fleet = Fleet(run.traffic, fleet_settings, run.cell, run.seed)
+    scheduler = Mode4(fleet, run.keep_probability, run.seed) if run.algorithm == MODE_4 else _CellScheduler(run)
+    labels = {"algorithm": run.algorithm} | dict(run.swept) | fleet.labels
+    cycles, packed = run.traffic.duration_s / run.cell.period_s + 1, io.BytesIO()
+    with gzip.open(run.log_to if isinstance(run.log_to, Path) else packed, "wt", 1, "utf-8", newline="") as log:
+        for done, (frame, grants) in enumerate(fleet.drive(scheduler), start=1):
+            if run.log_to:
+                log_grants(log, labels, run.cell, frame, grants)
+            progress(min(done / cycles, 1))
+    faults = {"validation_failures": None if isinstance(scheduler, Mode4) else scheduler.fallbacks}
+    return RunResult(labels | fleet.summary() | faults, fleet.notes, packed.getvalue())
 
 
 class _CellScheduler:
-    def __init__(self, settings: CellSettings) -> None:
-        self._cell = Cell(settings)
+    def __init__(self, run: Run) -> None:
+        own = {
+            "algorithm": pickle.loads(run.own_function) if run.own_function else run.algorithm,
+            "seed": run.seed,
+            "clock": "manual",
+        }
+        radio = run.fleet.radio.model_dump(include=set(LinkSettings.model_fields))
+        self._cell = Cell(CellSettings(**dict(run.cell) | radio | own), strict=True)
         self.fallbacks = 0
 
     def __call__(self, frame: Frame, reports: Reports) -> Grants:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from enb_scheduler._fleet.reception import BIN_M, CAUSES
-from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_density, prr_curve
+from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_setting, in_words, prr_curve
 from enb_scheduler._studies.tables import Estimate, Table
 
 _COUNT, _PERCENT, _MBPS = (1, 0), (100, 2), (1e-6, 2)  # The factor, and the digits.
@@ -40,14 +40,14 @@ _ROWS = {
     "late_cycles": ("  late", _COUNT),
     "restarts": ("  restarts", _COUNT),
 }
-_ONLY_IF_ANY = ("sharing_would_serve", "sharing_pairs", "misfit_grants", "idle", "unanswered", "loss_signalling_ratio")
+_EVEN_IF_ZERO = ("conflicts", "unserved", "loss_ratio", "loss_within_50m_ratio", "blind_spot_ratio", "on_time_ratio")
 _SHOWN_BINS_FROM_M = (40, 100, 200, 280, 400, 500)
 
 
-def summary_tables(runs: Sequence[Summary], columns: int) -> Iterator[Table]:
-    for density_per_km, comparison in by_density(runs).items():
+def summary_tables(runs: Sequence[Summary], columns: int, swept: Sequence[str]) -> Iterator[Table]:
+    for setting, comparison in by_setting(runs, swept).items():
         seeds = len(next(iter(comparison.values())))
-        title = [f"{density_per_km:g} vehicles/km"] if density_per_km else []
+        title = in_words(setting)
         title += [f"means of {seeds} seeds, ±95% interval"] if seeds > 1 else []
         names = list(comparison)
         for start in range(0, len(names), columns):
@@ -58,7 +58,7 @@ def summary_tables(runs: Sequence[Summary], columns: int) -> Iterator[Table]:
 def _figures(comparison: Comparison) -> Iterator[list[str]]:
     for key, (label, (factor, digits)) in _ROWS.items():
         samples = [[factor * run[key] for run in runs if run.get(key) is not None] for runs in comparison.values()]
-        if any(samples) and (key not in _ONLY_IF_ANY or any(map(any, samples))):
+        if any(samples) and (key in _EVEN_IF_ZERO or any(map(any, samples))):
             yield [
                 label.format_map(next(iter(comparison.values()))[0]),
                 *(_cell(values, digits, with_interval=key == "loss_ratio") for values in samples),

@@ -4,6 +4,7 @@ export const INK = "#1c2530";
 export const MUTED = "#596675";
 export const FAINT = "#edf0f4";
 export const BAD = "#b3261e";
+export const MATE = "#c2410c";
 export const DIMMED = 0.2;
 
 /** A cleared context that counts in CSS pixels, however dense the screen. */

@@ -56,14 +56,15 @@ function inConflict(a, b, config) {
   return a !== b && (inRange || a.clusters.some((cluster) => b.clusters.includes(cluster)));
 }
 
-/** The chosen vehicle and those it conflicts with; null if it is not in the cell. */
+/** The chosen vehicle those it conflicts with, and those in its subframe; null if it is not in the cell. */
 export function focusOn(cell, id) {
   const vehicle = cell.vehicles.find((each) => each.id === id);
   if (!vehicle) return null;
   const rivals = new Set(cell.vehicles.filter((other) => inConflict(vehicle, other, cell.config)));
-  return { vehicle, rivals };
+  const mates = cell.vehicles.filter((other) => other !== vehicle && other.served && other.subframe === vehicle.subframe);
+  return { vehicle, rivals, mates };
 }
 
 export function standsOut(vehicle, focus) {
-  return !focus || vehicle === focus.vehicle || focus.rivals.has(vehicle);
+  return !focus || vehicle === focus.vehicle || focus.rivals.has(vehicle) || focus.mates.includes(vehicle);
 }

@@ -1,6 +1,6 @@
 // The pool: subframes across, subchannels down, folded into bands where the screen is narrow.
 
-import { DIMMED, FAINT, INK, MUTED, surface } from "./canvas.js";
+import { DIMMED, FAINT, INK, MATE, MUTED, surface } from "./canvas.js";
 import { standsOut } from "./cell.js";
 
 const LEFT = 18;
@@ -9,7 +9,6 @@ const MIN_CELL_WIDTH = 9;
 const MAX_CELL_WIDTH = 60;
 const CELL_HEIGHT = 17;
 const MAX_STRIPES = 4;
-const SHARED_SUBFRAME = "#c2410c";
 const SHARED = "#66727f";
 
 export class ResourceGrid {
@@ -38,7 +37,7 @@ export class ResourceGrid {
         if (subframe % perBand === 0) context.fillText(subchannel, 0, y + 12);
         if (subchannel === 0 && (cellWidth > 24 || subframe % 10 === 0)) context.fillText(subframe, x, y - 9);
         if (subchannel === 0 && cell.sharedSubframes.has(subframe)) {
-          Object.assign(context, { fillStyle: SHARED_SUBFRAME }).fillRect(x, y - 6, cellWidth - 1, 4);
+          Object.assign(context, { fillStyle: MATE }).fillRect(x, y - 6, cellWidth - 1, 4);
         }
         context.fillStyle = subframe === focus?.vehicle.subframe ? "#cfe0f0" : FAINT;
         context.fillRect(x, y, cellWidth - 1, CELL_HEIGHT - 1);

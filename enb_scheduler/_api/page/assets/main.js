@@ -12,7 +12,7 @@ const ARROW_STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
 
 const byId = (id) => document.getElementById(id);
 const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
-const [map, grid, trends] = [new VehicleMap(byId("map")), new ResourceGrid(byId("grid")), new Trends(byId("trends"))];
+const [map, grid, trends] = [new VehicleMap(byId("map"), render), new ResourceGrid(byId("grid")), new Trends(byId("trends"))];
 
 let cell = null;
 let runId = null;
@@ -127,7 +127,7 @@ const ORDERS = new Map([
 ]);
 for (const [view, order] of ORDERS) {
   const under = (event) => view.vehiclesAt(event.offsetX, event.offsetY);
-  view.canvas.onclick = (event) => choose(neighbourOfChosen(under(event), 1));
+  view.canvas.onclick = (event) => view.zoom?.dragged || choose(neighbourOfChosen(under(event), 1));
   view.canvas.onpointermove = (event) => { view.canvas.title = under(event).map((vehicle) => vehicle.id).join(", "); };
   view.canvas.onkeydown = (event) => {
     if (event.key === "Escape") choose(null);
@@ -137,6 +137,7 @@ for (const [view, order] of ORDERS) {
     }
   };
 }
+for (const [id, ratio] of [["zoom-in", 2], ["zoom-out", 0.5], ["zoom-fit", 0]]) byId(id).onclick = () => map.zoom.by(ratio);
 byId("find").oninput = (event) => {
   chosenId = event.target.value;
   render();

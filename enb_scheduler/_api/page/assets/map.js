@@ -1,8 +1,9 @@
 // The vehicles: on a map where they have positions, and otherwise in a diagram of their clusters.
 
-import { BAD, DIMMED, INK, MUTED, extent, surface } from "./canvas.js";
+import { BAD, DIMMED, INK, MATE, MUTED, extent, surface } from "./canvas.js";
 import { standsOut } from "./cell.js";
 import { layOutClusters, traceCluster } from "./diagram.js";
+import { Zoom } from "./zoom.js";
 
 const MARGIN = 24;
 const REACH = 16;
@@ -12,7 +13,8 @@ export class VehicleMap {
   #places = new Map();
   #bounds = null;
 
-  constructor(canvas) {
+  constructor(canvas, redraw) {
+    this.zoom = new Zoom(canvas, redraw);
     this.canvas = canvas;
   }
 
@@ -25,6 +27,10 @@ export class VehicleMap {
       for (const [vehicle, place] of this.#places) {
         if (standsOut(vehicle, focus) === bright) drawVehicle(context, vehicle, ...place, radius);
       }
+    }
+    Object.assign(context, { strokeStyle: MATE, lineWidth: 2 });
+    for (const place of (focus?.mates ?? []).map((mate) => this.#places.get(mate)).filter(Boolean)) {
+      context.strokeRect(place[0] - radius - 3, place[1] - radius - 3, 2 * radius + 6, 2 * radius + 6);
     }
     const chosen = this.#places.get(focus?.vehicle);
     if (chosen) {
@@ -50,13 +56,14 @@ export class VehicleMap {
     const located = cell.vehicles.filter((vehicle) => vehicle.located);
     const [[left, right], [bottom, top]] = this.#steadyBounds(located);
     const fitY = (height - 2 * MARGIN) / (top - bottom);
-    const scaleX = Math.min((width - 2 * MARGIN) / (right - left), fitY);
+    const fitX = Math.min((width - 2 * MARGIN) / (right - left), fitY);
+    const scaleX = fitX * this.zoom.factor;
     // At true scale, all the lanes of a long road would fall on one line.
-    const stretch = fitY > 12 * scaleX ? Math.min(20, Math.floor(fitY / scaleX / 2)) : 1;
-    const toScreen = ({ x, y }) => [
-      width / 2 + (x - (left + right) / 2) * scaleX,
-      height / 2 - (y - (bottom + top) / 2) * scaleX * stretch,
-    ];
+    const stretch = fitY > 12 * fitX ? Math.max(1, Math.min(Math.floor(20 / this.zoom.factor ** 0.5), Math.floor(fitY / scaleX / 2))) : 1;
+    const toScreen = ({ x, y }) => this.zoom.apply([
+      width / 2 + (x - (left + right) / 2) * fitX,
+      height / 2 - (y - (bottom + top) / 2) * fitX * stretch,
+    ]);
     this.#places = new Map(located.map((vehicle) => [vehicle, toScreen(vehicle)]));
     if (focus?.vehicle.located) {
       const range = cell.config.cluster_range_m * scaleX;
@@ -69,7 +76,7 @@ export class VehicleMap {
     context.fillStyle = MUTED;
     context.fillRect(0, height - 8, barM * scaleX, 2);
     context.fillText(`${barM} m${stretch > 1 ? `; north-south stretched ${stretch} times` : ""}`, barM * scaleX + 6, height - 3);
-    return located.length > 400 ? 2.4 : 3.4;
+    return located.length > 400 * this.zoom.factor ? 2.4 : 3.4;
   }
 
   /** They grow with the traffic but shrink only when it has gone elsewhere, so that the map does not tremble. */
@@ -86,8 +93,9 @@ export class VehicleMap {
     const [[left, right], [top, bottom]] = ["x", "y"].map((axis) => (
       extent(discs.flatMap((disc) => [disc[axis] - disc.radius, disc[axis] + disc.radius]))
     ));
-    const scale = Math.min((width - MARGIN) / (right - left), (height - 2 * MARGIN) / (bottom - top), 30);
-    const toScreen = (x, y) => [width / 2 + (x - (left + right) / 2) * scale, height / 2 + (y - (top + bottom) / 2) * scale];
+    const fit = Math.min((width - MARGIN) / (right - left), (height - 2 * MARGIN) / (bottom - top), 30);
+    const scale = fit * this.zoom.factor;
+    const toScreen = (x, y) => this.zoom.apply([width / 2 + (x - (left + right) / 2) * fit, height / 2 + (y - (top + bottom) / 2) * fit]);
     this.#places = new Map([...places].map(([vehicle, place]) => [vehicle, toScreen(...place)]));
     const discsOf = new Map(cell.clusters.map((cluster) => [cluster, []]));
     for (const disc of discs.toSorted((a, b) => a.clusters.length - b.clusters.length)) {
@@ -107,7 +115,7 @@ export class VehicleMap {
       const offset = below ? disc.radius * scale + 14 + line : -disc.radius * scale - 5 - line;
       context.fillText(`${cluster.name.slice(0, 24)} (${cluster.members.length})`, x, y + offset);
     }
-    return Math.max(1.2, 0.36 * scale);
+    return Math.min(Math.max(1.2, 0.36 * scale), 12);
   }
 }
 

@@ -31,10 +31,11 @@ export function showVehicle(cell, chosenId, focus) {
     : chosenId ? "No vehicle in the cell has that id."
       : "Click a vehicle or a grant, or use the arrow keys on either view, to see its grant and who it conflicts with.";
   if (!focus) return;
-  const { vehicle, rivals } = focus;
+  const { vehicle, rivals, mates } = focus;
   const reusers = [...new Set(vehicle.resources?.flatMap((each) => cell.holders.get(each)))].filter((other) => other !== vehicle);
   byId("grant").textContent = grantText(vehicle);
   byId("clusters").textContent = names(vehicle.clusters.map((cluster) => cluster.name));
+  byId("mates").textContent = names(mates.map((other) => other.id));
   byId("reusers").textContent = names(reusers.map((other) => other.id));
   byId("rivals-title").textContent = `Conflicts with ${rivals.size}, shown bright`;
   byId("rivals").textContent = names([...rivals].map((other) => other.id));

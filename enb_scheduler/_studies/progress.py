@@ -1,0 +1,47 @@
+"""A line on standard error that says how far a long run has come."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+_LOG_INTERVAL_S = 5.0
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """One line that rewrites itself on a terminal; in a log, a new line every few seconds."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with Live(console=console, transient=True, redirect_stdout=False, refresh_per_second=2) as live:
+            yield lambda text: live.update(Text(text))
+        return
+    shown_s = -math.inf
+
+    def log(text: str) -> None:
+        nonlocal shown_s
+        if time.monotonic() - shown_s >= _LOG_INTERVAL_S:
+            shown_s = time.monotonic()
+            print(text, file=sys.stderr, flush=True)
+
+    yield log
+
+
+@contextmanager
+def progress_line(jobs: int) -> Iterator[Callable[[float], None]]:
+    started_s = time.monotonic()
+
+    def text(done: float) -> str:
+        spent_s = time.monotonic() - started_s
+        left = f"; about {timedelta(seconds=round(spent_s * (jobs - done) / done))} left" if done else ""
+        return f"{done:.1f} of {jobs} jobs done in {spent_s:.0f} s{left}"
+
+    with status_line() as show:
+        show(text(0))
+        yield lambda done: show(text(done))
