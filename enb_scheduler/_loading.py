@@ -32,11 +32,11 @@ def load_function(name: str) -> Callable[..., Any]:
 
 def describe(fault: BaseException) -> str:
     """In one line, with the last place in the user's own code."""
+    foreign = (str(Path(__file__).parent), str(Path(traceback.__file__).parent), "<frozen")
     frames = traceback.extract_tb(fault.__traceback__)
-    foreign = (str(Path(__file__).parent), str(Path(traceback.__file__).parent), "<")
     places = [each for each in frames if not each.filename.startswith(foreign) and "site-packages" not in each.filename]
     return f"{type(fault).__name__}: {fault}" + "".join(
-        f" ({each.filename}, line {each.lineno})" for each in places[-1:]
+        f" (line {each.lineno}, in {each.name})" for each in places[-1:]
     )
 
 

@@ -47,7 +47,7 @@ def test_the_library_says_what_is_wrong(algorithm, message):
 def test_simulate_names_the_vehicles_or_the_line():
     with pytest.raises(ValueError, match=r"together failed in cycle 1: vehicles 'v\d+' and 'v\d+' conflict"):
         simulate(together, duration_s=0.1)
-    with pytest.raises(ValueError, match=r"read-only \(.*test_own_algorithm.py, line \d+\)"):
+    with pytest.raises(ValueError, match=r"read-only \(line \d+, in writes\)"):
         simulate(writes, duration_s=0.1, seeds=2, workers=2)
 
 
