@@ -17,14 +17,6 @@ def carry_over(old: NDArray[Any], old_rows: Ints, fill: float) -> NDArray[Any]:
     return new
 
 
-def carry_over_pairs(old: NDArray[Any], old_rows: Ints, fill: float) -> NDArray[Any]:
-    """The same for (N, N) state. Returns `old` itself if nobody came or went."""
-    if np.array_equal(old_rows, np.arange(len(old))):
-        return old
-    padded = np.pad(old, (0, 1), constant_values=fill)  # Row and column -1.
-    return padded.take(old_rows, axis=0).take(old_rows, axis=1)
-
-
 def spans(start: Ints, width: Ints) -> tuple[Ints, Ints]:
     """Every position of every span: (which span, position)."""
     span = np.arange(len(width)).repeat(width)

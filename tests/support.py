@@ -8,12 +8,14 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 from hypothesis import strategies as st
 
 import enb_scheduler
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.vehicles import Report
+from enb_scheduler._tiles import PairTable
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "enb_scheduler"]
@@ -100,6 +102,13 @@ def now_reported(case):
         )
         for row in range(count)
     ]
+
+
+def dense(channel):
+    """(N, N) distances and powers."""
+    everyone = np.arange(channel.vehicles)
+    distances_m = PairTable(channel.power_mw.tiles, channel.distances_m)
+    return distances_m.read(everyone, everyone, np.inf), channel.power_mw.read(everyone, everyone, 0)
 
 
 def fcd_xml(steps, header=""):

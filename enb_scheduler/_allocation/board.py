@@ -72,6 +72,8 @@ class Board:
 
     def closed_by_clusters(self, vehicles: Ints) -> Bools:
         """(len(vehicles), L) Held within one of their named clusters. Distances are not looked at."""
+        if not self.conflicts.clusters:
+            return np.zeros((len(vehicles), self._subframes), dtype=bool)
         return np.asarray(self._taken[self.conflicts.clusters_of[vehicles].T].any(axis=0))
 
     def place(self, vehicles: Ints, subframes: Ints, subchannels: Ints | int = BEST_SUBCHANNEL) -> None:
@@ -94,10 +96,12 @@ class Board:
         self._taken[self.conflicts.clusters_of[vehicles], self.subframe[vehicles, None]] = False
         self.subframe[vehicles] = UNSERVED
         self.subchannel[vehicles] = BEST_SUBCHANNEL
-        if self.sharing and self.conflicts.clusters:  # Another member may hold the same subframe.
+        if self.sharing:  # Another member may hold the same subframe.
             self._mark(np.flatnonzero(self.served))
 
     def _mark(self, vehicles: Ints) -> None:
+        if not self.conflicts.clusters:
+            return
         self._taken[self.conflicts.clusters_of[vehicles], self.subframe[vehicles, None]] = True
         self._taken[-1] = False
 

@@ -69,13 +69,21 @@ class Conflicts:
 
     def pairs_in_range(self, vehicles: Ints, among: Bools) -> tuple[Ints, Ints]:
         """(index into `vehicles`, row of the other) for each pair in range whose other is in `among`."""
-        here_m = self.positions_m[vehicles]
-        left_m, bottom_m = np.fmin.reduce(here_m) - self.reach_m
-        right_m, top_m = np.fmax.reduce(here_m) + self.reach_m
-        x_m, y_m = self._x_m, self._y_m
-        nearby = np.flatnonzero(among & (x_m >= left_m) & (x_m <= right_m) & (y_m >= bottom_m) & (y_m <= top_m))
+        here_m, (order, sorted_m, axis) = self.positions_m[vehicles], self._along_the_road
+        along_m, reach_m = here_m[:, axis], self.reach_m + 1e-3  # Safe from rounding; the distances decide.
+        first, last = sorted_m.searchsorted([np.fmin.reduce(along_m) - reach_m, np.fmax.reduce(along_m) + reach_m])
+        nearby = order[first:last]
+        nearby = nearby[among[nearby]]
         index, other = np.nonzero(cdist(here_m, self.positions_m[nearby], "sqeuclidean") <= self.reach_m**2)
         return index, nearby[other]
+
+    @cached_property
+    def _along_the_road(self) -> tuple[Ints, Floats, int]:
+        """The located vehicles in order along the longer axis, their places on it, and that axis."""
+        located = np.flatnonzero(self.located)
+        axis = int(np.ptp(self.positions_m[located], axis=0).argmax())
+        order = located[np.argsort(self.positions_m[located, axis])]
+        return order, self.positions_m[order, axis], axis
 
 
 def clusters_by_vehicle(clusters: Sequence[Ints], vehicles: int) -> Ints:

@@ -15,7 +15,9 @@ def match(weights: Floats, allowed: Bools) -> tuple[Ints, Ints]:
     if not len(rows):
         return rows, columns
     if (len(rows), len(columns)) != allowed.shape:
-        weights, allowed = weights[rows][:, columns], allowed[rows][:, columns]
+        if len(rows) < len(allowed):
+            weights, allowed = weights[rows], allowed[rows]
+        weights, allowed = weights.take(columns, axis=1), allowed.take(columns, axis=1)
     if not allowed.all():
         # scipy has no partial matching, so a forbidden pair costs more than all others can make up for.
         lowest, highest = weights.min(), weights.max()

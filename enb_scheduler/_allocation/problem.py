@@ -19,6 +19,7 @@ from enb_scheduler._sidelink.sizing import DEFAULT_MCS, DEFAULT_PRIORITY, UNSIZE
 UNSERVED = -1
 BEST_SUBCHANNEL = -1
 UNKNOWN = -1
+_ROWS_IN_CACHE = 128
 DEFAULT_TIME_LIMIT_S = 60.0
 
 GroupSubchannel = Literal["own", "common"]
@@ -150,11 +151,14 @@ class Problem:
         """(N, L): the rate on the best subchannels of each subframe, the paper's reduction (Equation 3)."""
         if not self.narrow:
             return np.asarray(rates_by_start_bps(self.sinr_db, self.width, self.bandwidth_hz).max(axis=2))
-        # K passes over the array are several times faster than numpy's reduction along a short axis.
-        best_db = np.maximum(self.sinr_db[:, :, 0], self.sinr_db[:, :, -1])
-        for subchannel in range(1, self.subchannels - 1):
-            np.maximum(best_db, self.sinr_db[:, :, subchannel], out=best_db)
-        rate_bps = shannon_rate_bps(best_db, self.bandwidth_hz)
+        rate_bps = np.empty(self.sinr_db.shape[:2])
+        for start in range(0, self.vehicles, _ROWS_IN_CACHE):
+            # K passes are several times faster than numpy's reduction along a short axis.
+            sinr_db = self.sinr_db[start : start + _ROWS_IN_CACHE]
+            best_db = np.maximum(sinr_db[:, :, 0], sinr_db[:, :, -1])
+            for subchannel in range(1, self.subchannels - 1):
+                np.maximum(best_db, sinr_db[:, :, subchannel], out=best_db)
+            rate_bps[start : start + _ROWS_IN_CACHE] = shannon_rate_bps(best_db, self.bandwidth_hz)
         rate_bps[self.width == 0] = 0
         return rate_bps
 

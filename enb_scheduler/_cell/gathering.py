@@ -47,7 +47,7 @@ def gather(snapshot: Snapshot, clusters: list[Ints], history: History, seconds_l
 def named_clusters(vehicles: list[Vehicle]) -> dict[str, Ints]:
     rows = defaultdict(list)
     for row, vehicle in enumerate(vehicles):
-        for name in set(vehicle.report.clusters):
+        for name in vehicle.report.clusters and set(vehicle.report.clusters):
             rows[name].append(row)
     return {name: np.array(rows[name]) for name in sorted(rows)}
 

@@ -2,13 +2,16 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+
+import msgspec
 
 from enb_scheduler._arrays import Floats
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY
 
+MAX_CYCLE = 2**53
 
-class Report(NamedTuple):
+
+class Report(msgspec.Struct, frozen=True, gc=False):
     """A report that has been checked."""
 
     vehicle_id: str
@@ -21,7 +24,7 @@ class Report(NamedTuple):
     sensed_cycle: int | None = None  # Goes with `sinr_db`.
 
 
-class Vehicle(NamedTuple):
+class Vehicle(msgspec.Struct, frozen=True, gc=False):
     """Replaced, never changed, so that a snapshot is just a list of these."""
 
     attachment: int  # New each time an id attaches, so that it inherits nothing from before it left.
@@ -53,7 +56,9 @@ class VehicleTable:
         for report in reports:
             known = self.by_id.get(report.vehicle_id)
             if known and report.sinr_db is None:
-                report = report._replace(sinr_db=known.report.sinr_db, sensed_cycle=known.report.sensed_cycle)
+                report = msgspec.structs.replace(
+                    report, sinr_db=known.report.sinr_db, sensed_cycle=known.report.sensed_cycle
+                )
             attachment = known.attachment if known else next(self._attachments)
             self.by_id[report.vehicle_id] = Vehicle(attachment, report, self._snapshots)
 

@@ -4,8 +4,9 @@ from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.server import Server
 from enb_scheduler._cli.emulate import drive
 from enb_scheduler._cli.options import Flags
-from enb_scheduler._cli.serve import announce, favour_the_clock
+from enb_scheduler._cli.serve import announce
 from enb_scheduler._fleet.emulator import Emulator
+from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._studies.roads.results import ResultSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
@@ -30,8 +31,7 @@ def demo(
         if settings.port != ServiceSettings().port:
             raise
         server = Server(settings.model_copy(update={"port": 0}))  # A first look should not hinge on port 8000.
-    favour_the_clock()
     with server.in_background() as url, Client(url) as client:
         announce(server)
         print(f"Open {url} in a browser to watch it. Ctrl-C ends the demo.", flush=True)
-        drive(Emulator(client, traffic, FleetSettings(packets=packets), settings.seed), ResultSettings())
+        drive(Emulator(RemoteCell(client), traffic, FleetSettings(packets=packets), settings.seed), ResultSettings())

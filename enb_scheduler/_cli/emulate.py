@@ -7,13 +7,19 @@ import typer
 from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
+from enb_scheduler._cli.tuning import favour_the_clock
 from enb_scheduler._fleet.emulator import Emulator
+from enb_scheduler._fleet.own_connections import OwnConnections
+from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._studies.progress import status_line
+from enb_scheduler._studies.roads.comparison import Summary
 from enb_scheduler._studies.roads.grant_log import log_grants, open_grant_log
 from enb_scheduler._studies.roads.results import ResultSettings, write_results
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
+
+_CYCLES_BETWEEN_UPDATES = 5
 
 
 def emulate(
@@ -25,7 +31,7 @@ def emulate(
     url: Annotated[str, typer.Option(metavar="TEXT", envvar="ENB_URL", help="The eNodeB.")] = "http://127.0.0.1:8000",
     send: Annotated[
         Literal["batch", "each"],
-        typer.Option(metavar="batch|each", help="One request a cycle, or one for each vehicle (slower)."),
+        typer.Option(metavar="batch|each", help="One request a cycle, or a connection for each vehicle."),
     ] = "batch",
     seed: Annotated[
         int, typer.Option(metavar="N", min=0, rich_help_panel="Emulator", help="Seeds the traffic and the channel.")
@@ -80,9 +86,8 @@ def emulate(
     prefix = f"{secrets.token_hex(3)}-" if unique_names else ""
     with Client(url, token=token, retry_s=retry_s) as client:
         fleet = FleetSettings(radio, packets, faults)
-        emulator = Emulator(
-            client, traffic, fleet, seed, batch=send == "batch", prefix=prefix, awareness_range_m=awareness_range_m
-        )
+        cell = RemoteCell(client, OwnConnections(url, token) if send == "each" else None, prefix)
+        emulator = Emulator(cell, traffic, fleet, seed, awareness_range_m)
         used = (traffic_settings, *fleet)
         results.prepare(
             {name: value for model in used for name, value in model}
@@ -93,6 +98,7 @@ def emulate(
 
 def drive(emulator: Emulator, results: ResultSettings, as_json: bool = False) -> None:
     print_notes(emulator.fleet.notes)
+    favour_the_clock()
     try:
         with contextlib.suppress(KeyboardInterrupt):
             _run_with_status(emulator, results)
@@ -100,6 +106,13 @@ def drive(emulator: Emulator, results: ResultSettings, as_json: bool = False) ->
         summary = emulator.summary()
         if summary["cycles"]:
             print_results([summary], summary if as_json else None)
+            if (kept_up := summary["kept_up_ratio"]) < 0.99:
+                print_notes(
+                    [
+                        f"The emulator fell behind, and took part in {kept_up:.0%} of the cycles that the service ran; "
+                        "its traffic slowed down with it. The manual clock avoids that."
+                    ]
+                )
             if results.out:
                 write_results([summary], results.out)
     if summary["conflicts"] or summary["misfit_grants"]:
@@ -112,16 +125,18 @@ def _run_with_status(emulator: Emulator, results: ResultSettings) -> None:
         status_line() as show,
         contextlib.closing(emulator.run()) as cycles,
     ):
-        for frame, grants in cycles:
-            so_far = emulator.summary()
+        for index, (frame, grants) in enumerate(cycles):
             if log:
                 log_grants(
-                    log, {"algorithm": so_far["algorithm"], **emulator.fleet.labels}, emulator.fleet.cell, frame, grants
+                    log, {"algorithm": emulator.algorithm, **emulator.fleet.labels}, emulator.fleet.cell, frame, grants
                 )
-            lost = so_far.get("loss_ratio")
-            show(
-                f"cycle {grants.cycle} | {len(frame.ids)} vehicles | "
-                f"{(so_far['average_rate_bps'] or 0) / 1e6:.2f} Mbit/s | {so_far['conflicts']} conflicts | "
-                f"{so_far['unserved']} unserved | {so_far['missed_cycles']} missed"
-                + ("" if lost is None else f" | {100 * lost:.1f}% of packets lost")
-            )
+            if index % _CYCLES_BETWEEN_UPDATES == 0:
+                show(f"cycle {grants.cycle} | {len(frame.ids)} vehicles | {_in_brief(emulator.summary())}")
+
+
+def _in_brief(so_far: Summary) -> str:
+    lost = so_far.get("loss_ratio")
+    return (
+        f"{(so_far['average_rate_bps'] or 0) / 1e6:.2f} Mbit/s | {so_far['conflicts']} conflicts | "
+        f"{so_far['unserved']} unserved | {so_far['missed_cycles']} missed"
+    ) + ("" if lost is None else f" | {100 * lost:.1f}% of packets lost")

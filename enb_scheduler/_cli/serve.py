@@ -1,12 +1,11 @@
 import contextlib
-import gc
-import sys
 from typing import Annotated
 
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.server import Server
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_notes
+from enb_scheduler._cli.tuning import favour_the_clock
 
 
 def serve(settings: Annotated[ServiceSettings, Flags("eNodeB")]) -> None:
@@ -30,10 +29,3 @@ def announce(server: Server) -> None:
         f"{settings.clock} clock, {settings.period_ms:g} ms)",
         flush=True,
     )
-
-
-def favour_the_clock() -> None:
-    """Process-wide, and so for the commands alone: an embedded eNodeB leaves its host's settings be."""
-    # Each numpy call of a cycle gives up the GIL, and by default waits 5 ms for a busy loop to return it.
-    sys.setswitchinterval(0.0002)
-    gc.freeze()  # A full collection over all imported modules would stall a cycle.

@@ -1,6 +1,8 @@
 """The vehicles' side of a run, whoever schedules them: report, be granted, transmit, count."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,10 @@ from enb_scheduler._traffic.frame import Frame, rows_in
 from enb_scheduler._traffic.traffic import Traffic
 
 
+def _nothing() -> None:
+    pass
+
+
 class Fleet:
     def __init__(self, traffic: Traffic, settings: FleetSettings, cell: CellSettings, seed: int) -> None:
         self._traffic, self.cell, self._seed = traffic, cell, seed
@@ -32,11 +38,13 @@ class Fleet:
             )
         self.packets, self.priority = Packets(settings.packets, cell, packet_rng), settings.packets.priority
         link = radio.link(pool, cell.mcs if self.packets.sized else None)
-        self.radios = Radios(link, cell.reference_signal_dbm, self._channel_rng) if on_air else None
         self._tells_phase = not settings.packets.no_arrival_reports
         self._signalling = Signalling(settings.faults, cell.period_s, fault_rng)
         self._grants = GrantTally(cell)
         self._reception = ReceptionTally(radio, cell.awareness_range_m, cell.period_ms, luck_rng)
+        self.radios = (
+            Radios(link, cell.reference_signal_dbm, self._reception.reach_m, self._channel_rng) if on_air else None
+        )
         self._warmup_cycles = round(min(radio.warmup_s, traffic.duration_s / 2) / cell.period_s)
         self.labels = {"density_per_km": traffic.density_per_km, "seed": seed}
         self.notes = [*traffic.notes, *cell.notes]
@@ -49,27 +57,39 @@ class Fleet:
                 "The block error curve is far too kind to this pool; use --pool etsi-10mhz, or --message-bytes."
             )
 
-    def drive(self, scheduler: Scheduler) -> Iterator[tuple[Frame, Grants]]:
+    def drive(self, scheduler: Scheduler, remote: bool = False) -> Iterator[tuple[Frame, Grants]]:
+        """With a `remote` scheduler, each period's packets are counted while waiting for the next grants."""
         ids: Sequence[str] = []
         last_cycle = -1
-        for index, frame in enumerate(self._traffic.frames(self.cell.period_s, self._seed)):
-            old_rows, ids = rows_in(ids, frame.ids), frame.ids
-            measuring = index >= self._warmup_cycles
-            self.packets.advance(frame, old_rows)
-            if self.radios:
-                self.radios.move(frame, old_rows)
-            reports = self._reports(frame, np.where(old_rows < 0, -1, last_cycle))
-            grants = scheduler(frame, self._signalling.deliver(reports, old_rows))
-            heard = grants.known & self._signalling.grants_through(len(ids))
-            self._grants.count(
-                self._signalling.as_told(frame), self._signalling.told_bytes, old_rows, grants, heard, measuring
-            )
-            sending = self.packets.send(grants, heard)
-            if self.radios:
-                air = self.radios.transmit(sending.sent)
-                self._reception.count(frame, old_rows, self.radios.distance_m, sending, air, measuring)
-            last_cycle = grants.cycle
-            yield frame, grants
+        count_packets: Callable[[], None] = _nothing
+        with ThreadPoolExecutor(1) as meanwhile:
+            for index, frame in enumerate(self._traffic.frames(self.cell.period_s, self._seed)):
+                old_rows, ids = rows_in(ids, frame.ids), frame.ids
+                measuring = index >= self._warmup_cycles
+                self.packets.advance(frame, old_rows)
+                if self.radios:
+                    self.radios.move(frame, old_rows)
+                reports = self._signalling.deliver(
+                    self._reports(frame, np.where(old_rows < 0, -1, last_cycle)), old_rows
+                )
+                counted = meanwhile.submit(count_packets).result if remote and self.radios else count_packets
+                grants = scheduler(frame, reports)
+                counted()
+                last_cycle, count_packets = grants.cycle, self._transmit(frame, old_rows, grants, measuring)
+                yield frame, grants
+        count_packets()
+
+    def _transmit(self, frame: Frame, old_rows: Ints, grants: Grants, measuring: bool) -> Callable[[], None]:
+        """Returns the work of counting who received what."""
+        heard = grants.known & self._signalling.grants_through(len(old_rows))
+        self._grants.count(
+            self._signalling.as_told(frame), self._signalling.told_bytes, old_rows, grants, heard, measuring
+        )
+        sending = self.packets.send(grants, heard)
+        if not self.radios:
+            return _nothing
+        air = self.radios.transmit(sending.sent)
+        return partial(self._reception.count, frame, old_rows, self.radios.channel, sending, air, measuring)
 
     def _reports(self, frame: Frame, sensed_cycle: Ints) -> Reports:
         pool, vehicles = self.cell.resources, len(frame.ids)

@@ -125,17 +125,22 @@ class Mode4:
     def _listen(self, vehicle: int, first: Ints) -> tuple[Floats, Floats]:
         """Over the period up to its packet: each resource's power (NaN if deaf), and its strongest reservation."""
         subframes, subchannels = self._pool.subframes, self._pool.subchannels
-        subframe, subchannel = np.divmod(self._resource, subchannels)
-        sent_at = subframe + subframes * (np.array(_PACKETS) - _NEXT + (subframe < first[:, None]))
+        around, power_mw = self._radios.channel.heard_by(vehicle)
+        resources, widths = self._resource[around], self._width[around]
+        subframe, subchannel = np.divmod(resources, subchannels)
+        sent_at = subframe + subframes * (np.array(_PACKETS) - _NEXT + (subframe < first[around, None]))
         ago = first[vehicle] - sent_at
-        recent = (self._width > 0) & (ago > 0) & (ago <= subframes)
-        sent = Transmissions(np.nonzero(recent)[0], subframe[recent], subchannel[recent], self._width[recent])
-        signal_mw = self._radios.power_mw[sent.sender, vehicle]
+        recent = (widths > 0) & (ago > 0) & (ago <= subframes)
+        heard = np.nonzero(recent)[0]
+        sent, signal_mw = (
+            Transmissions(around[heard], subframe[recent], subchannel[recent], widths[recent]),
+            power_mw[heard],
+        )
         sensed_mw, decoded = listen(self._radios.link, sent, signal_mw, self._rng.random(len(signal_mw)))
-        decoded &= self._reserves[recent]
+        decoded &= self._reserves[around][recent]
         reserved_dbm = np.full(subframes * subchannels, -np.inf)
         rsrp_dbm = to_db(signal_mw * _SUBCARRIER_HZ / (sent.width * self._pool.bandwidth_hz))
-        transmission, resource = spans(self._resource[recent], sent.width * decoded)
+        transmission, resource = spans(resources[recent], sent.width * decoded)
         np.maximum.at(reserved_dbm, resource, rsrp_dbm[transmission])
         sensed_mw[sent.subframe[sent.sender == vehicle]] = np.nan
         return sensed_mw.ravel(), reserved_dbm

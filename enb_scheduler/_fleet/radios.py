@@ -9,24 +9,19 @@ from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._traffic.frame import Frame
 
 _SCATTER_DB = 0.1  # Of a power measured over 1 ms and 1.8 MHz.
-_MAX_VEHICLES = 5000  # The model holds several vehicle-by-vehicle matrices: about 2 GiB at this size.
 
 
 class Radios:
-    def __init__(self, link: Link, reference_dbm: float, rng: np.random.Generator) -> None:
+    def __init__(self, link: Link, reference_dbm: float, measured_m: float, rng: np.random.Generator) -> None:
         self.link = link
         shadowing_rng, self._rng = rng.spawn(2)
-        self._propagation = Propagation(link, shadowing_rng)
+        self._propagation = Propagation(link, shadowing_rng, measured_m)
         self.reference_dbm = reference_dbm
         self._sensed_mw: Floats = np.empty((0, link.pool.subframes, link.pool.subchannels), np.float32)
-        self.distance_m: Floats = np.empty((0, 0))
-        self.power_mw: Floats = np.empty((0, 0))  # (sender, receiver)
 
     def move(self, frame: Frame, old_rows: Ints) -> None:
-        if len(old_rows) > _MAX_VEHICLES:
-            raise ValueError(f"the radio model takes {_MAX_VEHICLES} vehicles at once; use --no-radio for more")
         assert frame.positions_m is not None
-        self.distance_m, self.power_mw = self._propagation.advance(frame.positions_m, old_rows, frame.streets)
+        self.channel = self._propagation.advance(frame.positions_m, old_rows, frame.streets)
         self._sensed_mw = carry_over(self._sensed_mw, old_rows, self.link.noise_mw[1])
 
     def sinr_db(self) -> Floats:
@@ -36,6 +31,6 @@ class Radios:
         return self.reference_dbm - to_db(self._sensed_mw) + scatter_db
 
     def transmit(self, sent: Transmissions) -> Air:
-        air = Air(self.link, self.power_mw, sent)
+        air = Air(self.link, self.channel, sent)
         self._sensed_mw = air.sensed_mw
         return air

@@ -10,6 +10,7 @@ from enb_scheduler._fleet.freshness import Freshness
 from enb_scheduler._fleet.packets import Sending
 from enb_scheduler._fleet.settings import RadioSettings
 from enb_scheduler._radio.air import Air, Fate
+from enb_scheduler._radio.propagation import Channel
 from enb_scheduler._traffic.frame import Frame
 
 BIN_M = 20
@@ -22,20 +23,18 @@ class ReceptionTally:
     def __init__(self, settings: RadioSettings, range_m: float, period_ms: float, rng: np.random.Generator) -> None:
         self._margin_m, self._range_m, self._rng = settings.margin_m, range_m, rng
         self._bins = math.ceil(max(settings.max_distance_m, range_m, CLOSE_M) / BIN_M)
+        self.reach_m = self._bins * BIN_M
         self._by_distance = np.zeros((self._bins, len(Fate)), dtype=np.int64)
         self._in_range, self._close = np.zeros((2, len(Fate)), dtype=np.int64)
         self._unavoidable = self._cycles = self._busy = self._sensed = 0
         self._freshness = Freshness(period_ms)
 
     def count(
-        self, frame: Frame, old_rows: Ints, distance_m: Floats, sending: Sending, air: Air, measuring: bool
+        self, frame: Frame, old_rows: Ints, channel: Channel, sending: Sending, air: Air, measuring: bool
     ) -> None:
         """During the warm-up it only follows the links."""
         measured = self._away_from_the_ends(frame)
-        linked = (distance_m < (self._bins * BIN_M if measuring else self._range_m)) & measured[:, None]
-        np.fill_diagonal(linked, False)
-        sender, receiver = np.nonzero(linked)
-        length_m = distance_m[linked]
+        sender, receiver, length_m, signal_mw = channel.links(self.reach_m if measuring else self._range_m, measured)
         near = length_m < self._range_m
         # Drawn whatever the schedule, so that every algorithm meets the same luck on the same seed.
         luck = self._rng.random(len(sender))
@@ -46,7 +45,7 @@ class ReceptionTally:
             transmission_of[sending.sent.sender[kind]] = np.flatnonzero(kind)
             links = np.flatnonzero(transmission_of[sender] >= 0)
             transmission = transmission_of[sender[links]]
-            fate, too_weak = air.fates(transmission, receiver[links], luck[links])
+            fate, too_weak = air.fates(transmission, receiver[links], signal_mw[links], luck[links])
             got = near[links] & (fate == Fate.RECEIVED)
             arrived = transmission[got]
             self._freshness.receive(near_index[links[got]], sending.made_ms[arrived], sending.done_ms[arrived])
@@ -55,11 +54,12 @@ class ReceptionTally:
         self._freshness.end_period()
         if measuring:
             links = np.flatnonzero(sending.dropped[sender])
-            too_weak = air.too_weak(sender[links], receiver[links], sending.dropped_width[sender[links]], luck[links])
+            too_weak = air.too_weak(signal_mw[links], sending.dropped_width[sender[links]], luck[links])
             self._add(length_m[links], sending.dropped[sender[links]], too_weak)
             self._cycles += 1
-            self._busy += int((air.sensed_mw[measured] > _BUSY_MW).sum())
-            self._sensed += int((air.sensed_mw[measured] > 0).sum())
+            sensed_mw = air.sensed_mw if measured.all() else air.sensed_mw[measured]
+            self._busy += int(np.count_nonzero(sensed_mw > _BUSY_MW))
+            self._sensed += int(np.count_nonzero(sensed_mw > 0))
 
     def _away_from_the_ends(self, frame: Frame) -> Bools:
         assert frame.positions_m is not None

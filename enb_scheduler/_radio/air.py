@@ -10,6 +10,7 @@ from scipy import sparse
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.error_curve import R1_160284
 from enb_scheduler._radio.link import Link, to_db
+from enb_scheduler._radio.propagation import Channel
 
 _CONTROL_ADVANTAGE = 10.0  # Assumed: control is coded at a far lower rate than data, and sent 3 dB stronger.
 
@@ -37,28 +38,35 @@ class Transmissions(NamedTuple):
 
 
 class Air:
-    def __init__(self, link: Link, power_mw: Floats, sent: Transmissions) -> None:
-        """`power_mw` is (sender, receiver)."""
-        self._link, self._power_mw, self._sent = link, power_mw, sent
-        self._co_channel_mw = landing(link.footprint, sent, link.pool.subframes, len(power_mw)) @ power_mw
-        self._heard_mw = landing(link.spread, sent, link.pool.subframes, len(power_mw)) @ power_mw
-        self._deaf = np.zeros((len(power_mw), link.pool.subframes), dtype=bool)
+    def __init__(self, link: Link, channel: Channel, sent: Transmissions) -> None:
+        self._link, self._sent = link, sent
+        self._co_channel_mw, self._heard_mw = (
+            self._arriving_mw(each, channel) for each in (link.footprint, link.spread)
+        )
+        self._deaf = np.zeros((channel.vehicles, link.pool.subframes), dtype=bool)
         self._deaf[sent.sender, sent.subframe] = True
+
+    def _arriving_mw(self, spread: Floats, channel: Channel) -> Floats:
+        """(N, L x K)"""
+        lands = landing(spread, self._sent, self._link.pool.subframes, channel.vehicles)
+        arriving_mw = np.empty((channel.vehicles, lands.shape[0]), np.float32)
+        for (members, around), power_mw in zip(channel.power_mw.tiles, channel.power_mw.blocks, strict=True):
+            arriving_mw[members] = (lands[:, around] @ power_mw.T).T
+        return arriving_mw
 
     @cached_property
     def sensed_mw(self) -> Floats:
         """(N, L, K) all power that reached each vehicle, with noise; NaN while it was sending, and so deaf."""
-        heard_mw = np.ascontiguousarray(self._heard_mw.T).reshape(*self._deaf.shape, self._link.pool.subchannels)
+        heard_mw = self._heard_mw.reshape(*self._deaf.shape, self._link.pool.subchannels)
         sensed_mw: Floats = heard_mw + self._link.noise_mw[1]
         sensed_mw[self._deaf] = np.nan
         return sensed_mw
 
-    def fates(self, transmission: Ints, receiver: Ints, luck: Floats) -> tuple[Ints, Bools]:
+    def fates(self, transmission: Ints, receiver: Ints, signal_mw: Floats, luck: Floats) -> tuple[Ints, Bools]:
         """Each packet's `Fate`, and whether noise alone would have lost it.
 
         `luck` is uniform in [0, 1); a packet is lost if it is below the block error rate.
         """
-        signal_mw = self._power_mw.take(self._sent.sender[transmission] * len(self._power_mw) + receiver)
         width = self._sent.width[transmission]
         lost = self._lost(signal_mw, self._within_grant(self._heard_mw, transmission, receiver), width, luck)
         fate = np.where(lost, Fate.IN_BAND_EMISSION, Fate.RECEIVED)
@@ -72,18 +80,19 @@ class Air:
         fate[self._deaf[receiver, self._sent.subframe[transmission]]] = Fate.HALF_DUPLEX
         return fate, too_weak
 
-    def too_weak(self, sender: Ints, receiver: Ints, width: Ints, luck: Floats) -> Bools:
+    def too_weak(self, signal_mw: Floats, width: Ints, luck: Floats) -> Bools:
         """Whether noise alone would have lost a packet that was never sent."""
-        signal_mw = self._power_mw[sender, receiver]
         return self._lost(signal_mw, signal_mw, width, luck)
 
     def _within_grant(self, by_resource_mw: Floats, transmission: Ints, receiver: Ints) -> Floats:
-        sent, vehicles = self._sent, len(self._power_mw)
-        where = (sent.subframe * self._link.pool.subchannels + sent.subchannel)[transmission] * vehicles + receiver
-        total_mw = by_resource_mw.take(where)
+        sent = self._sent
+        where = (sent.subframe * self._link.pool.subchannels + sent.subchannel)[
+            transmission
+        ] + receiver * by_resource_mw.shape[1]
+        total_mw: Floats = by_resource_mw.take(where)
         for offset in range(1, sent.width.max(initial=0)):
             wider = np.flatnonzero(sent.width[transmission] > offset)
-            total_mw[wider] += by_resource_mw.take(where[wider] + offset * vehicles)
+            total_mw[wider] += by_resource_mw.take(where[wider] + offset)
         return total_mw
 
     def _lost(self, signal_mw: Floats, total_mw: Floats, width: Ints, luck: Floats) -> Bools:

@@ -1,58 +1,130 @@
 """What each vehicle would receive from each other one: path loss and correlated shadowing."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, carry_over_pairs
-from enb_scheduler._radio.link import Link, from_db
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._radio.link import Link, from_db, to_db
+from enb_scheduler._tiles import PairTable, Tile, cut_into_tiles
 
 _DECORRELATION_M, _TOWN_DECORRELATION_M = 25.0, 10.0
 _CORNER_SHADOWING_RATIO = 4 / 3
 _BLOCKED_DB = 250.0
+_NEGLIGIBLE_DB = -20.0  # Against the noise. Such a sender would raise it by 0.04 dB.
+_MOST_KEPT_WHOLE = 800  # For so few vehicles, cutting saves nothing.
+_MAX_PAIRS = 100_000_000
+
+
+class Links(NamedTuple):
+    """In ascending order of sender, then receiver."""
+
+    sender: Ints
+    receiver: Ints
+    length_m: Floats
+    signal_mw: Floats
+
+
+class Channel(NamedTuple):
+    """One period's received powers, the same both ways. Pairs too far apart to matter are left out."""
+
+    vehicles: int
+    power_mw: PairTable
+    distances_m: list[Floats]  # For the same tiles.
+
+    def links(self, within_m: float, senders: Bools) -> Links:
+        found: list[tuple[NDArray[Any], ...]] = []
+        for (members, around), power_mw, distance_m in zip(
+            self.power_mw.tiles, self.power_mw.blocks, self.distances_m, strict=True
+        ):
+            linked = (distance_m < within_m) & senders[members, None]
+            linked[np.arange(len(members)), around.searchsorted(members)] = False
+            where, counts = np.flatnonzero(linked), np.count_nonzero(linked, axis=1)
+            column = where - (np.arange(len(members)) * len(around)).repeat(counts)
+            found.append((members.repeat(counts), around[column], distance_m.take(where), power_mw.take(where)))
+        columns = [np.concatenate(parts) for parts in zip(*found, strict=True)]
+        if len(found) > 1:
+            order = np.argsort(columns[0], kind="stable")
+            columns = [column[order] for column in columns]
+        return Links(*columns)
+
+    def heard_by(self, receiver: int) -> tuple[Ints, Floats]:
+        """Those around it, and the power of each."""
+        ((number, _, slots),) = self.power_mw.by_tile(np.array([receiver]))
+        return self.power_mw.tiles[number].around, self.power_mw.blocks[number][slots[0]]
 
 
 class Propagation:
-    def __init__(self, link: Link, rng: np.random.Generator) -> None:
+    def __init__(self, link: Link, rng: np.random.Generator, at_least_m: float = 0.0) -> None:
+        """Pairs within `at_least_m` are kept, however weak."""
         self._link, self._rng = link, rng
+        steps_m = np.geomspace(10, 1e6, 500)
+        matters = link.budget_dbm - link.path_loss_db(steps_m) > to_db(link.noise_mw[1]) + _NEGLIGIBLE_DB
+        self._reach_m = max(float(steps_m[matters].max(initial=0)), at_least_m)
         self._positions_m: Floats = np.empty((0, 2))
-        self._shadowing: Floats = np.empty((0, 0), np.float32)  # Symmetric, with unit variance.
+        self._shadowing = PairTable([], [])  # With unit variance.
 
-    def advance(self, positions_m: Floats, old_rows: Ints, streets: Ints | None) -> tuple[Floats, Floats]:
-        """(N, N) distances in m and received powers in mW, with no power on the diagonal.
-
-        `old_rows` is each vehicle's row in the last call, -1 if new. In town, `streets` is (N, 2): the
+    def advance(self, positions_m: Floats, old_rows: Ints, streets: Ints | None) -> Channel:
+        """`old_rows` is each vehicle's row in the last call, -1 if new. In town, `streets` is (N, 2): the
         north-south and the east-west street that it is on, -1 for none.
         """
-        x_m, y_m = (positions_m - positions_m[:1]).T.astype(np.float32)  # Near 0, float32 is precise enough.
-        dx_m, dy_m = np.abs(x_m[:, None] - x_m), np.abs(y_m[:, None] - y_m)
+        everyone = np.arange(len(positions_m))
+        tiles = (
+            [Tile(everyone, everyone)]
+            if len(everyone) <= _MOST_KEPT_WHOLE
+            else cut_into_tiles(positions_m, self._reach_m)
+        )
+        if sum(len(members) * len(around) for members, around in tiles) > _MAX_PAIRS:
+            raise ValueError(f"the radio model holds {_MAX_PAIRS:,} pairs within {self._reach_m:.0f} m; use --no-radio")
+        self._move_shadowing(
+            tiles, positions_m, old_rows, _DECORRELATION_M if streets is None else _TOWN_DECORRELATION_M
+        )
+        blocks = [
+            self._block(tile, shadowing, positions_m, streets)
+            for tile, shadowing in zip(tiles, self._shadowing.blocks, strict=True)
+        ]
+        return Channel(
+            len(everyone), PairTable(tiles, [power_mw for power_mw, _ in blocks]), [each for _, each in blocks]
+        )
+
+    def _block(self, tile: Tile, shadowing: Floats, positions_m: Floats, streets: Ints | None) -> tuple[Floats, Floats]:
+        members, around = tile
+        # Near 0, float32 is precise enough.
+        here_m, there_m = ((positions_m[rows] - positions_m[members[:1]]).T.astype(np.float32) for rows in tile)
+        dx_m, dy_m = here_m[0][:, None] - there_m[0], here_m[1][:, None] - there_m[1]
         distance_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
-        self._move_shadowing(positions_m, old_rows, _DECORRELATION_M if streets is None else _TOWN_DECORRELATION_M)
-        shadowing_db = self._link.shadowing_db * self._shadowing
+        shadowing_db = self._link.shadowing_db * shadowing
         loss_db = self._link.path_loss_db(distance_m) + shadowing_db
         if streets is not None:
-            in_sight, round_a_corner = _sight(streets)
-            corner_db = self._link.corner_loss_db(dx_m, dy_m) + _CORNER_SHADOWING_RATIO * shadowing_db
+            in_sight, round_a_corner = _sight(streets[members], streets[around])
+            corner_db = self._link.corner_loss_db(np.abs(dx_m), np.abs(dy_m)) + _CORNER_SHADOWING_RATIO * shadowing_db
             loss_db = np.where(in_sight, loss_db, np.where(round_a_corner, corner_db, _BLOCKED_DB))
         power_mw = from_db(self._link.budget_dbm - loss_db)
-        np.fill_diagonal(power_mw, 0)
-        return distance_m, power_mw
+        power_mw[np.arange(len(members)), around.searchsorted(members)] = 0
+        return power_mw, distance_m
 
-    def _move_shadowing(self, positions_m: Floats, old_rows: Ints, decorrelation_m: float) -> None:
+    def _move_shadowing(self, tiles: list[Tile], positions_m: Floats, old_rows: Ints, decorrelation_m: float) -> None:
         """A link's correlation falls with the distance that its two ends have moved."""
         moved_m = np.linalg.norm(positions_m - carry_over(self._positions_m, old_rows, np.inf), axis=1)
         kept = np.exp(-np.minimum(moved_m / decorrelation_m, 20)).astype(np.float32)
-        correlation = np.outer(kept, kept)
-        fresh = self._rng.standard_normal(correlation.shape, dtype=np.float32)
-        fresh = (fresh + fresh.T) * math.sqrt(0.5)
-        old = carry_over_pairs(self._shadowing, old_rows, 0)
-        self._shadowing = correlation * old + np.sqrt(1 - correlation * correlation) * fresh
-        self._positions_m = positions_m
+        one_way = PairTable(
+            tiles, [self._rng.standard_normal(tuple(map(len, tile)), dtype=np.float32) for tile in tiles]
+        )
+        blocks = []
+        for (members, around), there in zip(tiles, one_way.blocks, strict=True):
+            fresh = (there + one_way.read(around, members, 0).T) * math.sqrt(0.5)
+            correlation, old = (
+                np.outer(kept[members], kept[around]),
+                self._shadowing.read(old_rows[members], old_rows[around], 0),
+            )
+            blocks.append(correlation * old + np.sqrt(1 - correlation * correlation) * fresh)
+        self._shadowing, self._positions_m = PairTable(tiles, blocks), positions_m
 
 
-def _sight(streets: Ints) -> tuple[Bools, Bools]:
+def _sight(ours: Ints, theirs: Ints) -> tuple[Bools, Bools]:
     """Two vehicles on parallel streets have neither a line of sight nor a corner between them."""
-    on_street = streets >= 0
-    in_sight = ((streets[:, None] == streets) & on_street).any(axis=2)
-    crossing = np.outer(on_street[:, 0], on_street[:, 1])
-    return in_sight, crossing | crossing.T
+    on_ours, on_theirs = ours.T[:, :, None] >= 0, theirs.T >= 0
+    same = (ours.T[:, :, None] == theirs.T[:, None, :]) & on_ours
+    return same[0] | same[1], (on_ours[0] & on_theirs[1]) | (on_ours[1] & on_theirs[0])

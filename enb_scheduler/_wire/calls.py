@@ -1,5 +1,6 @@
 """Each API call as data: what to send, and how to read the answer. The sync and async clients share them."""
 
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -15,6 +16,8 @@ from enb_scheduler._wire.responses import Config, Grant, Schedule, Status
 TOKEN_PATTERN = "^[!-~]+$"  # What a header can carry: printable ASCII without blanks.
 
 T = TypeVar("T")
+_NUMBERS = ("message_bytes", "priority", "arrival_ms", "sensed_cycle")
+_numbers_of = operator.attrgetter(*_NUMBERS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +123,8 @@ def _fields(report: Report) -> dict[str, Any]:
     if report.position_m is not None:
         x_m, y_m = report.position_m
         fields["position"] = {"x_m": float(x_m), "y_m": float(y_m)}
-    for name in ("message_bytes", "priority", "arrival_ms", "sensed_cycle"):
-        if (value := getattr(report, name)) is not None:
+    for name, value in zip(_NUMBERS, _numbers_of(report), strict=True):
+        if value is not None:
             fields[name] = value.item() if isinstance(value, np.generic) else value
     return fields
 
@@ -129,10 +132,14 @@ def _fields(report: Report) -> dict[str, Any]:
 def _encode(document: Any, fields: list[dict[str, Any]], reports: list[Report]) -> tuple[bytes, str]:
     """Packed where all reports carry values of one shape; otherwise JSON. `fields` are parts of `document`."""
     blocks = [None if report.sinr_db is None else np.asarray(report.sinr_db, np.float32) for report in reports]
-    given = [block for block in blocks if block is not None and block.size and block.ndim in (1, 2)]
-    if len(given) == len(blocks) and len({block.shape for block in given}) == 1:
-        values = np.array(given).reshape(len(given), -1, given[0].shape[-1])
-        return packed.pack(msgspec.json.encode(document), values), packed.MEDIA_TYPE
+    given = [block for block in blocks if block is not None]
+    if (
+        len(given) == len(blocks)
+        and len({block.shape for block in given}) == 1
+        and given[0].size
+        and given[0].ndim in (1, 2)
+    ):
+        return packed.pack(msgspec.json.encode(document), given), packed.MEDIA_TYPE
     for entry, block in zip(fields, blocks, strict=True):
         if block is not None:
             if np.isinf(block).any():  # JSON would turn it into null, which means "not sensed".

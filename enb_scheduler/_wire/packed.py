@@ -6,6 +6,7 @@ All little-endian. Rows and columns are L and K, or 1 and L x K. NaN stands for 
 """
 
 import struct
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,9 +18,12 @@ _PREFIX = struct.Struct("<III")
 _VALUE = np.dtype("<f4")
 
 
-def pack(json: bytes, sinr_db: Floats) -> bytes:
-    """`sinr_db` is (reports, rows, columns)."""
-    return b"".join([_PREFIX.pack(len(json), *sinr_db.shape[1:]), json, sinr_db.astype(_VALUE, copy=False).tobytes()])
+def pack(json: bytes, blocks: Sequence[Floats] | Floats) -> bytes:
+    """One block for each report, all of one shape."""
+    shape = (1, *blocks[0].shape)[-2:]
+    return b"".join(
+        [_PREFIX.pack(len(json), *shape), json, *(np.ascontiguousarray(each, _VALUE).data for each in blocks)]
+    )
 
 
 def unpack(body: bytes) -> tuple[bytes, Floats]:

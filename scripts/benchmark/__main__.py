@@ -9,6 +9,7 @@ import sys
 from threadpoolctl import threadpool_limits
 
 import allocation
+import fleets
 import load
 import memory
 import page
@@ -20,7 +21,11 @@ SECTIONS = {
     "scaling": allocation.from_500_to_5000,
     "requests": load.against_a_tutorial_route,
     "vehicles": load.each_vehicle_on_its_own_connection,
-    "batches": load.moving_fleets,
+    "emulate": fleets.keeping_up,
+    "roads": fleets.long_roads,
+    "batch": fleets.one_large_batch,
+    "batches": fleets.largest_fleet,
+    "help": fleets.help_page,
     "page": page.watching_a_thousand_vehicles,
     "stop": load.sigterm_with_waits_open,
     "crowd": memory.ten_thousand_together,

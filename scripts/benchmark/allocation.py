@@ -13,7 +13,7 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Report
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from harness import channel, freeway
-from release import released_package
+from release import RELEASE, module
 
 
 def plain_bgm_sa(sinr_db, clusters, maximum_first=False):
@@ -69,22 +69,20 @@ def against_the_release():
         "overload": (310, {"clusters": Layout((150, 120, 100), 30).clusters()}),
         "freeway": (500, road),
     }
-    with released_package() as release:
-        for (name, (vehicles, options)), algorithm in itertools.product(cases.items(), ("bgm-sa", "bgm-pa")):
-            times_ms, last = [], [None, None]
-            for seed in range(100):
-                sinr_db = channel(vehicles, seed=seed).astype(np.float64)
-                calls = [
-                    partial(each, sinr_db, algorithm=algorithm, seed=seed, previous=previous, **options)
-                    for each, previous in zip((release.allocate, allocate), last, strict=True)
-                ]
-                old, new = last = [call() for call in calls]
-                assert all(
-                    (getattr(old, key) == getattr(new, key)).all() for key in ("subframe", "subchannel", "rate_bps")
-                )
-                times_ms.append([elapsed_ms(call) for call in calls])
-            old_ms, new_ms = np.median(times_ms, axis=0)
-            print(f"{name}, {algorithm}: the same grants in {new_ms:.2f} ms, {new_ms / old_ms:.2f} x the release")
+    release = module(RELEASE)
+    for (name, (vehicles, options)), algorithm in itertools.product(cases.items(), ("bgm-sa", "bgm-pa")):
+        times_ms, last = [], [None, None]
+        for seed in range(100):
+            sinr_db = channel(vehicles, seed=seed).astype(np.float64)
+            calls = [
+                partial(each, sinr_db, algorithm=algorithm, seed=seed, previous=previous, **options)
+                for each, previous in zip((release.allocate, allocate), last, strict=True)
+            ]
+            old, new = last = [call() for call in calls]
+            assert all((getattr(old, key) == getattr(new, key)).all() for key in ("subframe", "subchannel", "rate_bps"))
+            times_ms.append([elapsed_ms(call) for call in calls])
+        old_ms, new_ms = np.median(times_ms, axis=0)
+        print(f"{name}, {algorithm}: the same grants in {new_ms:.2f} ms, {new_ms / old_ms:.2f} x the release")
 
 
 def from_500_to_5000():

@@ -20,8 +20,8 @@ def server(*arguments):
             process.terminate()
 
 
-def enodeb(*flags):
-    return server("-m", "enb_scheduler", "serve", "--host", "127.0.0.1", "--port", 0, *flags)
+def enodeb(*flags, package="enb_scheduler"):
+    return server("-m", package, "serve", "--host", "127.0.0.1", "--port", 0, *flags)
 
 
 def memory_mib(pid, field):

@@ -1,8 +1,10 @@
-"""The first release, unpacked from git under another name, so that one process can run it beside the checkout."""
+"""The first release, unpacked from git beside the checkout."""
 
-import contextlib
+import atexit
+import functools
 import importlib
 import io
+import os
 import subprocess
 import sys
 import tarfile
@@ -10,19 +12,24 @@ import tempfile
 from pathlib import Path
 
 COMMIT = "4339bc9"
-PACKAGE = "enb_release"
+OURS, RELEASE = "enb_scheduler", "enb_release"  # Under another name, so that one process can import both.
 
 
-@contextlib.contextmanager
-def released_package():
-    archive = subprocess.check_output(["git", "archive", COMMIT, "enb_scheduler"], cwd=Path(__file__).parents[2])
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+@functools.cache
+def release_folder():
+    archive = subprocess.check_output(["git", "archive", COMMIT, OURS], cwd=Path(__file__).parents[2])
+    folder = tempfile.TemporaryDirectory()
+    atexit.register(folder.cleanup)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         for member in filter(tarfile.TarInfo.isfile, files):
-            path = Path(folder, member.name.replace("enb_scheduler", PACKAGE))
+            path = Path(folder.name, member.name.replace(OURS, RELEASE))
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(files.extractfile(member).read().replace(b"enb_scheduler", PACKAGE.encode()))
-        sys.path.insert(0, folder)
-        try:
-            yield importlib.import_module(PACKAGE)
-        finally:
-            sys.path.remove(folder)
+            path.write_bytes(files.extractfile(member).read().replace(OURS.encode(), RELEASE.encode()))
+    sys.path.append(folder.name)
+    os.environ["PYTHONPATH"] = folder.name  # For its commands.
+    return folder.name
+
+
+def module(package, name=""):
+    release_folder()
+    return importlib.import_module(package + name)

@@ -17,7 +17,7 @@ from enb_scheduler._radio.air import Air, Fate, Transmissions
 from enb_scheduler._radio.link import Link
 from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._sidelink.pool import Pool
-from tests.support import report, step
+from tests.support import dense, report, step
 
 LEARNERS = ["min-interference", "bgm-predictive"]
 LINK = Link(Pool(30, 5, 1.8e6))
@@ -29,13 +29,14 @@ class Road:
     def __init__(self, link=LINK):
         rng = np.random.default_rng(0)
         self.positions_m = np.column_stack([rng.uniform(0, 2000, 120), rng.uniform(0, 20, 120)])
-        self.distance_m, self.power_mw = Propagation(link, rng).advance(self.positions_m, np.full(120, -1), None)
+        self.channel = Propagation(link, rng).advance(self.positions_m, np.full(120, -1), None)
+        self.distance_m, self.power_mw = dense(self.channel)
         self.clusters = [np.flatnonzero(abs(self.positions_m[:, 0] - x_m) < 75) for x_m in range(0, 2001, 50)]
 
     def air(self, result):
         rows = np.flatnonzero(result.subframe >= 0)
         return Air(
-            LINK, self.power_mw, Transmissions(rows, result.subframe[rows], result.subchannel[rows], rows * 0 + 1)
+            LINK, self.channel, Transmissions(rows, result.subframe[rows], result.subchannel[rows], rows * 0 + 1)
         )
 
     def run(
@@ -66,7 +67,9 @@ class Road:
         assert (result.subframe >= 0).all()
         sender, receiver = np.nonzero((self.distance_m < 300) & ~np.eye(120, dtype=bool))
         luck = np.random.default_rng(1).random(len(sender))
-        return (self.air(result).fates(sender, receiver, luck)[0] != Fate.RECEIVED).mean()
+        return (
+            self.air(result).fates(sender, receiver, self.power_mw[sender, receiver], luck)[0] != Fate.RECEIVED
+        ).mean()
 
 
 @pytest.mark.parametrize("age", [0, 3])
@@ -138,8 +141,10 @@ def test_pair_costs_predict_what_the_radio_model_loses(monkeypatch, apart_m, sub
     sender, receiver = np.nonzero((np.abs(x_m[:2, None] - x_m) <= 300) & ~np.eye(2, count, dtype=bool))
     lost = []
     for _ in range(150):
-        power_mw = Propagation(link, rng).advance(positions_m, np.full(count, -1), None)[1]
-        fate, too_weak = Air(link, power_mw, sent).fates(sender, receiver, rng.random(len(sender)))
+        channel = Propagation(link, rng).advance(positions_m, np.full(count, -1), None)
+        fate, too_weak = Air(link, channel, sent).fates(
+            sender, receiver, dense(channel)[1][sender, receiver], rng.random(len(sender))
+        )
         lost.append(((fate != Fate.RECEIVED) & ~too_weak).sum())
     problem = Problem(
         np.zeros((count, 1, 5)), Conflicts([], positions_m, 150), 1.8e6, Demand.plain(count), History.blank(count), 0

@@ -1,9 +1,44 @@
 import codecs
+import json
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from enb_scheduler._api.codec.decoding import ReportDecoder
+from enb_scheduler._api.codec.schemas import FleetReport
+from enb_scheduler._api.settings import ServiceSettings
 from tests.support import report, step
 
+DECODER = ReportDecoder(ServiceSettings())
+USUAL = {"vehicle_id": "a", "clusters": ["a"]}
+ODD_VALUES = st.sampled_from(
+    [
+        None,
+        True,
+        -1,
+        0,
+        1,
+        8,
+        9,
+        99.5,
+        100,
+        693,
+        694,
+        2**53 + 1,
+        "",
+        "a",
+        "x" * 129,
+        [],
+        ["a"],
+        [""],
+        [1],
+        ["a"] * 65,
+        {"x_m": 1, "y_m": 1e8},
+        {"x_m": 1, "y_m": 2e8},
+        {"x_m": 1},
+    ]
+)
 JSON = {"Content-Type": "application/json"}
 # The members of a report, the status, and what the answer must say.
 BAD_FIELDS = [
@@ -97,3 +132,14 @@ def test_a_full_cell_refuses_newcomers_only(start):
 def test_a_byte_order_mark_is_read(http):
     for path, body in [("/v1/vehicles/a/reports", b'{"clusters": []}'), ("/v1/reports", b'{"reports": []}')]:
         assert http.post(path, content=codecs.BOM_UTF8 + body, headers=JSON).status_code == 202
+
+
+@given(
+    fields=st.dictionaries(st.sampled_from(list(FleetReport.model_fields)), ODD_VALUES),
+    base=st.sampled_from([{}, USUAL]),
+)
+@settings(max_examples=400)
+def test_the_quick_reader_takes_nothing_that_the_full_one_would_not(fields, base):
+    decoder, text = DECODER, json.dumps(base | fields).encode()
+    if quick := decoder._quick.read(text, None):
+        assert quick == decoder._in_full(0, text, None)

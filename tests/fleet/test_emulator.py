@@ -1,24 +1,36 @@
 import gzip
+import json
+import time
 
 import numpy as np
 import pytest
 
 from enb_scheduler._allocation import solve
+from enb_scheduler._cli.emulate import drive
 from enb_scheduler._fleet.audit import count_misfits, neighbours_in_one_subframe
 from enb_scheduler._fleet.emulator import Emulator
 from enb_scheduler._fleet.exchange import Grants
+from enb_scheduler._fleet.own_connections import OwnConnections
+from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._sidelink.pool import POOLS
+from enb_scheduler._studies.roads.results import ResultSettings
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.layouts import LAYOUTS
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
-from enb_scheduler.client import Client
+from enb_scheduler._wire import calls
+from enb_scheduler.client import Client, ServiceError
 from tests.support import fcd_xml, replace_bgm_sa
 
 
 def emulate(http, batch=True, **traffic):
     with Client(str(http.base_url)) as client:
-        emulator = Emulator(client, Traffic(TrafficSettings(**traffic)), FleetSettings(), seed=1, batch=batch)
+        emulator = Emulator(
+            RemoteCell(client, None if batch else OwnConnections(str(http.base_url), None)),
+            Traffic(TrafficSettings(**traffic)),
+            FleetSettings(),
+            seed=1,
+        )
         return list(emulator.run()), emulator.summary()
 
 
@@ -44,6 +56,26 @@ def test_a_trace_on_the_real_time_clock(start, tmp_path, batch):
     assert cycles[2][0].positions_m == pytest.approx(np.array([[95, 0], [305, 0]]))
     assert (summary["conflicts"], summary["unserved"]) == (0, 0)
     assert http.get("/v1/status").json()["vehicles"] == 0
+
+
+def test_every_vehicle_waits_on_a_connection_of_its_own(start):
+    http = start(clock="realtime", period_ms=500, subframes=60, max_connections=30)
+    with pytest.raises(ServiceError, match="at most 30 connections"):
+        emulate(http, batch=False, cluster_sizes="50", duration_s=0.5)
+
+
+def test_an_emulator_that_falls_behind_says_so_and_blames_nobody(start, monkeypatch, capsys):
+    url, send = str(start(clock="realtime", period_ms=20, subframes=10, expiry_cycles=1).base_url), calls.report
+    monkeypatch.setattr(calls, "report", lambda *arguments: time.sleep(0.02) or send(*arguments))
+    monkeypatch.setattr("enb_scheduler._cli.emulate.favour_the_clock", lambda: None)
+    with Client(url) as client:
+        traffic = Traffic(TrafficSettings(cluster_sizes="8", duration_s=0.08))
+        drive(
+            Emulator(RemoteCell(client, OwnConnections(url, None)), traffic, FleetSettings(), 0), ResultSettings(), True
+        )
+    output, notes = capsys.readouterr()
+    assert "The emulator fell behind" in notes
+    assert json.loads(output)["unserved"] == 0 < json.loads(output)["unanswered"]
 
 
 def test_overload_is_counted(http):

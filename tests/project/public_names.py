@@ -16,7 +16,7 @@ import httpx
 import typer
 
 from enb_scheduler import ALGORITHMS
-from enb_scheduler._cli.main import app
+from enb_scheduler._cli.main import build_app
 from enb_scheduler.testing import embedded_enodeb
 from tests.support import cli
 
@@ -49,7 +49,7 @@ def _arguments(path, function):
 
 
 def _flags():
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in typer.main.get_command(build_app()).commands.items():
         yield f"command {name} requires {[each.name for each in command.params if each.required]}"
         for each in command.params:
             flag = f"command {name} {each.opts[0]}"

@@ -9,11 +9,12 @@ import sys
 import pytest
 import typer
 
-from enb_scheduler._cli.main import app
+from enb_scheduler._cli.main import build_app
 from tests.support import ROOT, cli, replace_bgm_sa, report, step
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+app = build_app()
 COMMANDS = typer.main.get_command(app).commands
 
 

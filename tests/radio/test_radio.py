@@ -6,8 +6,10 @@ import pytest
 
 from enb_scheduler._radio.air import Air, Fate, Transmissions
 from enb_scheduler._radio.link import Link
-from enb_scheduler._radio.propagation import Propagation
+from enb_scheduler._radio.propagation import Channel, Propagation
 from enb_scheduler._sidelink.pool import POOLS, Pool
+from enb_scheduler._tiles import PairTable, Tile
+from tests.support import dense, simulate
 
 ETSI = POOLS["etsi-10mhz"]
 LINK = Link(ETSI)
@@ -41,19 +43,21 @@ def test_buildings():
     positions_m = np.array([[100.0, 0], [0, 100], [200, 0], [100, 250]])
     streets = np.array([[-1, 0], [0, -1], [-1, 0], [-1, 1]])
     propagation = Propagation(Link(ETSI, shadowing_db=0), np.random.default_rng(0))
-    loss_db = 29 - 10 * np.log10(propagation.advance(positions_m, np.full(4, -1), streets)[1][0, 1:])
+    loss_db = 29 - 10 * np.log10(dense(propagation.advance(positions_m, np.full(4, -1), streets))[1][0, 1:])
     corner_db = 100.06 + 17.3 - 12.5 * 2.56 + 10 * 2.56 * 2 + 3 * math.log10(5.9)
     assert loss_db[:2] == pytest.approx([corner_db, 100.06], abs=0.01)
     assert loss_db[2] > 200
 
 
-def test_shadowing_is_symmetric_and_follows_the_vehicles():
+@pytest.mark.parametrize("kept_whole", [800, 0])
+def test_shadowing_is_symmetric_and_follows_the_vehicles(monkeypatch, kept_whole):
+    monkeypatch.setattr("enb_scheduler._radio.propagation._MOST_KEPT_WHOLE", kept_whole)
     propagation, rng = Propagation(LINK, np.random.default_rng(0)), np.random.default_rng(1)
     positions_m, order, pairs = rng.uniform(0, 900, (150, 2)), rng.permutation(150), np.triu_indices(150, 1)
 
     def shadowing_db(positions_m, old_rows):
-        distance_m, power_mw = propagation.advance(positions_m, old_rows, None)
-        assert (power_mw == power_mw.T).all()
+        distance_m, power_mw = dense(propagation.advance(positions_m, old_rows, None))
+        assert np.allclose(power_mw, power_mw.T, rtol=1e-3, atol=0)
         return 29 - LINK.path_loss_db(distance_m) - 10 * np.log10(power_mw + np.eye(150))
 
     before = shadowing_db(positions_m, np.full(150, -1))[np.ix_(order, order)][pairs]
@@ -66,6 +70,7 @@ def test_shadowing_is_symmetric_and_follows_the_vehicles():
 def test_fates_against_one_packet_at_a_time(mcs):
     rng, link = np.random.default_rng(0), Link(Pool(6, 5, 1.8e6), mcs=mcs)
     power_mw = (10 ** rng.uniform(-10.5, -6, (30, 30)) * (1 - np.eye(30))).astype(np.float32)
+    power_mw = np.minimum(power_mw, power_mw.T)
     subframe, width = np.arange(30) % 6, rng.integers(1, 4 if mcs else 2, 30)
     start = rng.integers(6 - width)
     held = [set(range(lowest, lowest + count)) for lowest, count in zip(start, width, strict=True)]
@@ -90,8 +95,12 @@ def test_fates_against_one_packet_at_a_time(mcs):
                 return cause
         return Fate.RECEIVED
 
-    air = Air(link, power_mw, Transmissions(np.arange(30), subframe, start, width))
-    fates = air.fates(sender, receiver, luck)[0]
+    air = Air(
+        link,
+        Channel(30, PairTable([Tile(np.arange(30), np.arange(30))], [power_mw]), []),
+        Transmissions(np.arange(30), subframe, start, width),
+    )
+    fates = air.fates(sender, receiver, power_mw[sender, receiver], luck)[0]
     assert fates.tolist() == list(map(fate, sender, receiver, luck))
     assert set(fates) == set(Fate) - {Fate.UNSERVED, Fate.GRANT_MOVED, Fate.SIGNALLING}
     assert (np.isnan(air.sensed_mw).any(axis=2) == (subframe[:, None] == range(6))).all()
@@ -126,3 +135,16 @@ def test_the_ten_percent_point_beside_wilabs_highway_curves(mcs, width, highway_
     sinr_db = np.arange(-10, 20, 0.01)
     ours_db = sinr_db[(Link(ETSI, mcs=mcs).block_error_rate(10 ** (sinr_db / 10), width) <= 0.1).argmax()]
     assert -1.5 < ours_db - highway_db < 3.5
+
+
+@pytest.mark.parametrize("algorithm", ["ordered", "random"])
+def test_leaving_out_far_pairs_matches_the_dense_model(monkeypatch, algorithm):
+    road = {"scenario": "freeway", "length_m": 10_000, "vehicles": 1200, "duration_s": 0.4, "shadowing_db": 0}
+    cut = simulate(algorithm, **road)
+    monkeypatch.setattr("enb_scheduler._radio.propagation._MOST_KEPT_WHOLE", 1200)
+    whole = simulate(algorithm, **road)
+    for key in ("loss_ratio", "cbr", "data_age_mean_ms"):
+        assert cut[key] == pytest.approx(whole[key], rel=0.01)
+    assert [row["prr"] for row in cut["by_distance"]] == pytest.approx(
+        [row["prr"] for row in whole["by_distance"]], abs=0.004
+    )

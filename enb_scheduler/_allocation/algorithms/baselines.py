@@ -1,10 +1,17 @@
 """The schemes to beat. `ordered` and `max-reuse-distance` follow the descriptions of LTEV2Vsim's."""
 
+from typing import Any
+
 import numpy as np
 
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match_successively
 from enb_scheduler._allocation.problem import Problem
+from enb_scheduler._tiles import cut_into_tiles
+
+_USERS_SEEN = (
+    4  # For each resource of the pool. A vehicle looks no further than that many, which keeps the time linear.
+)
 
 
 def at_random(problem: Problem, board: Board) -> None:
@@ -36,27 +43,31 @@ def ordered(problem: Problem, board: Board) -> None:
 
 def max_reuse_distance(problem: Problem, board: Board) -> None:
     """In random order: the open subframe whose nearest user is farthest, then likewise the subchannel."""
-    subframes, subchannels = problem.subframes, problem.subchannels
-    kept = np.flatnonzero(board.served)
-    order = np.concatenate([kept, problem.rng.permutation(np.flatnonzero(board.to_place))])
-    # In order of turn, so that those a vehicle must look at are a slice.
-    x_m, y_m = np.ascontiguousarray(problem.conflicts.positions_m[order].T)
-    resource = np.where(board.served, board.subframe * subchannels + board.subchannel, -1)[order]
-    width = board.width[order]
-    widest = width.max(initial=0)
-    for turn in range(len(kept), len(order)):
-        vehicle = order[turn : turn + 1]
+    subframes, subchannels, conflicts = problem.subframes, problem.subchannels, problem.conflicts
+    surroundings: dict[int, tuple[Any, ...]] = {}
+    for members, around in cut_into_tiles(
+        conflicts.positions_m, conflicts.reach_m, _USERS_SEEN * subframes * subchannels
+    ):
+        surroundings |= dict.fromkeys(members.tolist(), (around, *conflicts.positions_m[around].T.copy()))
+    resource = np.where(board.served, board.subframe * subchannels + board.subchannel, -1)
+    widest = board.width.max(initial=0)
+    for row in problem.rng.permutation(np.flatnonzero(board.to_place)).tolist():
+        (around, x_m, y_m), (here_x_m, here_y_m), vehicle = (
+            surroundings[row],
+            conflicts.positions_m[row],
+            np.array([row]),
+        )
         # An unused resource is farther than any vehicle, and chance picks among the unused. Row -1 is spare.
         nearest_m2 = 1e30 * (1 + problem.rng.random((subframes + 1, subchannels)))
-        apart_m2 = (x_m[:turn] - x_m[turn]) ** 2 + (y_m[:turn] - y_m[turn]) ** 2
-        np.minimum.at(nearest_m2.ravel(), resource[:turn], apart_m2)
+        held, apart_m2 = resource.take(around), (x_m - here_x_m) ** 2 + (y_m - here_y_m) ** 2
+        np.minimum.at(nearest_m2.ravel(), held, apart_m2)
         for offset in range(1, widest):
-            wider = (width[:turn] > offset) & (resource[:turn] >= 0)
-            np.minimum.at(nearest_m2.ravel(), resource[:turn][wider] + offset, apart_m2[wider])
+            wider = (board.width[around] > offset) & (held >= 0)
+            np.minimum.at(nearest_m2.ravel(), held[wider] + offset, apart_m2[wider])
         by_subframe_m2 = np.where(board.closed_by_clusters(vehicle)[0], -1, nearest_m2[:-1].min(axis=1))
-        subframe = by_subframe_m2.argmax()
-        if by_subframe_m2[subframe] > problem.conflicts.reach_m**2:
-            slots_m2 = nearest_m2[subframe, : subchannels - subchannels % width[turn]].reshape(-1, width[turn])
-            subchannel = int(slots_m2.min(axis=1).argmax() * width[turn])
+        subframe, width = by_subframe_m2.argmax(), board.width.item(row)
+        if by_subframe_m2[subframe] > conflicts.reach_m**2:
+            slots_m2 = nearest_m2[subframe, : subchannels - subchannels % width].reshape(-1, width)
+            subchannel = int(slots_m2.min(axis=1).argmax()) * width
             board.place(vehicle, np.array([subframe]), subchannel)
-            resource[turn] = subframe * subchannels + subchannel
+            resource[row] = subframe * subchannels + subchannel

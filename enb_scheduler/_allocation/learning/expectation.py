@@ -5,9 +5,9 @@ from scipy import sparse
 
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.learning.gains import SILENCE_DBM
-from enb_scheduler._allocation.learning.tiles import Tile
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._tiles import Tile
 
 _HOPS = 4  # Through overlapping clusters, as a guess at distance.
 

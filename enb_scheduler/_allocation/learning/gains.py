@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from enb_scheduler._allocation.learning.tiles import PairTable
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._tiles import PairTable
 
 SILENCE_DBM = -130.0
 REMEMBERED_CYCLES = 10

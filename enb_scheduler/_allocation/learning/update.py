@@ -4,11 +4,12 @@ import numpy as np
 
 from enb_scheduler._allocation.learning.expectation import expected_levels_dbm
 from enb_scheduler._allocation.learning.gains import Gains
-from enb_scheduler._allocation.learning.tiles import PairTable, cut_into_tiles
+from enb_scheduler._allocation.learning.surroundings import surroundings
 from enb_scheduler._allocation.problem import UNKNOWN, Problem
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.air import Transmissions, landing
 from enb_scheduler._radio.link import from_db, to_db
+from enb_scheduler._tiles import PairTable
 
 _REACH_IN_RANGES = 2.5  # Beyond this many awareness ranges, a sender hardly disturbs.
 _KEPT_CORRECTION = 0.97  # In each cycle; what is not confirmed fades back to the model.
@@ -33,7 +34,7 @@ def learn(problem: Problem) -> Gains:
         learned_cycle = carry_over(old.learned_cycle, old_rows, UNKNOWN)
     sensed_cycle = problem.sensing.cycle if problem.sensing else learned_cycle
     fresh = np.isin(sensed_cycle, list(grants)) & (sensed_cycle != learned_cycle)
-    tiles = cut_into_tiles(problem.conflicts, _REACH_IN_RANGES * problem.awareness_range_m, problem.rng)
+    tiles = surroundings(problem.conflicts, _REACH_IN_RANGES * problem.awareness_range_m, problem.rng)
     levels, corrections = [], []
     for tile in tiles:
         expected_dbm = expected_levels_dbm(problem, tile)

@@ -7,6 +7,7 @@ from typing import TypeVar
 import msgspec
 from pydantic import BaseModel, ValidationError
 
+from enb_scheduler._api.codec.quick import QuickReader
 from enb_scheduler._api.codec.schemas import FleetReport, Position, VehicleReport
 from enb_scheduler._api.codec.sinr import SinrReader
 from enb_scheduler._api.errors import RefusalError, refusal_for
@@ -18,7 +19,7 @@ from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, TooLargeError, requ
 from enb_scheduler._wire import packed
 
 REPORT_MEDIA_TYPES = (JSON, packed.MEDIA_TYPE)
-_REPORTS_BETWEEN_YIELDS = 100  # A large batch must not make a cycle late.
+_WORK_BETWEEN_YIELDS, _FULL_DECODING_WORK = 2000, 20  # A large batch must not make a cycle late.
 _MAX_BRACES_PER_REPORT = 100  # Two are structure; names may hold some too.
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -56,29 +57,43 @@ class ReportDecoder:
     def __init__(self, settings: ServiceSettings) -> None:
         self._limits = settings
         self._pool = settings.resources
+        self._quick = QuickReader(settings)
         self._sinr = SinrReader(settings.resources, settings.max_sinr_db)
 
     def single(self, vehicle_id: str, media_type: str, body: bytes) -> Report:
         json, values = _unpack(media_type, body)
         _require_blocks(values, reports=1)
+        self._require_name("vehicle_id", vehicle_id)
+        rest, sinr_db = self._sinr.lift_out(json) if values is None else (json, values[0].copy())
+        if report := self._quick.read(rest, None if sinr_db is None else self._sinr.checked(sinr_db), vehicle_id):
+            return report
         return self._report(vehicle_id, *self._parse(VehicleReport, json, None if values is None else values[0]))
 
     async def batch(self, media_type: str, body: bytes, give_way: Callable[[], Awaitable[None]]) -> list[Report]:
         json, values = _unpack(media_type, body)
         slices = self._split(json.removeprefix(codecs.BOM_UTF8))
         _require_blocks(values, len(slices))
-        reports = []
+        reports, blocks = [], self._sinr.all_checked(values)
+        room_bytes = self._limits.max_report_bytes - (0 if values is None else values[0].nbytes)
+        quick = (values is None or blocks is not None) and max(map(len, slices), default=0) <= room_bytes
+        work = 0
         for index, text in enumerate(slices):
-            block = None if values is None else values[index]
-            try:
-                require_size(len(text) + (0 if block is None else block.nbytes), self._limits.max_report_bytes)
-                fields, sinr_db = self._parse(FleetReport, bytes(text), block)
-                reports.append(self._report(fields.vehicle_id, fields, sinr_db))
-            except RefusalError as refusal:
-                raise refusal.within(f"reports[{index}]") from None
-            if index % _REPORTS_BETWEEN_YIELDS == _REPORTS_BETWEEN_YIELDS - 1:
+            # A view would let one silent vehicle keep its whole batch in memory.
+            report = self._quick.read(text, None if blocks is None else blocks[index].copy()) if quick else None
+            reports.append(report or self._in_full(index, text, None if values is None else values[index]))
+            work += 1 if report else _FULL_DECODING_WORK
+            if work >= _WORK_BETWEEN_YIELDS:
+                work = 0
                 await give_way()
         return reports
+
+    def _in_full(self, index: int, text: msgspec.Raw, block: Floats | None) -> Report:
+        try:
+            require_size(len(text) + (0 if block is None else block.nbytes), self._limits.max_report_bytes)
+            fields, sinr_db = self._parse(FleetReport, bytes(text), block)
+            return self._report(fields.vehicle_id, fields, sinr_db)
+        except RefusalError as refusal:
+            raise refusal.within(f"reports[{index}]") from None
 
     def _split(self, json: bytes) -> list[msgspec.Raw]:
         """Each report's text, unparsed: a whole batch as Python objects would take twenty times its size."""
@@ -107,7 +122,7 @@ class ReportDecoder:
         fields = parse_json(model, json)
         if fields.sinr_db is not None:
             raise RefusalError(422, "sinr_db", "a packed report carries its values after the JSON only")
-        return fields, block.copy()  # A view would let one silent vehicle keep its whole batch in memory.
+        return fields, block.copy()
 
     def _report(self, vehicle_id: str, fields: VehicleReport, sinr_db: Floats | None) -> Report:
         self._require_name("vehicle_id", vehicle_id)

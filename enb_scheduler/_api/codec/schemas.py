@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
+from enb_scheduler._cell.vehicles import MAX_CYCLE
 from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY
 
 Name = Annotated[
@@ -50,7 +51,7 @@ class VehicleReport(_Body):
     arrival_ms: float | None = Field(
         None, ge=0, allow_inf_nan=False, description="When in each period its packet is ready; below the period."
     )
-    sensed_cycle: Annotated[int, Field(ge=0, le=2**53), _WHOLE] | None = Field(
+    sensed_cycle: Annotated[int, Field(ge=0, le=MAX_CYCLE), _WHOLE] | None = Field(
         None,
         description="`sinr_db` was sensed during that cycle's period, as the cell's reference signal over all the "
         "power heard on each resource. Only such reports are learned from.",

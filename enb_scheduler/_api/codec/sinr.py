@@ -55,6 +55,13 @@ class SinrReader:
             raise RefusalError(422, "sinr_db", "must be finite; write null, not NaN, where nothing was sensed")
         return sinr_db
 
+    def all_checked(self, blocks: Floats | None) -> Floats | None:
+        """A batch's values as (reports, L, K), or None if `checked` would refuse any."""
+        if blocks is None or blocks.shape[1:] not in (self._shape, (1, self._size)):
+            return None
+        beyond = max(np.fmax.reduce(blocks, axis=None), -np.fmin.reduce(blocks, axis=None)) > self._max_sinr_db
+        return None if beyond else blocks.reshape(-1, *self._shape)
+
     def checked(self, sinr_db: Floats) -> Floats:
         if sinr_db.shape not in (self._shape, (1, self._size)):
             rows, columns = sinr_db.shape

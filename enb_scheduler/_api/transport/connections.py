@@ -1,7 +1,6 @@
 """Who has a connection, who is past the limit, and whose request has stalled before its headers ended."""
 
 import asyncio
-import contextlib
 import logging
 import sys
 import time
@@ -80,17 +79,6 @@ class Connections:
         connection.transport.write("\r\n".join([*lines, "\r\n"]).encode() + body)
         connection.transport.close()
         self.discard(connection)
-
-
-def raise_open_file_limit() -> None:
-    """Process-wide, and so for the commands alone."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        for wanted in (10_240, 2**20 if hard == resource.RLIM_INFINITY else hard):  # macOS may grant only the first.
-            with contextlib.suppress(ValueError, OSError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
 def _open_file_limit() -> int:

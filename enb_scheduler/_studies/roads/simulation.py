@@ -3,6 +3,7 @@
 import gzip
 import io
 import pickle
+import sys
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -59,10 +60,14 @@ def simulate_run(run: Run, progress: Progress = lambda share: None) -> RunResult
 
 class _CellScheduler:
     def __init__(self, run: Run) -> None:
+        # The default limit guards a service, and there is none here.
         own = {
             "algorithm": pickle.loads(run.own_function) if run.own_function else run.algorithm,
             "seed": run.seed,
             "clock": "manual",
+            "max_vehicles": sys.maxsize
+            if run.cell.max_vehicles == CellSettings().max_vehicles
+            else run.cell.max_vehicles,
         }
         radio = run.fleet.radio.model_dump(include=set(LinkSettings.model_fields))
         self._cell = Cell(CellSettings(**dict(run.cell) | radio | own), strict=True)

@@ -38,6 +38,7 @@ _ROWS = {
     "on_time_ratio": ("  on time, %", _PERCENT),
     "missed_cycles": ("  missed", _COUNT),
     "late_cycles": ("  late", _COUNT),
+    "kept_up_ratio": ("  emulator kept up, %", _PERCENT),
     "restarts": ("  restarts", _COUNT),
 }
 _EVEN_IF_ZERO = ("conflicts", "unserved", "loss_ratio", "loss_within_50m_ratio", "blind_spot_ratio", "on_time_ratio")

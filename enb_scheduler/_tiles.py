@@ -8,15 +8,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._arrays import Bools, Floats, Ints
 
 _MEMBERS = 128
-_FEWEST_AROUND, _MOST_AROUND = 512, 1024
-_NOWHERE_M = 1e12  # Vehicles without a position are lined up out here.
 
 
 class Tile(NamedTuple):
@@ -61,33 +56,29 @@ class PairTable:
         return place, around[place] == columns
 
 
-def cut_into_tiles(conflicts: Conflicts, reach_m: float, rng: np.random.Generator) -> list[Tile]:
-    """The cuts fall differently each time, so that no two neighbours are kept apart for good."""
-    places_m, tiles = _places_m(conflicts), []
+def cut_into_tiles(
+    places_m: Floats, reach_m: float, fewest: int = 0, most: float = math.inf, rng: np.random.Generator | None = None
+) -> list[Tile]:
+    """Around each tile are all within `reach_m`, but no fewer than the nearest `fewest`, and at most `most`.
+
+    With `rng`, the cuts fall differently each time, so that no two neighbours are kept apart for good.
+    """
+    (x_m, y_m), tiles = np.ascontiguousarray(places_m.T), []
     for members in _split(places_m, np.arange(len(places_m)), math.ceil(len(places_m) / _MEMBERS), rng):
-        low_m, high_m = places_m[members].min(axis=0), places_m[members].max(axis=0)
-        outside_m = np.maximum(np.maximum(low_m - places_m, places_m - high_m), 0)
-        away_m = np.hypot(*outside_m.T)
-        away_m[members] = -1
-        count = min(max((away_m <= reach_m).sum(), _FEWEST_AROUND), _MOST_AROUND, len(away_m))
-        tiles.append(Tile(members, np.sort(away_m.argpartition(count - 1)[:count])))
+        dx_m, dy_m = (at - at.clip(at[members].min(), at[members].max()) for at in (x_m, y_m))
+        away_m2 = dx_m**2 + dy_m**2
+        away_m2[members] = -1
+        around = np.flatnonzero(away_m2 <= reach_m**2)
+        count = int(min(max(len(around), fewest), most, len(x_m)))
+        tiles.append(
+            Tile(members, around if count == len(around) else np.sort(away_m2.argpartition(count - 1)[:count]))
+        )
     return tiles
 
 
-def _split(places_m: Floats, rows: Ints, parts: int, rng: np.random.Generator) -> list[Ints]:
+def _split(places_m: Floats, rows: Ints, parts: int, rng: np.random.Generator | None) -> list[Ints]:
     if parts <= 1:
         return [rows] * parts
     rows = rows[np.argsort(places_m[rows, np.ptp(places_m[rows], axis=0).argmax()], kind="stable")]
-    cut = round(len(rows) * (parts // 2 + rng.uniform(-0.2, 0.2)) / parts)
+    cut = round(len(rows) * (parts // 2 + (rng.uniform(-0.2, 0.2) if rng else 0)) / parts)
     return _split(places_m, rows[:cut], parts // 2, rng) + _split(places_m, rows[cut:], parts - parts // 2, rng)
-
-
-def _places_m(conflicts: Conflicts) -> Floats:
-    """Positions, or else a place in a line that keeps the members of overlapping clusters together."""
-    if conflicts.located.all():
-        return conflicts.positions_m
-    vehicles, nodes = conflicts.vehicles, conflicts.vehicles + len(conflicts.clusters)
-    row, column = np.nonzero(conflicts.clusters_of < len(conflicts.clusters))
-    edges = (np.ones(len(row)), (row, vehicles + conflicts.clusters_of[row, column]))
-    rank = np.argsort(reverse_cuthill_mckee(sparse.csr_matrix(edges, shape=(nodes, nodes))))[:vehicles]
-    return np.where(conflicts.located[:, None], conflicts.positions_m, _NOWHERE_M + rank[:, None] * [1.0, 0.0])

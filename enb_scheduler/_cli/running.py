@@ -1,0 +1,42 @@
+"""Runs a command. Whatever a user can get wrong ends here, as one line."""
+
+import logging
+import signal
+import sys
+from typing import NoReturn
+
+import httpx
+import typer
+from pydantic import ValidationError
+from threadpoolctl import threadpool_limits
+
+from enb_scheduler._cli.options import setting_name
+from enb_scheduler._cli.tuning import raise_open_file_limit
+from enb_scheduler._extras import MissingExtraError
+from enb_scheduler.client import ServiceError
+
+
+def run(app: typer.Typer, arguments: list[str]) -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    raise_open_file_limit()
+    threadpool_limits(1)  # The matrices are small; BLAS threads would only fight the event loop for cores.
+    try:
+        sys.exit(app(arguments, prog_name="enb-scheduler", standalone_mode=False))
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        _fail(f"{setting_name(str(first['loc'][0]))}: {cause}" if first["loc"] else cause)
+    except typer.Abort:
+        sys.exit(130)
+    except typer.TyperException as error:
+        _fail(error.format_message())
+    except httpx.TransportError as error:
+        _fail(f"no eNodeB answers at {error.request.url.netloc.decode()} ({error}); is `enb-scheduler serve` running?")
+    except (ValueError, OSError, ServiceError, MissingExtraError, httpx.InvalidURL) as error:
+        _fail(str(error))
+
+
+def _fail(cause: str) -> NoReturn:
+    print("error:", " ".join(cause.split()), file=sys.stderr)
+    sys.exit(2)

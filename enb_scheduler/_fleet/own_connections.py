@@ -1,0 +1,87 @@
+"""One connection for each vehicle, all with a request in flight at once.
+
+Plain sockets and httptools' parser: a general client costs so much that two cores could not feed 400 vehicles.
+"""
+
+import socket
+import ssl
+from collections.abc import Collection, Sequence
+
+import httptools
+import httpx
+
+from enb_scheduler._wire import calls
+from enb_scheduler._wire.responses import Grant, Problem
+from enb_scheduler.client import Report, ServiceError
+
+_TIMEOUT_S = 90.0
+
+
+class OwnConnections:
+    def __init__(self, url: str, token: str | None) -> None:
+        self._url = httpx.URL(url)
+        self._tls = ssl.create_default_context() if self._url.scheme == "https" else None
+        self._prefix = self._url.raw_path.decode().rstrip("/")
+        self._headers = f"Host: {self._url.netloc.decode()}\r\n" + (
+            f"Authorization: Bearer {token}\r\n" if token else ""
+        )
+        self._open: dict[str, _Connection] = {}
+
+    def report(self, reports: Sequence[Report], wait: bool) -> list[Grant]:
+        """Raises OSError if a connection fails, or a wait ends without a cycle. All are then closed."""
+        try:
+            for report in reports:
+                self._connection(report.vehicle_id).send(self._request(calls.report(report, wait)))
+            return [_grant(*self._open[report.vehicle_id].answer(), wait) for report in reports]
+        except BaseException:
+            self.close_all_but(())
+            raise
+
+    def close_all_but(self, present: Collection[str]) -> None:
+        for vehicle_id in self._open.keys() - set(present):
+            self._open.pop(vehicle_id).close()
+
+    def _connection(self, vehicle_id: str) -> "_Connection":
+        if vehicle_id not in self._open:
+            stream = socket.create_connection(
+                (self._url.host, self._url.port or (443 if self._tls else 80)), _TIMEOUT_S
+            )
+            stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._open[vehicle_id] = _Connection(
+                self._tls.wrap_socket(stream, server_hostname=self._url.host) if self._tls else stream
+            )
+        return self._open[vehicle_id]
+
+    def _request(self, call: calls.Call[Grant]) -> bytes:
+        body, query = call.body or b"", "?wait=true" * bool(call.query)
+        head = f"POST {self._prefix}{call.path}{query} HTTP/1.1\r\n{self._headers}Content-Type: {call.media_type}\r\n"
+        return f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body
+
+
+class _Connection:
+    def __init__(self, stream: socket.socket) -> None:
+        self.send, self.close, self._receive = stream.sendall, stream.close, stream.recv
+        self._parser, self._body, self._complete = httptools.HttpResponseParser(self), b"", False
+
+    def answer(self) -> tuple[int, bytes]:
+        self._body, self._complete = b"", False
+        while not self._complete:
+            if not (data := self._receive(65_536)):
+                raise ConnectionResetError("the eNodeB closed the connection")
+            self._parser.feed_data(data)
+        return self._parser.get_status_code(), self._body
+
+    def on_body(self, body: bytes) -> None:
+        self._body += body
+
+    def on_message_complete(self) -> None:
+        self._complete = True
+
+
+def _grant(status: int, body: bytes, wait: bool) -> Grant:
+    if status >= 400:
+        problem = Problem.model_validate_json(body)
+        raise ServiceError(status, problem.detail, problem.field)
+    if wait and status == 202:
+        raise TimeoutError("no cycle used the report before the wait ended")
+    return Grant.model_validate_json(body)

@@ -1,0 +1,116 @@
+"""A running eNodeB, as a fleet's scheduler."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Sequence
+
+import httpx
+import numpy as np
+
+from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
+from enb_scheduler._fleet.own_connections import OwnConnections
+from enb_scheduler._traffic.frame import Frame
+from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
+from enb_scheduler.client import Client, Grant, Report, Schedule, ServiceError
+
+_LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_failures")
+_MAX_FAILED_TRIES = 100  # While the service itself answers.
+
+
+class RemoteCell:
+    def __init__(self, client: Client, own_connections: OwnConnections | None = None, prefix: str = "") -> None:
+        """Without `own_connections`, reports go in one batch."""
+        self._client, self._own_connections, self._prefix = client, own_connections, prefix
+        self.config, self._status = client.config(), client.status()
+        self._realtime = self.config.clock == "realtime"
+        self._attached: set[str] = set()
+        self._last_seen: tuple[str, int, int] | None = None  # The run, its cycle, and those it had missed by then.
+        self.counts: Counter[str] = Counter()
+        self.algorithms: dict[str, None] = {}
+
+    def __call__(self, frame: Frame, arrived: Reports) -> Grants:
+        prefix = self._prefix
+        reports = [
+            Report(prefix + each[0], each[1] and [prefix + name for name in each[1]], *each[2:])
+            for each in as_sent(arrived)
+        ]
+        ids = [prefix + name for name in frame.ids]
+        try:
+            self._detach_all_but(set(ids))
+            stamp, grants = self._grants_for(reports, len(ids))
+            while stamp.run_id != self._status.run_id:
+                # The new process may have seen only some of the reports, or none.
+                self.count_cycles()
+                stamp, grants = self._grants_for(reports, len(ids))
+            self.count_cycles()
+        except httpx.TransportError:
+            self._attached = set()  # There is nobody to take leave of.
+            raise
+        self._count_skipped(stamp)
+        if isinstance(stamp, Schedule):
+            self.algorithms[stamp.algorithm] = None
+        return _in_order(stamp.cycle, grants, ids)
+
+    def leave(self) -> None:
+        with contextlib.suppress(httpx.TransportError, ServiceError):
+            self._detach_all_but(set())
+
+    def count_cycles(self) -> None:
+        before, self._status = self._status, self._client.status()
+        restarted = before.run_id != self._status.run_id
+        self.counts["restarts"] += restarted
+        for name in _LOOP_COUNTERS:
+            self.counts[name] += getattr(self._status, name) - (0 if restarted else getattr(before, name))
+
+    def _grants_for(self, reports: list[Report], vehicles: int) -> tuple[Schedule | Grant, Sequence[Grant]]:
+        """One cycle's, made from exactly these reports, so that the audit judges them by the right positions."""
+        for _ in range(_MAX_FAILED_TRIES):
+            # All come of a restart or a stall, and sending the reports again cures both.
+            with contextlib.suppress(TimeoutError, ConnectionError, httpx.RemoteProtocolError, httpx.ReadError):
+                if not self._own_connections or not reports:
+                    schedule = self._client.report_batch(reports, wait=self._realtime) or self._client.step()
+                    return schedule, schedule.grants
+                grants = self._own_connections.report(reports, wait=self._realtime)
+                if (
+                    self._realtime
+                    and len(grants) == vehicles
+                    and len({(each.run_id, each.cycle) for each in grants}) == 1
+                ):
+                    return grants[0], grants
+                # A tick fell between the reports, or some were lost on purpose.
+                schedule = self._client.schedule() if self._realtime else self._client.step()
+                return schedule, schedule.grants
+            self.count_cycles()  # Raises if the service is gone for good.
+        raise ConnectionError("the eNodeB answers, but takes no reports or runs no cycles")
+
+    def _count_skipped(self, stamp: Schedule | Grant) -> None:
+        """Cycles that the service ran and the fleet did not see."""
+        now = stamp.run_id, stamp.cycle, self._status.missed_cycles
+        if self._last_seen and self._last_seen[0] == now[0]:
+            self.counts["skipped"] += now[1] - self._last_seen[1] - 1 - (now[2] - self._last_seen[2])
+        self._last_seen = now
+        self.counts["seen"] += 1
+
+    def _detach_all_but(self, present: set[str]) -> None:
+        if self._own_connections:
+            self._own_connections.close_all_but(present)
+        for vehicle_id in self._attached - present:
+            self._client.detach(vehicle_id)
+        self._attached = present
+
+
+def _in_order(cycle: int, grants: Sequence[Grant], ids: list[str]) -> Grants:
+    by_id = {grant.vehicle_id: grant for grant in grants}
+    ours = [by_id.get(name) for name in ids]
+    granted = [grant if grant and grant.status == "granted" else None for grant in ours]
+    return Grants(
+        cycle,
+        subframe=np.array([grant.subframe if grant else -1 for grant in granted], dtype=np.intp),
+        subchannel=np.array([grant.subchannel if grant else -1 for grant in granted], dtype=np.intp),
+        subchannel_count=np.array([grant.subchannel_count or 1 if grant else 0 for grant in granted], dtype=np.intp),
+        rate_bps=np.array([grant.rate_bps if grant else 0.0 for grant in granted]),
+        sci=[grant.sci if grant else None for grant in granted],
+        idle=np.array([grant is not None and grant.status == "idle" for grant in ours], dtype=bool),
+        known=np.array([grant is not None for grant in ours], dtype=bool),
+        sharing_would_serve=sum(SHARING_WOULD_SERVE in grant.reason for grant in ours if grant and grant.reason),
+    )
