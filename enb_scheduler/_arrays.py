@@ -12,8 +12,8 @@ Bools = NDArray[np.bool_]
 
 def carry_over(old: NDArray[Any], old_rows: Ints, fill: float) -> NDArray[Any]:
     """Per-vehicle state in a new order. `old_rows` is -1 for a newcomer, who gets `fill`."""
-    new = np.full((len(old_rows), *old.shape[1:]), fill, dtype=old.dtype)
-    new[old_rows >= 0] = old[old_rows[old_rows >= 0]]
+    new = old.take(old_rows, axis=0) if len(old) else np.empty((len(old_rows), *old.shape[1:]), old.dtype)
+    new[old_rows < 0] = fill
     return new
 
 

@@ -1,5 +1,6 @@
 """From a snapshot of reports to the arrays of a problem."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -53,7 +54,8 @@ def named_clusters(vehicles: list[Vehicle]) -> dict[str, Ints]:
 
 
 def _positions_m(vehicles: list[Vehicle]) -> Floats:
-    return np.array([vehicle.report.position_m or (np.nan, np.nan) for vehicle in vehicles]).reshape(-1, 2)
+    places = (vehicle.report.position_m or (np.nan, np.nan) for vehicle in vehicles)
+    return np.fromiter(itertools.chain.from_iterable(places), float, 2 * len(vehicles)).reshape(-1, 2)
 
 
 def _sinr_db(snapshot: Snapshot) -> Floats:

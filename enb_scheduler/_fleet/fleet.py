@@ -58,7 +58,7 @@ class Fleet:
             )
 
     def drive(self, scheduler: Scheduler, remote: bool = False) -> Iterator[tuple[Frame, Grants]]:
-        """With a `remote` scheduler, each period's packets are counted while waiting for the next grants."""
+        """With a `remote` scheduler, whatever needs no grants is done while waiting for them."""
         ids: Sequence[str] = []
         last_cycle = -1
         count_packets: Callable[[], None] = _nothing
@@ -67,17 +67,20 @@ class Fleet:
                 old_rows, ids = rows_in(ids, frame.ids), frame.ids
                 measuring = index >= self._warmup_cycles
                 self.packets.advance(frame, old_rows)
-                if self.radios:
-                    self.radios.move(frame, old_rows)
-                reports = self._signalling.deliver(
-                    self._reports(frame, np.where(old_rows < 0, -1, last_cycle)), old_rows
-                )
-                counted = meanwhile.submit(count_packets).result if remote and self.radios else count_packets
+                reports = self._signalling.deliver(self._reports(frame, old_rows, last_cycle), old_rows)
+                chores = partial(self._count_and_move, count_packets, frame, old_rows)
+                done = meanwhile.submit(chores) if remote and self.radios else chores()
                 grants = scheduler(frame, reports)
-                counted()
+                if done:
+                    done.result()
                 last_cycle, count_packets = grants.cycle, self._transmit(frame, old_rows, grants, measuring)
                 yield frame, grants
         count_packets()
+
+    def _count_and_move(self, count_packets: Callable[[], None], frame: Frame, old_rows: Ints) -> None:
+        count_packets()
+        if self.radios:
+            self.radios.move(frame, old_rows)
 
     def _transmit(self, frame: Frame, old_rows: Ints, grants: Grants, measuring: bool) -> Callable[[], None]:
         """Returns the work of counting who received what."""
@@ -91,10 +94,10 @@ class Fleet:
         air = self.radios.transmit(sending.sent)
         return partial(self._reception.count, frame, old_rows, self.radios.channel, sending, air, measuring)
 
-    def _reports(self, frame: Frame, sensed_cycle: Ints) -> Reports:
+    def _reports(self, frame: Frame, old_rows: Ints, last_cycle: int) -> Reports:
         pool, vehicles = self.cell.resources, len(frame.ids)
         if self.radios:
-            sinr_db = self.radios.sinr_db()
+            sinr_db, sensed_cycle = self.radios.sinr_db(old_rows), np.where(old_rows < 0, -1, last_cycle)
         else:
             sinr_db, sensed_cycle = (
                 draw_sinr_db(self._channel_rng, vehicles, pool.subframes, pool.subchannels),

@@ -22,13 +22,13 @@ class Radios:
     def move(self, frame: Frame, old_rows: Ints) -> None:
         assert frame.positions_m is not None
         self.channel = self._propagation.advance(frame.positions_m, old_rows, frame.streets)
-        self._sensed_mw = carry_over(self._sensed_mw, old_rows, self.link.noise_mw[1])
 
-    def sinr_db(self) -> Floats:
+    def sinr_db(self, old_rows: Ints) -> Floats:
         """(N, L, K): the reference signal, over what each vehicle last sensed there."""
+        sensed_mw = carry_over(self._sensed_mw, old_rows, self.link.noise_mw[1])
         # Without it, all quiet resources would tie exactly, and an algorithm's tie-break would decide the result.
-        scatter_db = _SCATTER_DB * self._rng.standard_normal(self._sensed_mw.shape, dtype=np.float32)
-        return self.reference_dbm - to_db(self._sensed_mw) + scatter_db
+        scatter_db = _SCATTER_DB * self._rng.standard_normal(sensed_mw.shape, dtype=np.float32)
+        return self.reference_dbm - to_db(sensed_mw) + scatter_db
 
     def transmit(self, sent: Transmissions) -> Air:
         air = Air(self.link, self.channel, sent)

@@ -1,6 +1,5 @@
 """Each API call as data: what to send, and how to read the answer. The sync and async clients share them."""
 
-import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -17,7 +16,6 @@ TOKEN_PATTERN = "^[!-~]+$"  # What a header can carry: printable ASCII without b
 
 T = TypeVar("T")
 _NUMBERS = ("message_bytes", "priority", "arrival_ms", "sensed_cycle")
-_numbers_of = operator.attrgetter(*_NUMBERS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +121,8 @@ def _fields(report: Report) -> dict[str, Any]:
     if report.position_m is not None:
         x_m, y_m = report.position_m
         fields["position"] = {"x_m": float(x_m), "y_m": float(y_m)}
-    for name, value in zip(_NUMBERS, _numbers_of(report), strict=True):
-        if value is not None:
+    for name in _NUMBERS:
+        if (value := getattr(report, name)) is not None:
             fields[name] = value.item() if isinstance(value, np.generic) else value
     return fields
 

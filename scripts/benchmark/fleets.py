@@ -47,7 +47,7 @@ def keeping_up():
             "--scenario freeway --vehicles 500 --length-m 2083",
         ),
     ):
-        for package, duration_s in zip(PACKAGES, (1, 20), strict=True):
+        for package, duration_s in zip(PACKAGES, (0.6, 15), strict=True):
             if package == RELEASE and "--share" in serving:
                 continue
             release_folder()

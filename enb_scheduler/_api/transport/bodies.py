@@ -27,20 +27,22 @@ class BodyReader:
         if headers.get(b"content-encoding", b"identity") != b"identity":
             raise RefusalError(415, "Content-Encoding", "compressed bodies are not read")
         require_size(int(headers.get(b"content-length", 0)), max_bytes)
-        body = bytearray()
+        chunks: list[bytes] = []
+        size_bytes = 0
         try:
             while True:
                 chunk, more = await self._next_chunk(request)
-                require_size(len(body) + len(chunk), max_bytes)
+                require_size(size_bytes + len(chunk), max_bytes)
                 if not more:
-                    return media_type, b"".join([body, chunk])
+                    return media_type, b"".join([*chunks, chunk])
                 if self._arriving_bytes + len(chunk) > self._max_arriving_bytes:
                     cause = f"at most {self._max_arriving_bytes} bytes of bodies may be on their way at once"
                     raise RefusalError(429, None, cause, {"Retry-After": "1"})
-                body += chunk
+                chunks.append(chunk)
+                size_bytes += len(chunk)
                 self._arriving_bytes += len(chunk)
         finally:
-            self._arriving_bytes -= len(body)
+            self._arriving_bytes -= size_bytes
 
     async def _next_chunk(self, request: Request) -> tuple[bytes, bool]:
         try:
