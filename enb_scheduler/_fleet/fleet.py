@@ -1,5 +1,7 @@
 """The vehicles' side of a run, whoever schedules them: report, be granted, transmit, count."""
 
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -24,6 +26,12 @@ from enb_scheduler._traffic.traffic import Traffic
 
 def _nothing() -> None:
     pass
+
+
+def _give_way() -> None:
+    """A service on the same cores must not be made late by its own emulator."""
+    if sys.platform == "linux":  # Where this is for the calling thread alone.
+        os.nice(10)
 
 
 class Fleet:
@@ -62,7 +70,7 @@ class Fleet:
         ids: Sequence[str] = []
         last_cycle = -1
         count_packets: Callable[[], None] = _nothing
-        with ThreadPoolExecutor(1) as meanwhile:
+        with ThreadPoolExecutor(1, initializer=_give_way) as meanwhile:
             for index, frame in enumerate(self._traffic.frames(self.cell.period_s, self._seed)):
                 old_rows, ids = rows_in(ids, frame.ids), frame.ids
                 measuring = index >= self._warmup_cycles
