@@ -3,8 +3,10 @@
 import asyncio
 import re
 import time
-from collections.abc import Iterable
-from typing import Any, Self, TypeVar
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self, TypeVar, cast
 
 import httpx
 from pydantic import ValidationError
@@ -12,6 +14,7 @@ from pydantic import ValidationError
 from enb_scheduler._wire import calls
 from enb_scheduler._wire.addresses import is_loopback
 from enb_scheduler._wire.calls import Call, Report
+from enb_scheduler._wire.handovers import Handovers, Steps
 from enb_scheduler._wire.responses import Config, Grant, Problem, Schedule, Status
 
 __all__ = ["AsyncClient", "Client", "Config", "Grant", "Report", "Schedule", "ServiceError", "Status"]
@@ -37,6 +40,9 @@ class Client:
 
     A lost connection is retried for `retry_s`, which rides out a restart; after that httpx's
     `TransportError` is raised. Refusals raise `ServiceError`. Loopback never goes through a proxy.
+
+    With `sites`, a sites file or each site's address by its name, `report`, `grant` and `detach` follow each
+    vehicle's handovers. A vehicle starts at `url`. The token goes to those addresses and no others.
     """
 
     def __init__(
@@ -47,19 +53,21 @@ class Client:
         timeout_s: float = 90.0,
         retry_s: float = 10.0,
         transport: httpx.BaseTransport | None = None,
+        sites: str | PathLike[str] | Mapping[str, str] | None = None,
     ) -> None:
-        options = _http_options(url, token, timeout_s)
-        self._http = httpx.Client(
-            **options, transport=transport or (httpx.HTTPTransport() if is_loopback(url) else None)
-        )
-        self._retry_s = retry_s
+        options, urls = _http_options(url, token, timeout_s), _site_urls(sites)
+        direct = {} if transport else {host: httpx.HTTPTransport() for host in _loopback_hosts(url, *urls.values())}
+        all_direct = len(direct) == len({httpx.URL(each).netloc for each in (url, *urls.values())})
+        self._http = httpx.Client(**options, transport=transport, mounts=direct, trust_env=not all_direct)
+        self._retry_s, self._url = retry_s, url.rstrip("/")
+        self._handovers = Handovers(self._url, urls, (ServiceError, httpx.TransportError))
 
     def report(self, report: Report, *, wait: bool = False) -> Grant:
         """The vehicle's current grant or, with `wait`, the first that used this report.
 
         Raises `TimeoutError` if the report was taken but no cycle ran within the service's longest wait.
         """
-        return self._send(calls.report(report, wait))
+        return self._follow(self._handovers.report(report, wait))
 
     def report_batch(self, reports: Iterable[Report], *, wait: bool = False) -> Schedule | None:
         """All are taken or none. With `wait`, the first schedule that used them, or `TimeoutError`."""
@@ -67,10 +75,10 @@ class Client:
 
     def grant(self, vehicle_id: str, *, after: int | None = None) -> Grant:
         """The latest grant. While `after` is the latest cycle, waits a bounded time for the next."""
-        return self._send(calls.grant(vehicle_id, after))
+        return self._follow(self._handovers.grant(vehicle_id, after))
 
     def detach(self, vehicle_id: str) -> None:
-        self._send(calls.detach(vehicle_id))
+        self._follow(self._handovers.detach(vehicle_id))
 
     def schedule(self, *, after: int | None = None) -> Schedule:
         """All grants of the latest cycle; `after` as in `grant`."""
@@ -98,11 +106,24 @@ class Client:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _send(self, call: Call[_T]) -> _T:
+    def _follow(self, steps: Steps[_T]) -> _T:
+        try:
+            url, call = next(steps)
+            while True:
+                try:
+                    answer = self._send(call, url)
+                except (ServiceError, httpx.TransportError) as fault:
+                    url, call = steps.throw(fault)
+                else:
+                    url, call = steps.send(answer)
+        except StopIteration as end:
+            return cast(_T, end.value)
+
+    def _send(self, call: Call[_T], url: str | None = None) -> _T:
         retries = _Retries(call, self._retry_s)
         while True:
             try:
-                return _read(call, self._http.send(_request(self._http, call)))
+                return _read(call, self._http.send(_request(self._http, call, url or self._url)))
             except httpx.TransportError as error:
                 time.sleep(retries.pause_s(error))
 
@@ -118,24 +139,28 @@ class AsyncClient:
         timeout_s: float = 90.0,
         retry_s: float = 10.0,
         transport: httpx.AsyncBaseTransport | None = None,
+        sites: str | PathLike[str] | Mapping[str, str] | None = None,
     ) -> None:
-        options = _http_options(url, token, timeout_s)
-        self._http = httpx.AsyncClient(
-            **options, transport=transport or (httpx.AsyncHTTPTransport() if is_loopback(url) else None)
+        options, urls = _http_options(url, token, timeout_s), _site_urls(sites)
+        direct = (
+            {} if transport else {host: httpx.AsyncHTTPTransport() for host in _loopback_hosts(url, *urls.values())}
         )
-        self._retry_s = retry_s
+        all_direct = len(direct) == len({httpx.URL(each).netloc for each in (url, *urls.values())})
+        self._http = httpx.AsyncClient(**options, transport=transport, mounts=direct, trust_env=not all_direct)
+        self._retry_s, self._url = retry_s, url.rstrip("/")
+        self._handovers = Handovers(self._url, urls, (ServiceError, httpx.TransportError))
 
     async def report(self, report: Report, *, wait: bool = False) -> Grant:
-        return await self._send(calls.report(report, wait))
+        return await self._follow(self._handovers.report(report, wait))
 
     async def report_batch(self, reports: Iterable[Report], *, wait: bool = False) -> Schedule | None:
         return await self._send(calls.report_batch(reports, wait))
 
     async def grant(self, vehicle_id: str, *, after: int | None = None) -> Grant:
-        return await self._send(calls.grant(vehicle_id, after))
+        return await self._follow(self._handovers.grant(vehicle_id, after))
 
     async def detach(self, vehicle_id: str) -> None:
-        await self._send(calls.detach(vehicle_id))
+        await self._follow(self._handovers.detach(vehicle_id))
 
     async def schedule(self, *, after: int | None = None) -> Schedule:
         return await self._send(calls.schedule(after))
@@ -161,11 +186,24 @@ class AsyncClient:
     async def __aexit__(self, *exception: object) -> None:
         await self.close()
 
-    async def _send(self, call: Call[_T]) -> _T:
+    async def _follow(self, steps: Steps[_T]) -> _T:
+        try:
+            url, call = next(steps)
+            while True:
+                try:
+                    answer = await self._send(call, url)
+                except (ServiceError, httpx.TransportError) as fault:
+                    url, call = steps.throw(fault)
+                else:
+                    url, call = steps.send(answer)
+        except StopIteration as end:
+            return cast(_T, end.value)
+
+    async def _send(self, call: Call[_T], url: str | None = None) -> _T:
         retries = _Retries(call, self._retry_s)
         while True:
             try:
-                return _read(call, await self._http.send(_request(self._http, call)))
+                return _read(call, await self._http.send(_request(self._http, call, url or self._url)))
             except httpx.TransportError as error:
                 await asyncio.sleep(retries.pause_s(error))
 
@@ -192,15 +230,27 @@ def _http_options(url: str, token: str | None, timeout_s: float) -> dict[str, An
     if token and not re.fullmatch(calls.TOKEN_PATTERN, token):  # httpx would quote it in its own error.
         raise ValueError("a token must be printable ASCII without blanks")
     return {
-        "base_url": url,
         "headers": {"Authorization": f"Bearer {token}"} if token else {},
         "timeout": httpx.Timeout(timeout_s, connect=min(timeout_s, 3.0)),
     }
 
 
-def _request(http: httpx.Client | httpx.AsyncClient, call: Call[Any]) -> httpx.Request:
+def _site_urls(sites: str | PathLike[str] | Mapping[str, str] | None) -> dict[str, str]:
+    if isinstance(sites, str | PathLike):
+        from enb_scheduler._cell.sites import Sites  # It brings scipy along, which a lone client can do without.
+
+        sites = {site.name: site.url for site in Sites(Path(sites)).all}
+    return {name: url.rstrip("/") for name, url in (sites or {}).items()}
+
+
+def _loopback_hosts(*urls: str) -> set[str]:
+    """As httpx's patterns."""
+    return {f"all://{httpx.URL(url).netloc.decode()}" for url in urls if is_loopback(url)}
+
+
+def _request(http: httpx.Client | httpx.AsyncClient, call: Call[Any], url: str) -> httpx.Request:
     headers = {"Content-Type": call.media_type} if call.body else None
-    return http.build_request(call.method, call.path, params=call.query, content=call.body, headers=headers)
+    return http.build_request(call.method, url + call.path, params=call.query, content=call.body, headers=headers)
 
 
 def _read(call: Call[_T], response: httpx.Response) -> _T:

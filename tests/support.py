@@ -111,6 +111,22 @@ def dense(channel):
     return distances_m.read(everyone, everyone, np.inf), channel.power_mw.read(everyone, everyone, 0)
 
 
+def sites_file(folder, places_m, urls=None):
+    """Sites s0, s1 and so on."""
+    urls = urls or [f"http://s{n}.invalid" for n in range(len(places_m))]
+    rows = enumerate(zip(places_m, urls, strict=True))
+    path = folder / "sites.toml"
+    path.write_text(
+        "".join(f'[[site]]\nname = "s{n}"\nurl = "{url}"\nx_m = {x}\ny_m = {y}\n' for n, ((x, y), url) in rows)
+    )
+    return path
+
+
+def free_ports(count):
+    with contextlib.ExitStack() as stack:
+        return [stack.enter_context(dead_port()) for _ in range(count)]
+
+
 def fcd_xml(steps, header=""):
     """`steps` maps a time to (id, x, y) rows."""
     lines = ['<?xml version="1.0" encoding="UTF-8"?>', header, "<fcd-export>"]

@@ -18,7 +18,7 @@ class Board:
 
     def __init__(self, problem: Problem, admitted: Bools) -> None:
         self.admitted = admitted  # (N,) False for the idle, and those whose turn it is to wait in an overfull cluster.
-        self.width = problem.width
+        self.width, self.allowed, self._strangers = problem.width, problem.allowed, problem.strangers
         self.wanting: Bools = problem.width > 0
         self.kept: Bools = np.zeros(problem.vehicles, dtype=bool)  # Semi-persistent: leave them in place.
         self.subframe: Ints = np.full(problem.vehicles, UNSERVED)
@@ -48,7 +48,7 @@ class Board:
         closed = np.empty((len(vehicles), self._subframes), dtype=bool)
         for start in range(0, len(vehicles), _ROWS_AT_ONCE):
             rows, block = vehicles[start : start + _ROWS_AT_ONCE], closed[start : start + _ROWS_AT_ONCE]
-            block[:] = self.closed_by_clusters(rows)
+            block[:] = self.closed_by_rule(rows)
             if self.conflicts.any_located:
                 index, holder = self.conflicts.pairs_in_range(rows, among=self.served)
                 block[index, self.subframe[holder]] = True
@@ -68,13 +68,17 @@ class Board:
         closed.put(spans(slot * self._subchannels + lowest, count)[1], True)
         last = self._last_subframe
         closed[slot[(last[holder] == last[vehicles][index]) & (last[holder] != UNSERVED)]] = True
+        if self._strangers is not None:
+            closed[slot[self._strangers[holder] | self._strangers[vehicles][index]]] = True
+        closed[~self.allowed[vehicles].ravel()] = True
         return ~closed.reshape(len(vehicles), self._subframes, self._subchannels) & fits
 
-    def closed_by_clusters(self, vehicles: Ints) -> Bools:
-        """(len(vehicles), L) Held within one of their named clusters. Distances are not looked at."""
-        if not self.conflicts.clusters:
-            return np.zeros((len(vehicles), self._subframes), dtype=bool)
-        return np.asarray(self._taken[self.conflicts.clusters_of[vehicles].T].any(axis=0))
+    def closed_by_rule(self, vehicles: Ints) -> Bools:
+        """(len(vehicles), L) Another cell's, or held within one of their named clusters. Distances aside."""
+        closed = ~self.allowed[vehicles]
+        if self.conflicts.clusters:
+            closed |= self._taken[self.conflicts.clusters_of[vehicles].T].any(axis=0)
+        return closed
 
     def place(self, vehicles: Ints, subframes: Ints, subchannels: Ints | int = BEST_SUBCHANNEL) -> None:
         """Give unserved vehicles subframes that are open to them. A grant that would leave the pool slides down."""

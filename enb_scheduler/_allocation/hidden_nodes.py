@@ -35,6 +35,7 @@ def separate_hidden_nodes(problem: Problem, board: Board) -> int:
         quiet = heard[audience].max(axis=0, initial=0) == 0
         clean = np.asarray(sliding_window_view(quiet, board.width[sender], axis=1).all(axis=2))
         clean[board.subframe[audience[board.served[audience]]]] = False
+        clean[~board.allowed[sender]] = False
         if moving := bool(clean.any()):
             merit = problem.merit_by_start(row)[0, :, : clean.shape[1]]
             subframe, subchannel = divmod(int(np.where(clean, merit, -np.inf).argmax()), clean.shape[1])

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from enb_scheduler._allocation.border import Border, Standing, standing
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.rates import rates_by_start_bps
@@ -98,6 +99,7 @@ class Problem:
     mcs: int = DEFAULT_MCS
     group_subchannel: GroupSubchannel = "own"  # For BGM-PA.
     awareness_range_m: float = DEFAULT_AWARENESS_RANGE_M
+    border: Border | None = None  # In one cell of several.
     cycle: int = 1
     vehicle_ids: Sequence[str] = ()
     radio: Mapping[str, Any] = field(default_factory=dict)  # Keywords of `Link`.
@@ -129,6 +131,20 @@ class Problem:
     def width(self) -> Ints:
         """(N,) the adjacent subchannels that each vehicle needs; 0 if it is idle."""
         return subchannels_for(self.pool, self.mcs, self.demand.message_bytes)
+
+    @cached_property
+    def standing(self) -> Standing | None:
+        return self.border and standing(self.border, self.conflicts.positions_m, self.conflicts.range_m)
+
+    @cached_property
+    def allowed(self) -> Bools:
+        """(N, L) the subframes that each vehicle may have at all."""
+        return self.standing.allowed if self.standing else np.ones((self.vehicles, self.subframes), dtype=bool)
+
+    @cached_property
+    def strangers(self) -> Bools | None:
+        """(N,) Another cell may have served them last, with partners unknown here, so they share with nobody."""
+        return None if self.border is None or self.history.old_rows is None else self.history.old_rows < 0
 
     @cached_property
     def narrow(self) -> bool:

@@ -18,6 +18,8 @@ _MAX_FRUITLESS_SEARCHES = 16
 def admit(problem: Problem, sharing: bool) -> Bools:
     """(N,) By precedence, as many of each clique as the pool holds: L, or with `sharing` several to a subframe."""
     admitted: Bools = problem.width > 0
+    if problem.border:
+        admitted &= problem.allowed.any(axis=1)
     senders = (clique[admitted[clique]] for clique in problem.conflicts.cliques if len(clique) > problem.subframes)
     overfull = [clique for clique in senders if len(clique) > problem.subframes]
     if not overfull:
@@ -68,8 +70,8 @@ def _push_in(problem: Problem, board: Board, vehicles: Bools, rank: Ints) -> Non
         rivals = problem.conflicts.neighbours(vehicle)
         rivals = rivals[board.served[rivals]]
         holders = np.bincount(board.subframe[rivals], minlength=problem.subframes)
-        if not holders.all():
-            best = np.where(holders == 0, problem.rate_bps[vehicle], -np.inf).argmax()
+        if (free := (holders == 0) & board.allowed[vehicle]).any():
+            best = np.where(free, problem.rate_bps[vehicle], -np.inf).argmax()
             board.place(np.array([vehicle]), np.array([best]))
             continue
         if searches_left:
@@ -82,7 +84,7 @@ def _push_in(problem: Problem, board: Board, vehicles: Bools, rank: Ints) -> Non
 
 def _step_aside(problem: Problem, board: Board, vehicle: int, sole_holders: Ints) -> bool:
     """Serve `vehicle` by moving a rival that alone blocks a subframe and has another one open."""
-    candidates = sole_holders[~board.kept[sole_holders]]
+    candidates = sole_holders[~board.kept[sole_holders] & board.allowed[vehicle, board.subframe[sole_holders]]]
     movable = candidates[board.open_subframes(candidates).any(axis=1)]
     if not len(movable):
         return False
@@ -96,7 +98,7 @@ def _step_aside(problem: Problem, board: Board, vehicle: int, sole_holders: Ints
 
 def _evict(problem: Problem, board: Board, vehicle: int, rivals: Ints, holders: Ints, rank: Ints) -> Ints:
     """Serve `vehicle` in place of the fewest rivals that all rank lower, if there are such; return them."""
-    yielding = np.ones(problem.subframes, dtype=bool)
+    yielding = board.allowed[vehicle].copy()
     yielding[board.subframe[rivals[rank[rivals] >= rank[vehicle]]]] = False
     if not yielding.any():
         return rivals[:0]

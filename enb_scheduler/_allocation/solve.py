@@ -13,7 +13,7 @@ from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Notes, 
 from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.rotation import admit, serve_the_rest
 from enb_scheduler._allocation.sharing import share_with_the_rest
-from enb_scheduler._allocation.validator import validate
+from enb_scheduler._allocation.validator import validate, validate_border
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.sizing import capacity_bytes
 
@@ -111,7 +111,10 @@ def require_valid(problem: Problem, subframe: Ints, subchannel: Ints) -> None:
         positions_m=problem.conflicts.positions_m,
         range_m=problem.conflicts.range_m,
         last_subframe=problem.history.subframe if problem.share_subframes else None,
+        strangers=problem.strangers,
     )
+    if problem.border:
+        validate_border(subframe, problem.conflicts.positions_m, problem.conflicts.range_m, problem.border)
 
 
 def _validated(problem: Problem, board: Board, proof: Proof | None, hidden_node_vehicles: int | None) -> Allocation:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._allocation.border import STAY_M, Border
+from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._sidelink.sizing import UNSIZED, capacity_bytes
 
@@ -36,10 +37,11 @@ def validate(
     positions_m: Floats,
     range_m: float,
     last_subframe: Ints | None = None,
+    strangers: Bools | None = None,
 ) -> None:
     """Raise unless each vehicle has no grant, or one of the right width within the pool and free of conflict.
 
-    Passing `last_subframe`, from the last published schedule, permits sharing.
+    Passing `last_subframe`, from the last published schedule, permits sharing, except with `strangers`.
     """
     vehicles = len(positions_m)
     for name, values in (("subframe", subframe), ("subchannel", subchannel), ("subchannel count", subchannel_count)):
@@ -67,6 +69,27 @@ def validate(
     _require_apart(np.where(offset < subchannel_count[:, None], resources, -1), "a subchannel", *surroundings)
     twice = np.where(granted & (last_subframe >= 0), last_subframe * pool.subframes + subframe, -1)
     _require_apart(twice[:, None], "a subframe for the second cycle running", *surroundings)
+    for row in np.flatnonzero(granted & strangers).tolist() if strangers is not None else ():
+        near = np.linalg.norm(positions_m - positions_m[row], axis=1) <= range_m
+        for members in clusters:
+            near[members] |= row in members
+        if len(together := np.flatnonzero(near & (subframe == subframe[row]))) > 1:
+            raise InvalidScheduleError(
+                "conflict: they share a subframe, and one has just come from another cell", together[:2].tolist()
+            )
+
+
+def validate_border(subframe: Ints, positions_m: Floats, range_m: float, border: Border) -> None:
+    """This cell's side of the rule in `border`, worked out anew from the sites."""
+    rows, sites = np.flatnonzero(subframe >= 0), KDTree(border.sites_m)
+    nearest_m = np.asarray(sites.query(positions_m[rows])[0])
+    if (gone := np.hypot(*(positions_m[rows] - border.sites_m[border.own]).T) > nearest_m + STAY_M).any():
+        raise InvalidScheduleError("is in another cell's area", [rows[gone.argmax()]])
+    exposed = sites.query_ball_point(positions_m[rows], nearest_m + STAY_M + 2 * range_m)
+    row = rows.repeat([len(each) for each in exposed])
+    site = np.array([each for found in exposed for each in found], dtype=np.intp)
+    if (theirs := border.ranks[site, subframe[row]] > border.ranks[border.own, subframe[row]]).any():
+        raise InvalidScheduleError("is near another cell, and has one of its subframes", [row[theirs.argmax()]])
 
 
 def _check_widths(count: Ints, message_bytes: Ints, capacity: Ints) -> None:

@@ -9,6 +9,7 @@ from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.settings import CellSettings, require_suitable
+from enb_scheduler._cell.sites import Sites
 from enb_scheduler._cell.vehicles import Report, VehicleTable
 
 
@@ -26,6 +27,12 @@ class Cell:
         self.algorithm = name_of(settings.algorithm)
         own = {**(others or {}), self.algorithm: find_algorithm(settings.algorithm)}
         self.algorithms = ChainMap({name: each for name, each in own.items() if name not in REGISTRY}, REGISTRY)
+        if (settings.sites is None) != (settings.site is None):
+            raise ValueError("--sites and --site go together")
+        self.sites = Sites(settings.sites) if settings.sites else None
+        self._border = None
+        if self.sites and settings.site is not None:
+            self._border = self.sites.border(settings.site, settings.resources.subframes, settings.cluster_range_m)
         self.vehicles = VehicleTable(settings.max_vehicles, settings.expiry_cycles)
         nothing_yet = Snapshot(0, settings, self.algorithm, FALLBACK, [], None)
         self.published: Outcome = run_cycle(nothing_yet, lambda: math.inf)
@@ -45,7 +52,14 @@ class Cell:
     def take_snapshot(self, cycle: int) -> Snapshot:
         algorithm, vehicles = self.algorithms[self.algorithm], self.vehicles.take_snapshot()
         return Snapshot(
-            cycle, self.settings, self.algorithm, algorithm, vehicles, self.published, self._strict and algorithm.own
+            cycle,
+            self.settings,
+            self.algorithm,
+            algorithm,
+            vehicles,
+            self.published,
+            self._strict and algorithm.own,
+            self._border,
         )
 
     def step(self) -> Outcome:
@@ -54,7 +68,7 @@ class Cell:
         return self.published
 
     def _require_positions(self, algorithm: str, reports: Sequence[Report]) -> None:
-        if self.algorithms[algorithm].needs_positions:
+        if self.sites or self.algorithms[algorithm].needs_positions:
             for report in reports:
                 if report.position_m is None:
-                    raise PositionNeededError(algorithm, report.vehicle_id)
+                    raise PositionNeededError("one cell of several" if self.sites else algorithm, report.vehicle_id)

@@ -41,6 +41,7 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
             settings, problem.demand.priority, allocation.subchannel_count, allocation.tbs_bits > 0, reserves=leases > 0
         ),
         sharing_would_serve=_sharing_would_serve(problem, allocation, snapshot),
+        standing=problem.standing,
         fallback=fallback,
     )
 

@@ -38,6 +38,7 @@ def gather(snapshot: Snapshot, clusters: list[Ints], history: History, seconds_l
         mcs=settings.mcs,
         group_subchannel=settings.group_subchannel,
         awareness_range_m=settings.awareness_range_m,
+        border=snapshot.border,
         cycle=snapshot.cycle,
         vehicle_ids=[vehicle.report.vehicle_id for vehicle in vehicles],
         radio={name: getattr(settings, name) for name in LinkSettings.model_fields},

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from enb_scheduler._allocation.border import Border, Standing
 from enb_scheduler._allocation.solve import Algorithm, Allocation
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.settings import CellSettings
@@ -23,6 +24,7 @@ class Outcome:
     lease_cycles_left: Ints
     sci: list[str | None]
     sharing_would_serve: Bools  # Unserved, and only because subframes may not be shared.
+    standing: Standing | None  # In one cell of several.
     fallback: bool  # The algorithm failed, and these grants are the stand-in's.
 
     @property
@@ -39,3 +41,4 @@ class Snapshot:
     vehicles: list[Vehicle]
     last: Outcome | None
     strict: bool = False  # If the algorithm fails, raise.
+    border: Border | None = None

@@ -1,6 +1,7 @@
 """How a cell is set up. Each field is also a command-line flag and an ENB_* variable."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -67,6 +68,8 @@ class CellSettings(LinkSettings):
     sps_cycles: int = Field(1, ge=1, le=10**6, description="Semi-persistent: keep a grant for this many cycles.")
     steps: int | None = Field(None, ge=1, le=100_000, description="Effort of an algorithm that searches.")
     time_limit_s: float = Field(DEFAULT_TIME_LIMIT_S, gt=0, description="For each cycle of optimal.")
+    sites: Path | None = Field(None, description="Several cells: a TOML file of sites.")
+    site: str | None = Field(None, description="With --sites: the one that this eNodeB is.")
     expiry_cycles: int = Field(10, ge=1, description="A report serves for this many cycles.")
     max_vehicles: int = Field(10_000, ge=1, description="Most vehicles attached at once.")
 
@@ -85,6 +88,12 @@ class CellSettings(LinkSettings):
     @property
     def period_s(self) -> float:
         return self.period_ms / 1000
+
+    @property
+    def common_to_cells(self) -> tuple[object, ...]:
+        """What the rule at a border rests on, besides the sites."""
+        pool = self.resources
+        return pool.subframes, pool.subchannels, pool.bandwidth_hz, float(self.period_ms), float(self.cluster_range_m)
 
     @property
     def notes(self) -> list[str]:

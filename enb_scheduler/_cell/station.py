@@ -112,6 +112,9 @@ class Station:
         # Start-up took a while, and its ticks were nobody's loss.
         self._first_tick_s, self._origin_s = time.monotonic(), time.time()
         self._last_on_time_s, cycle = self._first_tick_s, 1
+        if self.cell.sites:  # All cells count from the Unix epoch.
+            self._first_tick_s, self._origin_s = self._first_tick_s - self._origin_s, 0.0
+            cycle = self._next_tick(time.monotonic())
         while True:
             tick_s = self._first_tick_s + (cycle - 1) * self._period_s
             await asyncio.sleep(tick_s - time.monotonic())
@@ -119,12 +122,15 @@ class Station:
             if now_s - tick_s > self._period_s * _SEARCH_SHARE_OF_PERIOD:
                 upcoming = self._next_tick(now_s)
             else:
+                first_tick_s = self._first_tick_s
                 try:
                     await self._cycle(cycle, due_s=tick_s + self._period_s)
                 except Exception:
                     logger.exception("cycle %d could not be run", cycle)
                     self.counters.missed_cycles += 1
                 cycle += 1
+                if abs(self._first_tick_s - first_tick_s) > self._period_s:  # The count has jumped with the wall clock.
+                    cycle = self._next_tick(time.monotonic())
                 upcoming = max(cycle, self._next_tick(time.monotonic()))
             self.counters.missed_cycles += upcoming - cycle
             cycle = upcoming
@@ -134,7 +140,10 @@ class Station:
         before_s, wall_s, after_s = time.monotonic(), time.time(), time.monotonic()
         step_s = wall_s - (before_s - self._first_tick_s) - self._origin_s
         if abs(step_s) > _CLOCK_STEP_S + (after_s - before_s):  # The thread may have been paused between the readings.
-            self._origin_s += step_s
+            if self.cell.sites:
+                self._first_tick_s -= step_s
+            else:
+                self._origin_s += step_s
             self.counters.clock_steps += 1
             logger.warning("the wall clock stepped by %+.3f s; grants are dated by the new time", step_s)
 

@@ -1,14 +1,23 @@
+import contextlib
+import socket
+import tempfile
+from pathlib import Path
 from typing import Annotated
+
+import typer
 
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.server import Server
+from enb_scheduler._cell.sites import Site, Sites
 from enb_scheduler._cli.emulate import drive
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.serve import announce
 from enb_scheduler._fleet.emulator import Emulator
 from enb_scheduler._fleet.remote import RemoteCell
+from enb_scheduler._fleet.remote_sites import connect_to_sites
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._studies.roads.results import ResultSettings
+from enb_scheduler._studies.site_plan import lay_sites, write_sites
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
@@ -19,12 +28,18 @@ def demo(
     settings: Annotated[ServiceSettings, Flags("eNodeB", without=set(ServiceSettings.model_fields) - _SHOWN)],
     traffic_settings: Annotated[TrafficSettings, Flags("Traffic")],
     packets: Annotated[PacketSettings, Flags("Packets")],
+    cells: Annotated[
+        bool, typer.Option("--cells", metavar="", help="Several cells along a road, each on a free port.")
+    ] = False,
 ) -> None:
     """Run an eNodeB and a fleet that talks to it over HTTP, until Ctrl-C.
 
     Example: enb-scheduler demo --scenario figure-8 --algorithm bgm-pa
     """
     traffic = Traffic(traffic_settings)
+    if cells:
+        _several_cells(settings, traffic, FleetSettings(packets=packets))
+        return
     try:
         server = Server(settings)
     except OSError:
@@ -35,3 +50,26 @@ def demo(
         announce(server)
         print(f"Open {url} in a browser to watch it. Ctrl-C ends the demo.", flush=True)
         drive(Emulator(RemoteCell(client), traffic, FleetSettings(packets=packets), settings.seed), ResultSettings())
+
+
+def _several_cells(settings: ServiceSettings, traffic: Traffic, fleet: FleetSettings) -> None:
+    places_m = lay_sites(traffic).tolist()
+    with contextlib.ExitStack() as held:
+        ports = [held.enter_context(socket.create_server((settings.host, 0))).getsockname()[1] for _ in places_m]
+    sites = [
+        Site(name=f"cell-{number}", url=f"http://{settings.host}:{port}", x_m=x_m, y_m=y_m)
+        for number, (port, (x_m, y_m)) in enumerate(zip(ports, places_m, strict=True), start=1)
+    ]
+    with contextlib.ExitStack() as stack:
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "sites.toml")
+        write_sites(path, sites)
+        servers = [
+            Server(settings.model_copy(update={"sites": path, "site": site.name, "port": port}))
+            for site, port in zip(sites, ports, strict=True)
+        ]
+        for server in servers:
+            stack.enter_context(server.in_background())
+            announce(server)
+        print(f"Open {sites[0].url} in a browser; it links to its neighbours. Ctrl-C ends the demo.", flush=True)
+        remote = stack.enter_context(connect_to_sites(Sites(path), None, retry_s=10))
+        drive(Emulator(remote, traffic, fleet, settings.seed), ResultSettings())

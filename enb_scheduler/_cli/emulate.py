@@ -1,9 +1,11 @@
 import contextlib
 import secrets
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+from enb_scheduler._cell.sites import Sites
 from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
@@ -11,6 +13,7 @@ from enb_scheduler._cli.tuning import favour_the_clock
 from enb_scheduler._fleet.emulator import Emulator
 from enb_scheduler._fleet.own_connections import OwnConnections
 from enb_scheduler._fleet.remote import RemoteCell
+from enb_scheduler._fleet.remote_sites import RemoteSites, connect_to_sites
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._studies.progress import status_line
 from enb_scheduler._studies.roads.comparison import Summary
@@ -29,6 +32,9 @@ def emulate(
     faults: Annotated[FaultSettings, Flags("An imperfect testbed")],
     results: Annotated[ResultSettings, Flags("Results")],
     url: Annotated[str, typer.Option(metavar="TEXT", envvar="ENB_URL", help="The eNodeB.")] = "http://127.0.0.1:8000",
+    sites: Annotated[
+        Path | None, typer.Option(metavar="PATH", envvar="ENB_SITES", help="Several cells, in place of --url.")
+    ] = None,
     send: Annotated[
         Literal["batch", "each"],
         typer.Option(metavar="batch|each", help="One request a cycle, or a connection for each vehicle."),
@@ -84,9 +90,14 @@ def emulate(
     """
     traffic = Traffic(traffic_settings)
     prefix = f"{secrets.token_hex(3)}-" if unique_names else ""
-    with Client(url, token=token, retry_s=retry_s) as client:
+    with contextlib.ExitStack() as stack:
         fleet = FleetSettings(radio, packets, faults)
-        cell = RemoteCell(client, OwnConnections(url, token) if send == "each" else None, prefix)
+        cell: RemoteCell | RemoteSites
+        if sites:
+            cell = stack.enter_context(connect_to_sites(Sites(sites), token, retry_s, send == "each", prefix))
+        else:
+            client = stack.enter_context(Client(url, token=token, retry_s=retry_s))
+            cell = RemoteCell(client, OwnConnections(url, token) if send == "each" else None, prefix)
         emulator = Emulator(cell, traffic, fleet, seed, awareness_range_m)
         used = (traffic_settings, *fleet)
         results.prepare(

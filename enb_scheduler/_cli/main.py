@@ -14,6 +14,7 @@ SUMMARIES = {
     "emulate": "Drive a fleet against a running eNodeB.",
     "simulate": "Compare algorithms on identical traffic, with no HTTP and no clock.",
     "reproduce": "Reproduce the paper's Figures 7 to 10.",
+    "sites": "Lay several cells along a scenario or a trace.",
     "trace": "Say what a mobility file holds.",
 }
 

@@ -23,9 +23,9 @@ def serve(settings: Annotated[ServiceSettings, Flags("eNodeB")]) -> None:
 
 def announce(server: Server) -> None:
     settings = server.service.settings
-    pool = settings.resources
+    pool, site = settings.resources, f"{settings.site}, " if settings.site else ""
     print(
-        f"eNodeB at {server.url} ({server.service.cell.algorithm}, {pool.subframes} x {pool.subchannels}, "
+        f"eNodeB at {server.url} ({site}{server.service.cell.algorithm}, {pool.subframes} x {pool.subchannels}, "
         f"{settings.clock} clock, {settings.period_ms:g} ms)",
         flush=True,
     )

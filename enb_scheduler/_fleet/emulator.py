@@ -8,6 +8,7 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.remote import RemoteCell
+from enb_scheduler._fleet.remote_sites import RemoteSites
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
@@ -16,17 +17,20 @@ from enb_scheduler._traffic.traffic import Traffic
 class Emulator:
     def __init__(
         self,
-        cell: RemoteCell,
+        cell: RemoteCell | RemoteSites,
         traffic: Traffic,
         settings: FleetSettings,
         seed: int,
         awareness_range_m: float | None = None,
     ) -> None:
         self._cell, self.config = cell, cell.config
-        told = cell.config.model_dump(include=CellSettings.model_fields.keys() - {"algorithm"})
+        told = cell.config.model_dump(include=CellSettings.model_fields.keys() - {"algorithm", "site"})
         if awareness_range_m is not None:
             told["awareness_range_m"] = awareness_range_m
-        self.fleet = Fleet(traffic, settings, CellSettings(**told), seed)
+        self._roaming = cell.roaming if isinstance(cell, RemoteSites) else None
+        self.fleet = Fleet(
+            traffic, settings, CellSettings(**told), seed, self._roaming.sites if self._roaming else None
+        )
 
     @property
     def algorithm(self) -> str:
@@ -46,6 +50,7 @@ class Emulator:
             "algorithm": self.algorithm,
             **self.fleet.labels,
             **self.fleet.summary(),
+            **(self._roaming.summary() if self._roaming else {}),
             "service_cycles": service_cycles,
             "missed_cycles": counts["missed_cycles"],
             "late_cycles": counts["late_cycles"],

@@ -1,8 +1,8 @@
 """What a fleet and its scheduler tell each other in a cycle."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from enb_scheduler._arrays import Bools, Floats, Ints
@@ -43,6 +43,7 @@ class Grants:
     idle: Bools
     known: Bools  # False where the scheduler has no report that it can use.
     sharing_would_serve: int = 0  # How many of the unserved, by the scheduler's own word.
+    handovers: Mapping[int, str] = field(default_factory=dict)  # By row: the site to report to from now on.
     for_waiting: "Grants | None" = None  # Where a packet left from the last period goes, if not on the same grant.
 
     @property

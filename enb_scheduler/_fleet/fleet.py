@@ -11,6 +11,7 @@ import numpy as np
 
 from enb_scheduler._arrays import Ints
 from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler
 from enb_scheduler._fleet.grant_tally import GrantTally
 from enb_scheduler._fleet.packets import Packets
@@ -35,7 +36,11 @@ def _give_way() -> None:
 
 
 class Fleet:
-    def __init__(self, traffic: Traffic, settings: FleetSettings, cell: CellSettings, seed: int) -> None:
+    def __init__(
+        self, traffic: Traffic, settings: FleetSettings, cell: CellSettings, seed: int, sites: Sites | None = None
+    ) -> None:
+        if sites and traffic.layout:
+            raise ValueError("--sites needs positions; choose --scenario freeway, urban or crossing, or a --trace")
         self._traffic, self.cell, self._seed = traffic, cell, seed
         self._channel_rng, luck_rng, packet_rng, fault_rng = np.random.default_rng(seed).spawn(4)
         radio, pool = settings.radio, cell.resources
@@ -50,6 +55,8 @@ class Fleet:
         self._signalling = Signalling(settings.faults, cell.period_s, fault_rng)
         self._grants = GrantTally(cell)
         self._reception = ReceptionTally(radio, cell.awareness_range_m, cell.period_ms, luck_rng)
+        if sites:
+            self._reception.count_by_border(sites.places_m, cell.cluster_range_m)
         self.radios = (
             Radios(link, cell.reference_signal_dbm, self._reception.reach_m, self._channel_rng) if on_air else None
         )

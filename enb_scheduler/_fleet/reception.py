@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from enb_scheduler._arrays import Bools, Floats, Ints, ratio
 from enb_scheduler._fleet.freshness import Freshness
@@ -27,7 +28,13 @@ class ReceptionTally:
         self._by_distance = np.zeros((self._bins, len(Fate)), dtype=np.int64)
         self._in_range, self._close = np.zeros((2, len(Fate)), dtype=np.int64)
         self._unavoidable = self._cycles = self._busy = self._sensed = 0
+        self._borders: tuple[KDTree, float] | None = None
+        self._by_border = np.zeros((2, 2), dtype=np.int64)  # (at a border, lost)
         self._freshness = Freshness(period_ms)
+
+    def count_by_border(self, sites_m: Floats, within_m: float) -> None:
+        """Also tell apart the senders that are about that near a border."""
+        self._borders = KDTree(sites_m), within_m
 
     def count(
         self, frame: Frame, old_rows: Ints, channel: Channel, sending: Sending, air: Air, measuring: bool
@@ -39,6 +46,7 @@ class ReceptionTally:
         # Drawn whatever the schedule, so that every algorithm meets the same luck on the same seed.
         luck = self._rng.random(len(sender))
         self._freshness.begin_period(sender[near], receiver[near], old_rows, measuring)
+        at_border = self._at_border(frame)[sender]
         near_index = near.cumsum() - 1
         for kind in (sending.waited, ~sending.waited):  # In the order in which they go out.
             transmission_of = np.full(len(old_rows), -1)
@@ -50,12 +58,12 @@ class ReceptionTally:
             arrived = transmission[got]
             self._freshness.receive(near_index[links[got]], sending.made_ms[arrived], sending.done_ms[arrived])
             if measuring:
-                self._add(length_m[links], fate, too_weak)
+                self._add(length_m[links], at_border[links], fate, too_weak)
         self._freshness.end_period()
         if measuring:
             links = np.flatnonzero(sending.dropped[sender])
             too_weak = air.too_weak(signal_mw[links], sending.dropped_width[sender[links]], luck[links])
-            self._add(length_m[links], sending.dropped[sender[links]], too_weak)
+            self._add(length_m[links], at_border[links], sending.dropped[sender[links]], too_weak)
             self._cycles += 1
             sensed_mw = air.sensed_mw if measured.all() else air.sensed_mw[measured]
             self._busy += int(np.count_nonzero(sensed_mw > _BUSY_MW))
@@ -67,17 +75,28 @@ class ReceptionTally:
         inside: Bools = np.minimum(x_m - x_m.min(initial=np.inf), x_m.max(initial=-np.inf) - x_m) >= self._margin_m
         return inside
 
-    def _add(self, length_m: Floats, fate: Ints, too_weak: Bools) -> None:
+    def _at_border(self, frame: Frame) -> Bools:
+        if not self._borders:
+            return np.zeros(len(frame.ids), dtype=bool)
+        sites, within_m = self._borders
+        nearest_m, next_m = np.asarray(sites.query(np.asarray(frame.positions_m), k=2)[0]).T
+        at_border: Bools = next_m - nearest_m <= 2 * within_m
+        return at_border
+
+    def _add(self, length_m: Floats, at_border: Bools, fate: Ints, too_weak: Bools) -> None:
         cell = (length_m.astype(np.float64) / BIN_M).astype(np.intp) * len(Fate) + fate
         self._by_distance += np.bincount(cell, minlength=self._by_distance.size).reshape(-1, len(Fate))
         near = length_m < self._range_m
         self._in_range += np.bincount(fate[near], minlength=len(Fate))
+        if self._borders:
+            self._by_border += np.bincount((2 * at_border + (fate != Fate.RECEIVED))[near], minlength=4).reshape(2, 2)
         self._close += np.bincount(fate[length_m < CLOSE_M], minlength=len(Fate))
         self._unavoidable += int((too_weak & near).sum())
 
     def summary(self) -> dict[str, Any]:
         """Unless its name says otherwise, a figure is over the links within the awareness range."""
         near, close = self._in_range.tolist(), self._close.tolist()
+        places = zip(("elsewhere", "near_border"), self._by_border.tolist(), strict=True) if self._borders else ()
         return {
             "measured_cycles": self._cycles,
             "awareness_range_m": self._range_m,
@@ -86,6 +105,7 @@ class ReceptionTally:
             **{f"loss_{cause}_ratio": ratio(count, sum(near)) for cause, count in zip(CAUSES, near[1:], strict=True)},
             "unavoidable_loss_ratio": ratio(self._unavoidable, sum(near)),
             "loss_within_50m_ratio": ratio(sum(close) - close[Fate.RECEIVED], sum(close)),
+            **{f"loss_{place}_ratio": ratio(lost, got + lost) for place, (got, lost) in places},
             **self._freshness.summary(),
             "cbr": ratio(self._busy, self._sensed),
             "by_distance": [

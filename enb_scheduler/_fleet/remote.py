@@ -11,7 +11,7 @@ from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
 from enb_scheduler._fleet.own_connections import OwnConnections
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
-from enb_scheduler.client import Client, Grant, Report, Schedule, ServiceError
+from enb_scheduler.client import Client, Config, Grant, Report, Schedule, ServiceError
 
 _LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_failures")
 _MAX_FAILED_TRIES = 100  # While the service itself answers.
@@ -50,6 +50,12 @@ class RemoteCell:
         if isinstance(stamp, Schedule):
             self.algorithms[stamp.algorithm] = None
         return _in_order(stamp.cycle, grants, ids)
+
+    def greet(self) -> Config:
+        """After an absence."""
+        self._last_seen = None
+        self.count_cycles()
+        return self._client.config()
 
     def leave(self) -> None:
         with contextlib.suppress(httpx.TransportError, ServiceError):
@@ -112,5 +118,6 @@ def _in_order(cycle: int, grants: Sequence[Grant], ids: list[str]) -> Grants:
         sci=[grant.sci if grant else None for grant in granted],
         idle=np.array([grant is not None and grant.status == "idle" for grant in ours], dtype=bool),
         known=np.array([grant is not None for grant in ours], dtype=bool),
+        handovers={row: grant.handover_to for row, grant in enumerate(ours) if grant and grant.handover_to},
         sharing_would_serve=sum(SHARING_WOULD_SERVE in grant.reason for grant in ours if grant and grant.reason),
     )

@@ -50,6 +50,7 @@ class Grant(_Timed):
     mcs: int | None = Field(None, description="Null where no size was given, as are the next two.")
     tbs_bits: int | None = Field(None, description="The transport block.")
     sci: str | None = Field(None, description="SCI format 1, as 8 hex digits.")
+    handover_to: str | None = Field(None, description="The name of the site to report to from now on.")
 
 
 class Schedule(_Timed):
@@ -75,6 +76,16 @@ class Accepted(BaseModel):
     accepted: int = Field(examples=[210])
 
 
+class SiteInfo(BaseModel):
+    """One eNodeB of several."""
+
+    name: str
+    url: str
+    x_m: float
+    y_m: float
+    page_url: str | None = None
+
+
 class Config(BaseModel):
     """The pool and the algorithm."""
 
@@ -96,6 +107,9 @@ class Config(BaseModel):
     message_bytes: int | None = Field(None, description="For a report that gives no size.")
     mcs: int = 7
     share_subframes: bool = False
+    site: str | None = Field(None, description="In one cell of several: which.")
+    all_sites: list[SiteInfo] | None = None
+    sites_digest: str | None = Field(None, description="Equal in cells with the same sites, pool, period and range.")
     reference_signal_dbm: float = Field(-78.1, description="The signal in a SINR that comes with `sensed_cycle`.")
 
 

@@ -19,6 +19,7 @@ SECTIONS = {
     "allocate": allocation.against_a_plain_script,
     "release": allocation.against_the_release,
     "scaling": allocation.from_500_to_5000,
+    "sites": allocation.from_3_sites_to_100,
     "requests": load.against_a_tutorial_route,
     "vehicles": load.each_vehicle_on_its_own_connection,
     "emulate": fleets.keeping_up,

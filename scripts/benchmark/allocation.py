@@ -1,8 +1,10 @@
 import itertools
 import statistics
+import tempfile
 import time
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -10,7 +12,9 @@ from scipy.optimize import linear_sum_assignment
 from enb_scheduler import allocate
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._cell.sites import Site
 from enb_scheduler._cell.vehicles import Report
+from enb_scheduler._studies.site_plan import write_sites
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from harness import channel, freeway
 from release import RELEASE, module
@@ -129,3 +133,17 @@ def peak_mib(work):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 2**20
+
+
+def from_3_sites_to_100():
+    """The middle cell of a freeway, with the same 200 vehicles."""
+    reports = [Report(f"v{row}", (), (8.6 * row - 860, 0), values) for row, values in enumerate(channel(200))]
+    with tempfile.TemporaryDirectory() as folder:
+        cells, path = [], Path(folder, "sites.toml")
+        for count in (3, 100):
+            places = range(-(count // 2), count - count // 2)
+            write_sites(path, [Site(name=str(n), url=f"http://cell{n}", x_m=1732 * n, y_m=35) for n in places])
+            cells.append(Cell(CellSettings(clock="manual", sites=path, site="0", expiry_cycles=10**6)))
+            cells[-1].submit(reports)
+    few_ms, many_ms = np.median([[elapsed_ms(cell.step) for cell in cells] for _ in range(200)], axis=0)
+    print(f"{few_ms:.2f} ms with 3 sites, {many_ms:.2f} with 100 ({many_ms / few_ms:.2f} x)")

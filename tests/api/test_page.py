@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from enb_scheduler.client import Client, Report
 from enb_scheduler.testing import embedded_enodeb
-from tests.support import report, step
+from tests.support import report, sites_file, step
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the page's tests need Chromium on the PATH")
@@ -231,3 +231,12 @@ def test_the_map_zooms_and_pans_and_a_click_shows_conflicts_and_subframe(page, h
     page.get_by_role("button", name="Fit").click()
     page.mouse.click(x, y)
     assert picture(page, "#map") == whole
+
+
+def test_a_cell_shows_its_border_and_links_to_its_neighbours(page, start, tmp_path):
+    http = start(sites=sites_file(tmp_path, [(0, 0), (1000, 0), (2000, 0), (3000, 0)]), site="s1")
+    report(http, "car", position={"x_m": 1000, "y_m": 0})
+    step(http)
+    page.goto(str(http.base_url))
+    expect(page.locator("#site a")).to_have_text(["s0", "s2"])
+    expect(page.locator("#site a").first).to_have_attribute("href", "http://s0.invalid/")

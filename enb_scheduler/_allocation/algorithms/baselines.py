@@ -64,7 +64,7 @@ def max_reuse_distance(problem: Problem, board: Board) -> None:
         for offset in range(1, widest):
             wider = (board.width[around] > offset) & (held >= 0)
             np.minimum.at(nearest_m2.ravel(), held[wider] + offset, apart_m2[wider])
-        by_subframe_m2 = np.where(board.closed_by_clusters(vehicle)[0], -1, nearest_m2[:-1].min(axis=1))
+        by_subframe_m2 = np.where(board.closed_by_rule(vehicle)[0], -1, nearest_m2[:-1].min(axis=1))
         subframe, width = by_subframe_m2.argmax(), board.width.item(row)
         if by_subframe_m2[subframe] > conflicts.reach_m**2:
             slots_m2 = nearest_m2[subframe, : subchannels - subchannels % width].reshape(-1, width)

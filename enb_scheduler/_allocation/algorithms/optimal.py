@@ -83,6 +83,7 @@ class _Program:
         self._half_duplex = LinearConstraint(in_cliques, 0, 1)
         self._sending = (problem.width > 0).astype(float)
         self._service = [LinearConstraint(self._grants, 0, self._sending)]
+        self._allowed = problem.allowed.astype(float)
         self._fixed = np.zeros(self._shape)
         self._fixed[board.kept, board.subframe[board.kept]] = 1
 
@@ -97,7 +98,7 @@ class _Program:
         # Presolve finds nothing to remove here, and ignores the time limit while it looks.
         options: Any = {"time_limit": time_limit_s, "node_limit": self._max_nodes, "mip_rel_gap": 0, "presolve": False}
         constraints = [self._half_duplex, *self._service]
-        bounds = Bounds(self._fixed.ravel(), 1)
+        bounds = Bounds(self._fixed.ravel(), self._allowed.ravel())
         with native_output_to_stderr():
             return milp(
                 -values, integrality=np.ones(len(values), int), bounds=bounds, constraints=constraints, options=options

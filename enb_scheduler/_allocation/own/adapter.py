@@ -1,6 +1,7 @@
 """Puts what a user's function returns on the board."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,13 +26,16 @@ def _place(function: OwnFunction, problem: Problem, board: Board) -> None:
     subframe, subchannel = _two_arrays(function(Cycle(problem, board.kept)), problem.vehicles)
     granted = (subframe != UNSERVED) & (subchannel != UNSERVED) & (problem.width > 0)
     subframe, subchannel = np.where(granted, [subframe, subchannel], UNSERVED)
-    require_valid(problem, subframe, subchannel)
+    require_valid(replace(problem, border=None), subframe, subchannel)
     board.wanting = granted | board.kept  # No later stage serves whom it left out.
     board.admitted = board.wanting
     rows = np.flatnonzero(board.to_place)
-    # It need not know of leases: whoever it put beside one takes the best open subframe instead.
+    # It need not know of leases or borders: whoever it put where they forbid takes the best open subframe instead.
     rows = rows[board.open_subframes(rows)[np.arange(len(rows)), subframe[rows]]]
-    board.place(rows, subframe[rows], subchannel[rows])
+    if problem.strangers is not None and problem.strangers.any():
+        board.place_where_open(rows, subframe[rows], subchannel[rows])
+    else:
+        board.place(rows, subframe[rows], subchannel[rows])
     match_successively(board, board.to_place, problem.rate_bps)
 
 

@@ -89,6 +89,11 @@ class Cycle:
         """(N,) It keeps its previous grant, whatever the algorithm says."""
         return _read_only(self._leased)
 
+    @cached_property
+    def allowed(self) -> Bools:
+        """(N, L) False where a subframe belongs to a neighbouring cell."""
+        return _read_only(self._problem.allowed)
+
     @property
     def share_subframes(self) -> bool:
         return self._problem.share_subframes

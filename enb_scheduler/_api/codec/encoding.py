@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 from fastapi import Response
 
+from enb_scheduler._allocation.border import STAYING
 from enb_scheduler._api.transport.bodies import JSON
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station
@@ -14,6 +15,8 @@ from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 
 _NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it goes before its equals in the next cycle"
 _LEFT_OUT = "the algorithm gave it no resource"
+_OVERSTAYED = "it has stayed too long after its handover; it is in the area of the site in handover_to"
+_NO_SHARE = "where it is, so many sites are equally near that this one has no share of the subframes"
 _FAULT = "the algorithm failed in this cycle, and its stand-in found no safe resource"
 
 
@@ -36,6 +39,7 @@ class _Grant(msgspec.Struct, gc=False):
     mcs: int | None = None
     tbs_bits: int | None = None
     sci: str | None = None
+    handover_to: str | None = None
 
 
 class ScheduleEncoder:
@@ -103,9 +107,14 @@ class ScheduleEncoder:
         for row in np.flatnonzero(allocation.subframe < 0).tolist():
             status = ("idle", None) if allocation.idle[row] else ("unserved", self._reason(outcome, row))
             grants[row] = _Grant(*timing, outcome.vehicle_ids[row], *status)
+        if outcome.standing and (sites := self._station.cell.sites):
+            for row in np.flatnonzero(outcome.standing.handover_to != STAYING).tolist():
+                grants[row].handover_to = sites.names[outcome.standing.handover_to[row]]
         return grants
 
     def _reason(self, outcome: Outcome, row: int) -> str:
+        if outcome.standing and not outcome.standing.allowed[row].any():
+            return _OVERSTAYED if outcome.standing.overstayed[row] else _NO_SHARE
         own = self._station.cell.algorithms[outcome.algorithm].own
         reason = _FAULT if outcome.fallback else _LEFT_OUT if own else _NO_ROOM
         return reason + SHARING_WOULD_SERVE if outcome.sharing_would_serve[row] else reason

@@ -24,7 +24,7 @@ class _Body(BaseModel):
 
 
 class Position(_Body):
-    """Metres on any plane that all vehicles share."""
+    """Metres on any plane that all vehicles share. One cell of several needs it."""
 
     x_m: float
     y_m: float

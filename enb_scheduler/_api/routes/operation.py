@@ -37,7 +37,14 @@ async def config(request: Request) -> Config:
     cell = service_of(request).cell
     settings = cell.settings
     runnable = [name for name, entry in cell.algorithms.items() if entry.keeps_real_time or settings.clock == "manual"]
-    return Config(**dict(settings) | asdict(settings.resources) | {"algorithm": cell.algorithm}, algorithms=runnable)
+    sites = cell.sites and {
+        "all_sites": [site.model_dump() for site in cell.sites.all],
+        "sites_digest": cell.sites.digest(*settings.common_to_cells),
+    }
+    return Config(
+        **dict(settings) | (sites or {}) | asdict(settings.resources) | {"algorithm": cell.algorithm},
+        algorithms=runnable,
+    )
 
 
 @router.patch(

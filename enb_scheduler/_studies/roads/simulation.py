@@ -7,13 +7,17 @@ import sys
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from enb_scheduler._arrays import carry_over
+from enb_scheduler._allocation.border import STAYING
+from enb_scheduler._arrays import Ints, carry_over
 from enb_scheduler._cell.cell import Cell
+from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
+from enb_scheduler._cell.sites import Sites
 from enb_scheduler._cell.vehicles import Report
-from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
+from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler, as_sent
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.mode4 import Mode4
+from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings
 from enb_scheduler._studies.roads.grant_log import log_grants
 from enb_scheduler._studies.runner import Progress
@@ -45,8 +49,13 @@ def simulate_run(run: Run, progress: Progress = lambda share: None) -> RunResult
     fleet_settings = run.fleet
     if run.algorithm == MODE_4:  # It needs no reports, grants or positions, but it does sense.
         fleet_settings = run.fleet._replace(faults=FaultSettings(sensing_error_db=run.fleet.faults.sensing_error_db))
-    fleet = Fleet(run.traffic, fleet_settings, run.cell, run.seed)
-    scheduler = Mode4(fleet, run.keep_probability, run.seed) if run.algorithm == MODE_4 else _CellScheduler(run)
+    sites = Sites(run.cell.sites) if run.cell.sites else None
+    fleet = Fleet(run.traffic, fleet_settings, run.cell, run.seed, sites)
+    cells = (
+        [] if run.algorithm == MODE_4 else [_CellScheduler(run, name) for name in (sites.names if sites else [None])]
+    )
+    roaming = sites and Roaming(sites, cells)
+    scheduler: Scheduler = (roaming or cells[0]) if cells else Mode4(fleet, run.keep_probability, run.seed)
     labels = {"algorithm": run.algorithm} | dict(run.swept) | fleet.labels
     cycles, packed = run.traffic.duration_s / run.cell.period_s + 1, io.BytesIO()
     with gzip.open(run.log_to if isinstance(run.log_to, Path) else packed, "wt", 1, "utf-8", newline="") as log:
@@ -54,16 +63,19 @@ def simulate_run(run: Run, progress: Progress = lambda share: None) -> RunResult
             if run.log_to:
                 log_grants(log, labels, run.cell, frame, grants)
             progress(min(done / cycles, 1))
-    faults = {"validation_failures": None if isinstance(scheduler, Mode4) else scheduler.fallbacks}
-    return RunResult(labels | fleet.summary() | faults, fleet.notes, packed.getvalue())
+    faults = {"validation_failures": sum(cell.fallbacks for cell in cells) if cells else None}
+    return RunResult(
+        labels | fleet.summary() | (roaming.summary() if roaming else {}) | faults, fleet.notes, packed.getvalue()
+    )
 
 
 class _CellScheduler:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, site: str | None) -> None:
         # The default limit guards a service, and there is none here.
         own = {
             "algorithm": pickle.loads(run.own_function) if run.own_function else run.algorithm,
             "seed": run.seed,
+            "site": site,
             "clock": "manual",
             "max_vehicles": sys.maxsize
             if run.cell.max_vehicles == CellSettings().max_vehicles
@@ -90,5 +102,12 @@ class _CellScheduler:
             sci=[outcome.sci[row] if row >= 0 else None for row in rows.tolist()],
             idle=carry_over(allocation.idle, rows, False),
             known=rows >= 0,
+            handovers=self._handovers(outcome, rows),
             sharing_would_serve=int(outcome.sharing_would_serve.sum()),
         )
+
+    def _handovers(self, outcome: Outcome, rows: Ints) -> dict[int, str]:
+        if not (outcome.standing and self._cell.sites):
+            return {}
+        targets = carry_over(outcome.standing.handover_to, rows, STAYING).tolist()
+        return {row: self._cell.sites.names[site] for row, site in enumerate(targets) if site != STAYING}

@@ -36,7 +36,7 @@ class StudySettings(BaseModel):
     keep_probability: float = Field(0, ge=0, le=0.8, description="Of mode 4, when its count runs out.")
 
 
-NOT_FOR_THE_CELL = {"algorithm", "clock", "expiry_cycles", "message_bytes", *LinkSettings.model_fields}
+NOT_FOR_THE_CELL = {"algorithm", "clock", "expiry_cycles", "site", "message_bytes", *LinkSettings.model_fields}
 _FIELDS = {name: field for name, field in CellSettings.model_fields.items() if name not in NOT_FOR_THE_CELL}
 for _model in (TrafficSettings, RadioSettings, PacketSettings, FaultSettings, StudySettings):
     _FIELDS |= _model.model_fields

@@ -35,7 +35,7 @@ def min_interference(problem: Problem, board: Board) -> None:
         board.place_where_open(known, history.subframe[known], history.subchannel[known])
     elif problem.conflicts.located.all():
         ordered(problem, board)  # Hard to beat on a straight road.
-    crowding = board.to_place.sum() / board.admitted.sum() if board.sharing else 0
+    crowding = board.to_place.sum() / max(board.admitted.sum(), 1) if board.sharing else 0
     block_share = _SHARING_BLOCK + crowding * (_BLOCK_IN_A_CROWD - _SHARING_BLOCK) if board.sharing else 1
     search = _Search(problem, board, math.ceil(block_share * problem.subframes))
     tiles = problem.rng.permutation(search.tiles).tolist()

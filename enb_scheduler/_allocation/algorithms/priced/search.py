@@ -98,7 +98,7 @@ def _reorder_subframes(board: Board, values: Floats) -> None:
     subframes = values.shape[1]
     rows = np.flatnonzero(board.served)
     users = sparse.csr_array((np.ones(len(rows)), (board.subframe[rows], rows)), shape=(subframes, len(values)))
-    allowed = np.ones((subframes, subframes), dtype=bool)
+    allowed = np.asarray(users @ (~board.allowed).astype(np.float32)) == 0
     pinned = board.subframe[board.kept]
     allowed[pinned] = np.eye(subframes, dtype=bool)[pinned]
     movers = np.flatnonzero(board.served & ~board.kept)

@@ -1,5 +1,7 @@
 // One cycle's state, arranged for drawing.
 
+import { areaOf } from "./border.js";
+
 const COLOURS = ["#2b7bba", "#e8871a", "#2f9e6b", "#9467bd", "#d6588f", "#17a9bd", "#a08a1e", "#8c564b"];
 const NO_CLUSTER = "#8894a2";
 
@@ -48,7 +50,7 @@ export function readCell(state) {
   for (const [subframe, together] of state.config.share_subframes ? users : []) {
     if (together.some((a) => together.some((b) => inConflict(a, b, state.config)))) sharedSubframes.add(subframe);
   }
-  return { config: state.config, cycle: state.cycle, vehicles, clusters, holders, sharedSubframes };
+  return { config: state.config, cycle: state.cycle, vehicles, clusters, holders, sharedSubframes, area: areaOf(state.config) };
 }
 
 function inConflict(a, b, config) {

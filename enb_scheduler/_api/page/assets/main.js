@@ -1,5 +1,6 @@
 // Polls the eNodeB, and wires the controls to the views.
 
+import { showNeighbours } from "./border.js";
 import { focusOn, readCell } from "./cell.js";
 import { ResourceGrid } from "./grid.js";
 import { VehicleMap } from "./map.js";
@@ -25,6 +26,7 @@ let awaitingToken = null; // The command to try again once a token has been give
 function render() {
   if (!cell) return;
   const { config, vehicles } = cell;
+  showNeighbours(byId("site"), cell.area);
   byId("empty").hidden = vehicles.length > 0;
   byId("cell").hidden = vehicles.length === 0;
   byId("empty-command").textContent = `enb-scheduler emulate --scenario freeway --url ${new URL(".", location).href.slice(0, -1)}`;

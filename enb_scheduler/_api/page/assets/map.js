@@ -72,6 +72,15 @@ export class VehicleMap {
       context.ellipse(...toScreen(focus.vehicle), range, range * stretch, 0, 0, 2 * Math.PI);
       context.fill();
     }
+    if (cell.area) {
+      context.save();
+      context.setLineDash([6, 4]);
+      context.beginPath();
+      cell.area.corners.forEach((corner) => context.lineTo(...toScreen(corner)));
+      context.closePath();
+      Object.assign(context, { strokeStyle: INK, lineWidth: 1.2 }).stroke();
+      context.restore();
+    }
     const barM = 10 ** Math.floor(Math.log10(width / 4 / scaleX));
     context.fillStyle = MUTED;
     context.fillRect(0, height - 8, barM * scaleX, 2);

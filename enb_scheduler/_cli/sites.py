@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from enb_scheduler._allocation.border import STAY_M
+from enb_scheduler._cli.options import Flags
+from enb_scheduler._cli.terminal import print_notes
+from enb_scheduler._studies.site_plan import lay_sites, write_testbed
+from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
+
+
+def sites(
+    traffic_settings: Annotated[TrafficSettings, Flags("Traffic")],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="Folder for the two files.")] = Path("results/sites"),
+    spacing_m: Annotated[
+        float | None, typer.Option(metavar="NUMBER", min=STAY_M, show_default="1732; urban 500", help="Between sites.")
+    ] = None,
+) -> None:
+    """Lay sites along a scenario or a trace, and write sites.toml and compose.yaml for them.
+
+    Example: enb-scheduler sites --scenario freeway --length-m 5000
+    """
+    traffic = Traffic(traffic_settings)
+    print_notes(traffic.notes)
+    sites_m = lay_sites(traffic, spacing_m)
+    out.mkdir(parents=True, exist_ok=True)
+    write_testbed(out, sites_m, traffic_settings)
+    print(f"{len(sites_m)} sites are in {out / 'sites.toml'}, and their services in {out / 'compose.yaml'}")
