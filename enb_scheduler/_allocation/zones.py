@@ -23,11 +23,12 @@ def find_zones(positions_m: Floats, range_m: float) -> dict[tuple[int, int], Int
     spacing_m = 0.9999 * radius_m * math.sqrt(2)
     scaled = positions_m[located, None, :] / spacing_m
     corners = np.floor(scaled) + _CORNERS
-    distance_m = np.linalg.norm(corners - scaled, axis=2) * spacing_m
+    offsets = (corners - scaled) ** 2
+    distance_m = np.sqrt(offsets[..., 0] + offsets[..., 1]) * spacing_m
     points = corners[..., 0] + 1j * corners[..., 1]  # As complex numbers, points sort and compare whole.
     # A zone that is nobody's nearest would only repeat parts of its neighbours.
     nearest = points[np.arange(len(located)), distance_m.argmin(axis=1)]
-    rows, corner = np.nonzero((distance_m <= radius_m) & np.isin(points, nearest))
+    rows, corner = np.nonzero((distance_m <= radius_m) & np.isin(points, np.unique(nearest)))
     order = np.argsort(points[rows, corner], kind="stable")
     zones, starts = np.unique(points[rows, corner][order], return_index=True)
     members = np.split(located[rows[order]], starts[1:])

@@ -63,7 +63,8 @@ def _sinr_db(snapshot: Snapshot) -> Floats:
     pool = snapshot.settings.resources
     flat_db = np.full((pool.subframes, pool.subchannels), FLAT_CHANNEL_DB, dtype=np.float32)
     reported = (vehicle.report.sinr_db for vehicle in snapshot.vehicles)
-    return np.array([flat_db if sinr_db is None else sinr_db for sinr_db in reported]).reshape(-1, *flat_db.shape)
+    blocks = [flat_db if sinr_db is None else sinr_db for sinr_db in reported]
+    return np.concatenate(blocks or [flat_db[:0]]).reshape(-1, *flat_db.shape)
 
 
 def _demand(snapshot: Snapshot) -> Demand:

@@ -44,6 +44,7 @@ class VehicleTable:
         self._attachments = itertools.count()
         # Age counts cycles that ran, not ticks, so a stall cannot expire a report that was never used.
         self._snapshots = 0
+        self._last_batch: Sequence[Report] = ()
 
     def submit(self, reports: Sequence[Report]) -> None:
         """Take all of `reports`, in order, or none."""
@@ -61,6 +62,17 @@ class VehicleTable:
                 )
             attachment = known.attachment if known else next(self._attachments)
             self.by_id[report.vehicle_id] = Vehicle(attachment, report, self._snapshots)
+        if len(reports) > 1:
+            self._let_go(self._last_batch)
+            self._last_batch = reports
+
+    def _let_go(self, batch: Sequence[Report]) -> None:
+        """A batch's values stay where they arrived, but one silent vehicle must not keep them all in memory."""
+        for report in batch:
+            known = self.by_id.get(report.vehicle_id)
+            if known and known.report.sinr_db is report.sinr_db and report.sinr_db is not None:
+                own = msgspec.structs.replace(known.report, sinr_db=report.sinr_db.copy())
+                self.by_id[report.vehicle_id] = msgspec.structs.replace(known, report=own)
 
     def detach(self, vehicle_id: str) -> None:
         self.by_id.pop(vehicle_id, None)

@@ -101,7 +101,7 @@ def one_large_batch(vehicles=3000):
 def largest_fleet():
     for package in PACKAGES:
         print(package)
-        for vehicles in range(1500, 10_001, 500):
+        for vehicles in range(2000, 10_001, 500):
             api = module(package, ".client")
             with enodeb(package=package) as (url, _):
                 if not holds_at(url, vehicles, 10, api):

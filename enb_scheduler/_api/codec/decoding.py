@@ -19,7 +19,7 @@ from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, TooLargeError, requ
 from enb_scheduler._wire import packed
 
 REPORT_MEDIA_TYPES = (JSON, packed.MEDIA_TYPE)
-_WORK_BETWEEN_YIELDS, _FULL_DECODING_WORK = 2000, 20  # A large batch must not make a cycle late.
+_WORK_BETWEEN_YIELDS, _FULL_DECODING_WORK = 1000, 10  # A large batch must not make a cycle late.
 _MAX_BRACES_PER_REPORT = 100  # Two are structure; names may hold some too.
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -70,6 +70,8 @@ class ReportDecoder:
         return self._report(vehicle_id, *self._parse(VehicleReport, json, None if values is None else values[0]))
 
     async def batch(self, media_type: str, body: bytes, give_way: Callable[[], Awaitable[None]]) -> list[Report]:
+        if len(body) > self._limits.max_report_bytes:
+            await give_way()
         json, values = _unpack(media_type, body)
         slices = self._split(json.removeprefix(codecs.BOM_UTF8))
         _require_blocks(values, len(slices))
@@ -78,8 +80,7 @@ class ReportDecoder:
         quick = (values is None or blocks is not None) and max(map(len, slices), default=0) <= room_bytes
         work = 0
         for index, text in enumerate(slices):
-            # A view would let one silent vehicle keep its whole batch in memory.
-            report = self._quick.read(text, None if blocks is None else blocks[index].copy()) if quick else None
+            report = self._quick.read(text, None if blocks is None else blocks[index]) if quick else None
             reports.append(report or self._in_full(index, text, None if values is None else values[index]))
             work += 1 if report else _FULL_DECODING_WORK
             if work >= _WORK_BETWEEN_YIELDS:
