@@ -75,7 +75,7 @@ class Board:
 
     def closed_by_rule(self, vehicles: Ints) -> Bools:
         """(len(vehicles), L) Another cell's, or held within one of their named clusters. Distances aside."""
-        closed = ~self.allowed[vehicles]
+        closed = ~self.allowed.take(vehicles, axis=0)
         if self.conflicts.clusters:
             closed |= self._taken[self.conflicts.clusters_of[vehicles].T].any(axis=0)
         return closed

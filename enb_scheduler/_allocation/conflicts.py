@@ -69,12 +69,14 @@ class Conflicts:
 
     def pairs_in_range(self, vehicles: Ints, among: Bools) -> tuple[Ints, Ints]:
         """(index into `vehicles`, row of the other) for each pair in range whose other is in `among`."""
-        here_m, (order, sorted_m, axis) = self.positions_m[vehicles], self._along_the_road
+        here_m, (order, sorted_m, axis) = self.positions_m.take(vehicles, axis=0), self._along_the_road
         along_m, reach_m = here_m[:, axis], self.reach_m + 1e-3  # Safe from rounding; the distances decide.
         first, last = sorted_m.searchsorted([np.fmin.reduce(along_m) - reach_m, np.fmax.reduce(along_m) + reach_m])
         nearby = order[first:last]
         nearby = nearby[among[nearby]]
-        index, other = np.nonzero(cdist(here_m, self.positions_m[nearby], "sqeuclidean") <= self.reach_m**2)
+        index, other = (
+            cdist(here_m, self.positions_m.take(nearby, axis=0), "sqeuclidean") <= self.reach_m**2
+        ).nonzero()
         return index, nearby[other]
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 from enb_scheduler._allocation.border import Border, Standing, standing
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.learning.gains import Gains
-from enb_scheduler._allocation.rates import rates_by_start_bps
+from enb_scheduler._allocation.rates import best_of_each_subframe, rates_by_start_bps
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link, known_link
 from enb_scheduler._sidelink.pool import Pool, shannon_rate_bps
@@ -169,11 +169,7 @@ class Problem:
             return np.asarray(rates_by_start_bps(self.sinr_db, self.width, self.bandwidth_hz).max(axis=2))
         rate_bps = np.empty(self.sinr_db.shape[:2])
         for start in range(0, self.vehicles, _ROWS_IN_CACHE):
-            # K passes are several times faster than numpy's reduction along a short axis.
-            sinr_db = self.sinr_db[start : start + _ROWS_IN_CACHE]
-            best_db = np.maximum(sinr_db[:, :, 0], sinr_db[:, :, -1])
-            for subchannel in range(1, self.subchannels - 1):
-                np.maximum(best_db, sinr_db[:, :, subchannel], out=best_db)
+            best_db = best_of_each_subframe(self.sinr_db[start : start + _ROWS_IN_CACHE])
             rate_bps[start : start + _ROWS_IN_CACHE] = shannon_rate_bps(best_db, self.bandwidth_hz)
         rate_bps[self.width == 0] = 0
         return rate_bps

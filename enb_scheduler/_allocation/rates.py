@@ -6,6 +6,15 @@ from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import shannon_rate_bps
 
 
+def best_of_each_subframe(sinr_db: Floats) -> Floats:
+    """(n, L) from (n, L, K). A running maximum that doubles its span is far faster than numpy's along a short axis."""
+    best_db, span, subchannels = sinr_db.ravel(), 1, sinr_db.shape[2]
+    while 2 * span < subchannels:
+        best_db, span = np.maximum(best_db[:-span], best_db[span:]), 2 * span
+    best_db = np.maximum(best_db[::subchannels], best_db[subchannels - span :: subchannels])
+    return best_db.reshape(sinr_db.shape[:2])
+
+
 def rates_by_start_bps(sinr_db: Floats, width: Ints, bandwidth_hz: float) -> Floats:
     """(n, ..., K): the sum over each grant's subchannels. A start that is too high counts as the highest that fits."""
     single_bps, subchannels = shannon_rate_bps(sinr_db, bandwidth_hz), sinr_db.shape[-1]

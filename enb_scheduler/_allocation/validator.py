@@ -113,7 +113,8 @@ def _require_apart(slots: Ints, what: str, clusters: Sequence[Ints], positions_m
         return
     # Each slot gets a plane of its own, out of range of the others.
     points = np.column_stack([positions_m[rows], slots[rows, column] * 4.0 * range_m])
-    apart_m, nearest = map(np.asarray, KDTree(points).query(points, k=2, distance_upper_bound=2 * range_m))
+    tree = KDTree(points, balanced_tree=False)
+    apart_m, nearest = map(np.asarray, tree.query(points, k=2, distance_upper_bound=1.001 * range_m))
     if apart_m[closest := apart_m[:, 1].argmin(), 1] <= range_m:
         first, second = sorted(rows[nearest[closest]])
         raise InvalidScheduleError(

@@ -28,8 +28,14 @@ def find_zones(positions_m: Floats, range_m: float) -> dict[tuple[int, int], Int
     points = corners[..., 0] + 1j * corners[..., 1]  # As complex numbers, points sort and compare whole.
     # A zone that is nobody's nearest would only repeat parts of its neighbours.
     nearest = points[np.arange(len(located)), distance_m.argmin(axis=1)]
-    rows, corner = np.nonzero((distance_m <= radius_m) & np.isin(points, np.unique(nearest)))
-    order = np.argsort(points[rows, corner], kind="stable")
-    zones, starts = np.unique(points[rows, corner][order], return_index=True)
-    members = np.split(located[rows[order]], starts[1:])
-    return {(int(zone.real), int(zone.imag)): rows for zone, rows in zip(zones, members, strict=True)}
+    zones = np.unique(nearest)
+    rows, corner = np.nonzero(distance_m <= radius_m)
+    near = points[rows, corner]
+    zone = np.minimum(zones.searchsorted(near), len(zones) - 1)
+    rows, zone = rows[zones[zone] == near], zone[zones[zone] == near]
+    members = located[rows[np.argsort(zone, kind="stable")]]
+    ends = np.bincount(zone).cumsum().tolist()
+    return {
+        (int(point.real), int(point.imag)): members[start:end]
+        for point, start, end in zip(zones.tolist(), [0, *ends], ends, strict=False)
+    }
