@@ -11,10 +11,11 @@ from typing import Any, Self, TypeVar, cast
 import httpx
 from pydantic import ValidationError
 
-from enb_scheduler._wire import calls
+from enb_scheduler._wire import calls, columns, packed
 from enb_scheduler._wire.addresses import is_loopback
-from enb_scheduler._wire.calls import Call, Report
+from enb_scheduler._wire.calls import Call
 from enb_scheduler._wire.handovers import Handovers, Steps
+from enb_scheduler._wire.reports import Report
 from enb_scheduler._wire.responses import Config, Grant, Problem, Schedule, Status
 
 __all__ = ["AsyncClient", "Client", "Config", "Grant", "Report", "Schedule", "ServiceError", "Status"]
@@ -59,6 +60,7 @@ class Client:
         direct = {} if transport else {host: httpx.HTTPTransport() for host in _loopback_hosts(url, *urls.values())}
         all_direct = len(direct) == len({httpx.URL(each).netloc for each in (url, *urls.values())})
         self._http = httpx.Client(**options, transport=transport, mounts=direct, trust_env=not all_direct)
+        self._stream = transport is None  # A user's transport may look at `request.content`.
         self._retry_s, self._url = retry_s, url.rstrip("/")
         self._handovers = Handovers(self._url, urls, (ServiceError, httpx.TransportError))
 
@@ -123,7 +125,7 @@ class Client:
         retries = _Retries(call, self._retry_s)
         while True:
             try:
-                return _read(call, self._http.send(_request(self._http, call, url or self._url)))
+                return _read(call, self._http.send(_request(self._http, call, url or self._url, self._stream)))
             except httpx.TransportError as error:
                 time.sleep(retries.pause_s(error))
 
@@ -230,7 +232,8 @@ def _http_options(url: str, token: str | None, timeout_s: float) -> dict[str, An
     if token and not re.fullmatch(calls.TOKEN_PATTERN, token):  # httpx would quote it in its own error.
         raise ValueError("a token must be printable ASCII without blanks")
     return {
-        "headers": {"Authorization": f"Bearer {token}"} if token else {},
+        "headers": {"Accept": f"{columns.MEDIA_TYPE}, */*;q=0.9"}
+        | ({"Authorization": f"Bearer {token}"} if token else {}),
         "timeout": httpx.Timeout(timeout_s, connect=min(timeout_s, 3.0)),
     }
 
@@ -248,9 +251,10 @@ def _loopback_hosts(*urls: str) -> set[str]:
     return {f"all://{httpx.URL(url).netloc.decode()}" for url in urls if is_loopback(url)}
 
 
-def _request(http: httpx.Client | httpx.AsyncClient, call: Call[Any], url: str) -> httpx.Request:
-    headers = {"Content-Type": call.media_type} if call.body else None
-    return http.build_request(call.method, url + call.path, params=call.query, content=call.body, headers=headers)
+def _request(http: httpx.Client | httpx.AsyncClient, call: Call[Any], url: str, stream: bool = False) -> httpx.Request:
+    headers = {"Content-Type": call.media_type, "Content-Length": str(len(call.body))} if call.body else None
+    content = call.body.chunks() if stream and isinstance(call.body, packed.Packed) else bytes(call.body)
+    return http.build_request(call.method, url + call.path, params=call.query, content=content, headers=headers)
 
 
 def _read(call: Call[_T], response: httpx.Response) -> _T:

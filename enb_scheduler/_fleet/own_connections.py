@@ -53,7 +53,7 @@ class OwnConnections:
         return self._open[vehicle_id]
 
     def _request(self, call: calls.Call[Grant]) -> bytes:
-        body, query = call.body or b"", "?wait=true" * bool(call.query)
+        body, query = bytes(call.body), "?wait=true" * bool(call.query)
         head = f"POST {self._prefix}{call.path}{query} HTTP/1.1\r\n{self._headers}Content-Type: {call.media_type}\r\n"
         return f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body
 

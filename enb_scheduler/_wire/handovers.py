@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from enb_scheduler._wire import calls
-from enb_scheduler._wire.calls import Call, Report
+from enb_scheduler._wire.calls import Call
+from enb_scheduler._wire.reports import Report
 from enb_scheduler._wire.responses import Grant
 
 T = TypeVar("T")

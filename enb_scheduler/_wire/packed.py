@@ -6,7 +6,8 @@ All little-endian. Rows and columns are L and K, or 1 and L x K. NaN stands for 
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -14,16 +15,31 @@ from enb_scheduler._arrays import Floats
 
 MEDIA_TYPE = "application/vnd.enb-scheduler.packed"
 
+VALUE = np.dtype("<f4")
+
 _PREFIX = struct.Struct("<III")
-_VALUE = np.dtype("<f4")
+_CHUNK_BYTES = 2**18
 
 
-def pack(json: bytes, blocks: Sequence[Floats] | Floats) -> bytes:
-    """One block for each report, all of one shape."""
-    shape = (1, *blocks[0].shape)[-2:]
-    return b"".join(
-        [_PREFIX.pack(len(json), *shape), json, *(np.ascontiguousarray(each, _VALUE).data for each in blocks)]
-    )
+class Packed:
+    """A body that is put together only as it is read. Its blocks are all of one shape, of `VALUE` and in C order."""
+
+    def __init__(self, json: bytes, blocks: Sequence[Floats]) -> None:
+        json += b" " * (-len(json) % VALUE.itemsize)  # Numpy reads aligned values faster.
+        self._head = _PREFIX.pack(len(json), *(1, *blocks[0].shape)[-2:]) + json
+        self._blocks, self._block_bytes = cast(Sequence[bytes], blocks), blocks[0].nbytes
+
+    def __len__(self) -> int:
+        return len(self._head) + len(self._blocks) * self._block_bytes
+
+    def __bytes__(self) -> bytes:
+        return b"".join([self._head, *self._blocks])
+
+    def chunks(self) -> Iterator[bytes]:
+        """The receiver reads one while the next is made, and the sender never holds the whole."""
+        step = max(_CHUNK_BYTES // self._block_bytes, 1)
+        for start in range(0, len(self._blocks), step):
+            yield b"".join([b"" if start else self._head, *self._blocks[start : start + step]])
 
 
 def unpack(body: bytes) -> tuple[bytes, Floats]:
@@ -34,7 +50,7 @@ def unpack(body: bytes) -> tuple[bytes, Floats]:
     start = _PREFIX.size + json_bytes
     if start > len(body):
         raise ValueError(f"the prefix promises {json_bytes} bytes of JSON, but the body ends before that")
-    value_bytes, report_bytes = len(body) - start, rows * columns * _VALUE.itemsize
+    value_bytes, report_bytes = len(body) - start, rows * columns * VALUE.itemsize
     if not 0 < report_bytes <= value_bytes or value_bytes % report_bytes:
         raise ValueError(f"{value_bytes} bytes after the JSON are not whole blocks of {rows} x {columns} float32")
-    return body[_PREFIX.size : start], np.frombuffer(body, _VALUE, offset=start).reshape(-1, rows, columns)
+    return body[_PREFIX.size : start], np.frombuffer(body, VALUE, offset=start).reshape(-1, rows, columns)

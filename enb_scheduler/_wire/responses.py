@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+GrantStatus = Literal["granted", "pending", "unserved", "idle"]
+
 SHARING_WOULD_SERVE = "; sharing would have served it (--share-subframes)"  # Ends the reason of such a grant.
 _GRANT_EXAMPLE: dict[str, Any] = {
     "vehicle_id": "car-7",
@@ -39,9 +41,7 @@ class Grant(_Timed):
     model_config = ConfigDict(json_schema_extra={"examples": [_GRANT_EXAMPLE]})
 
     vehicle_id: str
-    status: Literal["granted", "pending", "unserved", "idle"] = Field(
-        description="pending: no cycle has seen it yet. idle: it had nothing to send."
-    )
+    status: GrantStatus = Field(description="pending: no cycle has seen it yet. idle: it had nothing to send.")
     subframe: int | None
     subchannel: int | None
     rate_bps: float | None = Field(description="B log2(1 + SINR), from the reported SINR, summed over its subchannels.")

@@ -43,7 +43,7 @@ def as_json(clusters, sinr_db):
 
 
 def as_packed(clusters, sinr_db):
-    return packed.pack(json.dumps({"clusters": clusters}).encode(), sinr_db[None]), packed.MEDIA_TYPE
+    return bytes(packed.Packed(json.dumps({"clusters": clusters}).encode(), [sinr_db])), packed.MEDIA_TYPE
 
 
 def against_a_tutorial_route():

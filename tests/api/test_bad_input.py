@@ -141,5 +141,5 @@ def test_a_byte_order_mark_is_read(http):
 @settings(max_examples=400)
 def test_the_quick_reader_takes_nothing_that_the_full_one_would_not(fields, base):
     decoder, text = DECODER, json.dumps(base | fields).encode()
-    if quick := decoder._quick.read(text, None):
-        assert quick == decoder._in_full(0, text, None)
+    if quick := decoder._quick.read_many([text], [None]):
+        assert quick == [decoder._in_full(0, text, None)]

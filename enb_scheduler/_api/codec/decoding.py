@@ -1,6 +1,7 @@
 """From bytes to checked reports. Past this file, a report is trusted."""
 
 import codecs
+import itertools
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
@@ -20,6 +21,7 @@ from enb_scheduler._wire import packed
 
 REPORT_MEDIA_TYPES = (JSON, packed.MEDIA_TYPE)
 _WORK_BETWEEN_YIELDS, _FULL_DECODING_WORK = 1000, 10  # A large batch must not make a cycle late.
+_REPORTS_AT_ONCE = 100
 _MAX_BRACES_PER_REPORT = 100  # Two are structure; names may hold some too.
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -75,14 +77,20 @@ class ReportDecoder:
         json, values = _unpack(media_type, body)
         slices = self._split(json.removeprefix(codecs.BOM_UTF8))
         _require_blocks(values, len(slices))
-        reports, blocks = [], self._sinr.all_checked(values)
+        blocks = self._sinr.all_checked(values)
         room_bytes = self._limits.max_report_bytes - (0 if values is None else values[0].nbytes)
         quick = (values is None or blocks is not None) and max(map(len, slices), default=0) <= room_bytes
+        reports: list[Report] = []
         work = 0
-        for index, text in enumerate(slices):
-            report = self._quick.read(text, None if blocks is None else blocks[index]) if quick else None
-            reports.append(report or self._in_full(index, text, None if values is None else values[index]))
-            work += 1 if report else _FULL_DECODING_WORK
+        for start in range(0, len(slices), _REPORTS_AT_ONCE):
+            rows = slice(start, start + _REPORTS_AT_ONCE)
+            theirs = itertools.repeat(None) if blocks is None else blocks[rows]
+            if read := quick and self._quick.read_many(slices[rows], theirs):
+                reports += read
+            else:
+                for index, text in enumerate(slices[rows], start):
+                    reports.append(self._in_full(index, text, None if values is None else values[index]))
+            work += _REPORTS_AT_ONCE * (1 if read else _FULL_DECODING_WORK)
             if work >= _WORK_BETWEEN_YIELDS:
                 work = 0
                 await give_way()

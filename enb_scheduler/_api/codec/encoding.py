@@ -1,16 +1,21 @@
 """From a cycle's outcome to JSON in the shapes of `_wire.responses`, whose models would be too slow for this."""
 
 import functools
+import itertools
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
-from fastapi import Response
+from fastapi import Request, Response
 
 from enb_scheduler._allocation.border import STAYING
 from enb_scheduler._api.transport.bodies import JSON
+from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station
+from enb_scheduler._wire import columns
 from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 
 _NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it goes before its equals in the next cycle"
@@ -18,10 +23,12 @@ _LEFT_OUT = "the algorithm gave it no resource"
 _OVERSTAYED = "it has stayed too long after its handover; it is in the area of the site in handover_to"
 _NO_SHARE = "where it is, so many sites are equally near that this one has no share of the subframes"
 _FAULT = "the algorithm failed in this cycle, and its stand-in found no safe resource"
+_WANTS_COLUMNS = re.compile(re.escape(columns.MEDIA_TYPE) + r"\s*(?!;\s*q=0(\.0*)?\s*(,|$))(;|,|$)", re.IGNORECASE)
+_VARY = {"Vary": "Accept"}
 
 
 def json_response(content: Any, status: int = 200) -> Response:
-    return Response(content if isinstance(content, bytes) else msgspec.json.encode(content), status, media_type=JSON)
+    return Response(msgspec.json.encode(content), status, media_type=JSON)
 
 
 class _Grant(msgspec.Struct, gc=False):
@@ -42,20 +49,30 @@ class _Grant(msgspec.Struct, gc=False):
     handover_to: str | None = None
 
 
+_COLUMNS = _Grant.__struct_fields__[4:]
+
+
 class ScheduleEncoder:
     """Works each outcome out once, however many ask."""
 
     def __init__(self, station: Station) -> None:
         self._station = station
+        self._columns = functools.lru_cache(maxsize=1)(self._all_columns)
         self._grants = functools.lru_cache(maxsize=1)(self._all_grants)
-        self.schedule = functools.lru_cache(maxsize=1)(self._schedule)
+        self._in_rows = functools.lru_cache(maxsize=1)(lambda outcome: self._json(outcome, self._grants(outcome)))
+        self._in_columns = functools.lru_cache(maxsize=1)(lambda outcome: self._json(outcome, self._columns(outcome)))
 
     def grant(self, outcome: Outcome, vehicle_id: str, attachment: int) -> _Grant:
         row = outcome.row_of_attachment.get(attachment)
         return _Grant(*self._timing(outcome), vehicle_id, "pending") if row is None else self._grants(outcome)[row]
 
-    def _schedule(self, outcome: Outcome) -> bytes:
-        ids, allocation = outcome.vehicle_ids, outcome.allocation
+    def schedule(self, outcome: Outcome, request: Request) -> Response:
+        if _WANTS_COLUMNS.search(request.headers.get("accept", "")):
+            return Response(self._in_columns(outcome), headers=_VARY, media_type=columns.MEDIA_TYPE)
+        return Response(self._in_rows(outcome), headers=_VARY, media_type=JSON)
+
+    def _json(self, outcome: Outcome, grants: object) -> bytes:
+        ids, allocation = np.array(outcome.vehicle_ids, dtype=object), outcome.allocation
         schedule = {
             **dict(zip(_Grant.__struct_fields__, self._timing(outcome), strict=False)),
             "algorithm": outcome.algorithm,
@@ -64,8 +81,8 @@ class ScheduleEncoder:
             "proven_optimal": allocation.proven_optimal,
             "hidden_node_vehicles": allocation.hidden_node_vehicles,
             "fallback": outcome.fallback,
-            "grants": self._grants(outcome),
-            "clusters": {name: [ids[row] for row in rows.tolist()] for name, rows in outcome.clusters.items()},
+            "grants": grants,
+            "clusters": {name: ids[rows].tolist() for name, rows in outcome.clusters.items()},
         }
         return msgspec.json.encode(schedule)
 
@@ -79,38 +96,35 @@ class ScheduleEncoder:
         )
 
     def _all_grants(self, outcome: Outcome) -> list[_Grant]:
-        allocation, timing, mcs = outcome.allocation, self._timing(outcome), self._station.cell.settings.mcs
-        columns = (
-            allocation.subframe,
-            allocation.subchannel,
-            allocation.subchannel_count,
-            allocation.rate_bps,
-            allocation.tbs_bits,
-        )
-        rows = zip(outcome.vehicle_ids, *(column.tolist() for column in columns), outcome.sci, strict=True)
-        grants = [
-            _Grant(
-                *timing,
-                name,
-                "granted",
-                None,
-                subframe,
-                start,
-                count,
-                rate_bps,
-                mcs if sci else None,
-                bits or None,
-                sci,
+        by_name, timing = self._columns(outcome), map(itertools.repeat, self._timing(outcome))
+        return list(map(_Grant, *timing, *(by_name[name] for name in _COLUMNS)))
+
+    def _all_columns(self, outcome: Outcome) -> dict[str, Sequence[Any]]:
+        allocation, cell, count = outcome.allocation, self._station.cell, len(outcome.vehicle_ids)
+        granted, sized = allocation.subframe >= 0, allocation.tbs_bits > 0
+        status = ["granted"] * count
+        reason: list[str | None] = [None] * count
+        for row in np.flatnonzero(~granted).tolist():
+            status[row], reason[row] = (
+                ("idle", None) if allocation.idle[row] else ("unserved", self._reason(outcome, row))
             )
-            for name, subframe, start, count, rate_bps, bits, sci in rows
-        ]
-        for row in np.flatnonzero(allocation.subframe < 0).tolist():
-            status = ("idle", None) if allocation.idle[row] else ("unserved", self._reason(outcome, row))
-            grants[row] = _Grant(*timing, outcome.vehicle_ids[row], *status)
-        if outcome.standing and (sites := self._station.cell.sites):
+        handover_to: list[str | None] = [None] * count
+        if outcome.standing and cell.sites:
             for row in np.flatnonzero(outcome.standing.handover_to != STAYING).tolist():
-                grants[row].handover_to = sites.names[outcome.standing.handover_to[row]]
-        return grants
+                handover_to[row] = cell.sites.names[outcome.standing.handover_to[row]]
+        return {
+            "vehicle_id": outcome.vehicle_ids,
+            "status": status,
+            "reason": reason,
+            "subframe": _or_null(allocation.subframe, granted),
+            "subchannel": _or_null(allocation.subchannel, granted),
+            "subchannel_count": _or_null(allocation.subchannel_count, granted),
+            "rate_bps": _or_null(allocation.rate_bps, granted),
+            "mcs": _or_null(np.full(count, cell.settings.mcs), sized),
+            "tbs_bits": _or_null(allocation.tbs_bits, sized),
+            "sci": outcome.sci,
+            "handover_to": handover_to,
+        }
 
     def _reason(self, outcome: Outcome, row: int) -> str:
         if outcome.standing and not outcome.standing.allowed[row].any():
@@ -118,3 +132,9 @@ class ScheduleEncoder:
         own = self._station.cell.algorithms[outcome.algorithm].own
         reason = _FAULT if outcome.fallback else _LEFT_OUT if own else _NO_ROOM
         return reason + SHARING_WOULD_SERVE if outcome.sharing_would_serve[row] else reason
+
+
+def _or_null(values: Ints | Floats, given: Bools) -> list[Any]:
+    column = np.full(len(values), None)
+    column[given] = values[given]
+    return list(column.tolist())

@@ -1,5 +1,6 @@
 """Reads an ordinary report in one step, with the same limits as the full decoder, to which it leaves all else."""
 
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import msgspec
@@ -33,22 +34,33 @@ class QuickReader:
         self._alone = msgspec.json.Decoder(struct(*fields)).decode
         self._in_batch = msgspec.json.Decoder(struct(("vehicle_id", name), *fields)).decode
 
-    def read(self, json: bytes | msgspec.Raw, sinr_db: Floats | None, vehicle_id: str | None = None) -> Report | None:
-        """None if anything is wrong or unusual. The values and a given id must have been checked."""
+    def read(self, json: bytes, sinr_db: Floats | None, vehicle_id: str) -> Report | None:
+        """None if anything is wrong or unusual. The values and the id must have been checked."""
         try:
-            fields = self._alone(json) if vehicle_id else self._in_batch(json)
+            return _report(self._alone(json), sinr_db, vehicle_id)
         except (ValueError, msgspec.DecodeError):
             return None
-        position = fields.position
-        if position is None and fields.clusters is None:
+
+    def read_many(self, texts: Sequence[msgspec.Raw], blocks: Iterable[Floats | None]) -> list[Report] | None:
+        """Reports of a batch; None if any is wrong or unusual."""
+        try:
+            pairs = zip(map(self._in_batch, texts), blocks, strict=False)
+            return [_report(fields, sinr_db, fields.vehicle_id) for fields, sinr_db in pairs]
+        except (ValueError, msgspec.DecodeError):
             return None
-        return Report(
-            vehicle_id or fields.vehicle_id,
-            fields.clusters or (),
-            position and (position.x_m, position.y_m),
-            sinr_db,
-            fields.message_bytes,
-            fields.priority or DEFAULT_PRIORITY,
-            fields.arrival_ms,
-            fields.sensed_cycle,
-        )
+
+
+def _report(fields: Any, sinr_db: Floats | None, vehicle_id: str) -> Report:
+    position = fields.position
+    if position is None and fields.clusters is None:
+        raise ValueError("neither clusters nor a position")
+    return Report(
+        vehicle_id,
+        fields.clusters or (),
+        position and (position.x_m, position.y_m),
+        sinr_db,
+        fields.message_bytes,
+        fields.priority or DEFAULT_PRIORITY,
+        fields.arrival_ms,
+        fields.sensed_cycle,
+    )

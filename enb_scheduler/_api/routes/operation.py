@@ -7,10 +7,9 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from enb_scheduler._api.codec.decoding import parse_json
-from enb_scheduler._api.codec.encoding import json_response
 from enb_scheduler._api.codec.schemas import ConfigChange
 from enb_scheduler._api.errors import RefusalError
-from enb_scheduler._api.routes.spec import BODY_REFUSALS, refusals, request_body
+from enb_scheduler._api.routes.spec import BODY_REFUSALS, IN_COLUMNS, refusals, request_body
 from enb_scheduler._api.service import service_of
 from enb_scheduler._api.transport.bodies import JSON
 from enb_scheduler._cell.cell import PositionNeededError
@@ -19,7 +18,7 @@ from enb_scheduler._wire.responses import Config, Health, Schedule, Status
 router = APIRouter(tags=["operation"])
 
 
-@router.post("/v1/cycles", response_model=Schedule, responses=refusals(409, 503))
+@router.post("/v1/cycles", response_model=Schedule, responses={200: IN_COLUMNS, **refusals(409, 503)})
 async def step(request: Request) -> Response:
     """On the manual clock, run one cycle."""
     service = service_of(request)
@@ -28,7 +27,7 @@ async def step(request: Request) -> Response:
     outcome = await service.station.step()
     if outcome is None:
         raise RefusalError(503, None, "the service stopped before the cycle was done")
-    return json_response(service.encoder.schedule(outcome))
+    return service.encoder.schedule(outcome, request)
 
 
 @router.get("/v1/config")

@@ -11,7 +11,7 @@ from pydantic.json_schema import models_json_schema
 from enb_scheduler._api import errors
 from enb_scheduler._api.codec.schemas import Batch, ConfigChange, VehicleReport
 from enb_scheduler._api.transport.bodies import JSON
-from enb_scheduler._wire import packed
+from enb_scheduler._wire import columns, packed
 from enb_scheduler._wire.responses import Problem
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -29,6 +29,7 @@ _CAUSES = {
     503: "Too many connections are open, the loop has stalled, or the service is stopping.",
 }
 BODY_REFUSALS = (400, 408, 413, 415, 422, 429)
+IN_COLUMNS = {"content": {columns.MEDIA_TYPE: {"schema": {"$ref": _REFERENCE.format(model="ScheduleInColumns")}}}}
 REPORT_EXAMPLES: dict[str, dict[str, Any]] = {
     "By cluster name": {"clusters": ["north", "east"]},
     "By position": {"position": {"x_m": 12.5, "y_m": -40.0}},
@@ -55,7 +56,7 @@ def request_body(model: type[BaseModel], examples: Mapping[str, Any], packable: 
 
 def build_spec(app: FastAPI) -> dict[str, Any]:
     spec = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
-    models = (VehicleReport, Batch, ConfigChange, Problem)
+    models = (VehicleReport, Batch, ConfigChange, Problem, columns.ScheduleInColumns)
     _, schemas = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)
     spec["components"]["schemas"] |= schemas["$defs"]
     spec["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}

@@ -9,7 +9,7 @@ from enb_scheduler._api.codec.decoding import REPORT_MEDIA_TYPES
 from enb_scheduler._api.codec.encoding import json_response
 from enb_scheduler._api.codec.schemas import Batch, VehicleReport
 from enb_scheduler._api.errors import RefusalError
-from enb_scheduler._api.routes.spec import BODY_REFUSALS, REPORT_EXAMPLES, refusals, request_body
+from enb_scheduler._api.routes.spec import BODY_REFUSALS, IN_COLUMNS, REPORT_EXAMPLES, refusals, request_body
 from enb_scheduler._api.service import Service, service_of
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._wire.responses import Accepted, Grant, Schedule
@@ -59,7 +59,7 @@ async def detach(request: Request, vehicle_id: EncodedId) -> None:
     status_code=202,
     response_model=Accepted,
     responses={
-        200: {"model": Schedule, "description": "Taken and used."},
+        200: {"model": Schedule, "description": "Taken and used.", **IN_COLUMNS},
         **refusals(*BODY_REFUSALS, 409),
     },
     openapi_extra=request_body(
@@ -74,15 +74,15 @@ async def report_batch(request: Request, wait: Wait = False) -> Response:
     kind, body = await service.bodies.read(request, REPORT_MEDIA_TYPES, service.settings.max_batch_bytes)
     reports = await service.decoder.batch(kind, body, service.station.give_way)
     if used_in := await service.take(request, reports, wait):
-        return json_response(service.encoder.schedule(used_in))
+        return service.encoder.schedule(used_in, request)
     return json_response({"accepted": len(reports)}, 202)
 
 
-@router.get("/schedule", response_model=Schedule, responses=refusals(422, 429))
+@router.get("/schedule", response_model=Schedule, responses={200: IN_COLUMNS, **refusals(422, 429)})
 async def schedule(request: Request, after: After = None) -> Response:
     """All grants of the latest cycle."""
     service = service_of(request)
-    return json_response(service.encoder.schedule(await service.cycle_after(request, after)))
+    return service.encoder.schedule(await service.cycle_after(request, after), request)
 
 
 def _decode_id(encoded: str) -> str:

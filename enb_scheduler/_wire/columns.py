@@ -1,0 +1,65 @@
+"""The schedule in columns: one list for each field of a grant. It is smaller, and faster at both ends."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ValidationError, model_validator
+
+from enb_scheduler._wire.responses import Grant, GrantStatus, Schedule
+
+MEDIA_TYPE = "application/vnd.enb-scheduler.columns+json"
+
+
+class GrantColumns(BaseModel):
+    """Entry i of each list belongs to grant i. Its cycle, run and times are the schedule's."""
+
+    vehicle_id: list[str]
+    status: list[GrantStatus]
+    reason: list[str | None]
+    subframe: list[int | None]
+    subchannel: list[int | None]
+    subchannel_count: list[int | None]
+    rate_bps: list[float | None]
+    mcs: list[int | None]
+    tbs_bits: list[int | None]
+    sci: list[str | None]
+    handover_to: list[str | None]
+
+    @model_validator(mode="after")
+    def _equally_long(self) -> Self:
+        if len({len(column) for _, column in self}) > 1:
+            raise ValueError("the columns differ in length")
+        return self
+
+
+class ScheduleInColumns(Schedule):
+    """All grants of one cycle, for a request whose Accept header names this media type."""
+
+    grants: GrantColumns  # type: ignore[assignment]
+
+
+def read_schedule(body: bytes) -> Schedule:
+    try:
+        table = ScheduleInColumns.model_validate_json(body)
+    except ValidationError:  # An older service answers in rows, whatever it is asked for.
+        return Schedule.model_validate_json(body)
+    head = dict(table)
+    blank = {name: head.get(name) for name in Grant.model_fields}
+    rows = [blank.copy() for _ in table.grants.vehicle_id]
+    for name, column in table.grants:
+        if column != [None] * len(column):
+            for row, value in zip(rows, column, strict=True):
+                row[name] = value
+    return Schedule.model_construct(**{**head, "grants": _as_grants(rows)})
+
+
+def _as_grants(rows: list[dict[str, Any]]) -> list[Grant]:
+    """As unpickling does it: the columns were validated, and `model_construct` is slower than validating again."""
+    grants, all_fields, put = [], set(Grant.model_fields), object.__setattr__
+    for row in rows:
+        grant = object.__new__(Grant)
+        put(grant, "__dict__", row)
+        put(grant, "__pydantic_fields_set__", all_fields)
+        put(grant, "__pydantic_extra__", None)
+        put(grant, "__pydantic_private__", None)
+        grants.append(grant)
+    return grants
