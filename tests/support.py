@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import enb_scheduler
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._allocation.solve import Algorithm
-from enb_scheduler._cell.vehicles import Report
+from enb_scheduler._cell.reports import Report
 from enb_scheduler._tiles import PairTable
 
 ROOT = Path(__file__).parent.parent

@@ -29,6 +29,6 @@ class Metrics(Collector):
         yield CounterMetricFamily("enb_missed_cycles", "Skipped because the loop was behind.", counters.missed_cycles)
         yield CounterMetricFamily("enb_late_cycles", "Published after their period began.", counters.late_cycles)
         yield CounterMetricFamily("enb_validation_failures", "Cycles that fell back.", counters.validation_failures)
-        yield GaugeMetricFamily("enb_vehicles", "Attached now.", len(cell.vehicles.by_id))
+        yield GaugeMetricFamily("enb_vehicles", "Attached now.", len(cell.vehicles))
         yield GaugeMetricFamily("enb_unserved_vehicles", "In the latest cycle.", cell.published.unserved)
         yield GaugeMetricFamily("enb_open_waits", "Requests waiting for a cycle.", self._station.open_waits)

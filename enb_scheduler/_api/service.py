@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Sequence
 
 from fastapi import Request, Response
 
@@ -18,8 +17,9 @@ from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.bodies import BodyReader
 from enb_scheduler._cell.cell import PositionNeededError
 from enb_scheduler._cell.outcome import Outcome
+from enb_scheduler._cell.reports import Reports
 from enb_scheduler._cell.station import Station, Wait
-from enb_scheduler._cell.vehicles import CellFullError, Report
+from enb_scheduler._cell.vehicles import CellFullError
 from enb_scheduler._loading import installed
 
 _UNWATCHED_WAIT_S = 0.25  # Nearly all waits end sooner, and a task to watch each would slow the busiest path.
@@ -40,7 +40,7 @@ class Service:
         self.metrics.refusals.labels(refusal.status).inc()
         return refusal.response()
 
-    async def take(self, request: Request, reports: Sequence[Report], wait: bool) -> Outcome | None:
+    async def take(self, request: Request, reports: Reports, wait: bool) -> Outcome | None:
         """Accept `reports`. If told to wait, return the first cycle that used them, unless time runs out."""
         if wait:
             self._require_room_to_wait()  # First, so that a refused request has changed nothing.

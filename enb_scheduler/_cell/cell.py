@@ -2,15 +2,16 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from enb_scheduler._allocation.algorithms.registry import FALLBACK, REGISTRY, find_algorithm, name_of, unknown
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.outcome import Outcome, Snapshot
+from enb_scheduler._cell.reports import Reports, without_position
 from enb_scheduler._cell.settings import CellSettings, require_suitable
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._cell.vehicles import Report, VehicleTable
+from enb_scheduler._cell.vehicles import VehicleTable
 
 
 class PositionNeededError(ValueError):
@@ -33,11 +34,11 @@ class Cell:
         self._border = None
         if self.sites and settings.site is not None:
             self._border = self.sites.border(settings.site, settings.resources.subframes, settings.cluster_range_m)
-        self.vehicles = VehicleTable(settings.max_vehicles, settings.expiry_cycles)
-        nothing_yet = Snapshot(0, settings, self.algorithm, FALLBACK, [], None)
+        self.vehicles = VehicleTable(settings.resources, settings.max_vehicles, settings.expiry_cycles)
+        nothing_yet = Snapshot(0, settings, self.algorithm, FALLBACK, self.vehicles.roster(), None)
         self.published: Outcome = run_cycle(nothing_yet, lambda: math.inf)
 
-    def submit(self, reports: Sequence[Report]) -> None:
+    def submit(self, reports: Reports) -> None:
         self._require_positions(self.algorithm, reports)
         self.vehicles.submit(reports)
 
@@ -46,7 +47,7 @@ class Cell:
         if name not in self.algorithms:
             raise ValueError(unknown(name, self.algorithms))
         require_suitable(name, self.algorithms[name], self.settings.clock)
-        self._require_positions(name, [vehicle.report for vehicle in self.vehicles.by_id.values()])
+        self._require_positions(name, self.vehicles.roster())
         self.algorithm = name
 
     def take_snapshot(self, cycle: int) -> Snapshot:
@@ -67,8 +68,6 @@ class Cell:
         self.published = run_cycle(self.take_snapshot(self.published.cycle + 1), lambda: math.inf)
         return self.published
 
-    def _require_positions(self, algorithm: str, reports: Sequence[Report]) -> None:
-        if self.sites or self.algorithms[algorithm].needs_positions:
-            for report in reports:
-                if report.position_m is None:
-                    raise PositionNeededError("one cell of several" if self.sites else algorithm, report.vehicle_id)
+    def _require_positions(self, algorithm: str, reports: Reports) -> None:
+        if (self.sites or self.algorithms[algorithm].needs_positions) and (lacking := without_position(reports)):
+            raise PositionNeededError("one cell of several" if self.sites else algorithm, lacking[0])

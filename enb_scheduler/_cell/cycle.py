@@ -32,7 +32,7 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
         cycle=snapshot.cycle,
         algorithm=snapshot.algorithm_name,
         vehicle_ids=problem.vehicle_ids,
-        row_of_attachment={vehicle.attachment: row for row, vehicle in enumerate(vehicles)},
+        attachments=vehicles.attachments,
         positions_m=problem.conflicts.positions_m,
         clusters=_with_zones(named, problem.conflicts),
         allocation=allocation,

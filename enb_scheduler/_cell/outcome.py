@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from enb_scheduler._allocation.border import Border, Standing
 from enb_scheduler._allocation.solve import Algorithm, Allocation
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._cell.vehicles import Vehicle
+from enb_scheduler._cell.vehicles import Roster
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class Outcome:
     cycle: int
     algorithm: str
     vehicle_ids: Sequence[str]
-    row_of_attachment: dict[int, int]
+    attachments: Ints
     positions_m: Floats
     clusters: dict[str, Ints]
     allocation: Allocation
@@ -26,6 +27,10 @@ class Outcome:
     sharing_would_serve: Bools  # Unserved, and only because subframes may not be shared.
     standing: Standing | None  # In one cell of several.
     fallback: bool  # The algorithm failed, and these grants are the stand-in's.
+
+    @cached_property
+    def row_of_attachment(self) -> dict[int, int]:
+        return {attachment: row for row, attachment in enumerate(self.attachments.tolist())}
 
     @property
     def unserved(self) -> int:
@@ -38,7 +43,7 @@ class Snapshot:
     settings: CellSettings
     algorithm_name: str
     algorithm: Algorithm
-    vehicles: list[Vehicle]
+    vehicles: Roster
     last: Outcome | None
     strict: bool = False  # If the algorithm fails, raise.
     border: Border | None = None

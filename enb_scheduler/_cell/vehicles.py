@@ -1,35 +1,35 @@
-"""The table of attached vehicles and their latest reports."""
+"""The table of attached vehicles and their latest reports, in columns. Each vehicle has a slot in them."""
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
-import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
-from enb_scheduler._arrays import Floats
-from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY
+from enb_scheduler._allocation.unsensed import FLAT_CHANNEL_DB
+from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._cell.reports import Columns, Numbers, Report, Reports
+from enb_scheduler._sidelink.pool import Pool
 
-MAX_CYCLE = 2**53
-
-
-class Report(msgspec.Struct, frozen=True, gc=False):
-    """A report that has been checked."""
-
-    vehicle_id: str
-    clusters: Sequence[str]
-    position_m: tuple[float, float] | None
-    sinr_db: Floats | None  # (L, K), NaN where not sensed. None leaves the last one standing.
-    message_bytes: int | None = None  # None: the cell's own setting.
-    priority: int = DEFAULT_PRIORITY
-    arrival_ms: float | None = None
-    sensed_cycle: int | None = None  # Goes with `sinr_db`.
+_SLOT = np.dtype(
+    [
+        ("attachment", np.int64),
+        ("reported_at", np.int64),  # How many snapshots had been taken.
+        ("sensed_cycle", np.float64),
+        ("precise", bool),  # Its values came as float64.
+    ],
+    align=True,
+)
 
 
-class Vehicle(msgspec.Struct, frozen=True, gc=False):
-    """Replaced, never changed, so that a snapshot is just a list of these."""
+@dataclass(frozen=True, eq=False)
+class Roster(Columns):
+    """A copy of the table, by id: the order of arrival must not shape a schedule."""
 
-    attachment: int  # New each time an id attaches, so that it inherits nothing from before it left.
-    report: Report
-    reported_at: int  # How many snapshots had been taken.
+    sinr_db: Floats
+    attachments: Ints  # New each time an id attaches, so that it inherits nothing from before it left.
 
 
 class CellFullError(ValueError):
@@ -37,49 +37,122 @@ class CellFullError(ValueError):
 
 
 class VehicleTable:
-    def __init__(self, max_vehicles: int, expiry_cycles: int) -> None:
-        self.by_id: dict[str, Vehicle] = {}
-        self._max_vehicles = max_vehicles
-        self._expiry_cycles = expiry_cycles
+    def __init__(self, pool: Pool, max_vehicles: int, expiry_cycles: int) -> None:
+        self._max_vehicles, self._expiry_cycles = max_vehicles, expiry_cycles
+        self._slot_of: dict[str, int] = {}
+        self._free_slots: list[int] = []
+        self._by_id: tuple[list[str], Ints] | None = None  # Ids and their slots, until one comes or goes.
+        self._state = np.empty(0, _SLOT)
+        self._numbers = np.empty((0, len(Numbers._fields)))
+        self._sinr_db: Floats = np.empty((0, pool.subframes, pool.subchannels), np.float32)
+        self._clusters: list[Sequence[str]] = []
         self._attachments = itertools.count()
         # Age counts cycles that ran, not ticks, so a stall cannot expire a report that was never used.
         self._snapshots = 0
-        self._last_batch: Sequence[Report] = ()
 
-    def submit(self, reports: Sequence[Report]) -> None:
+    def __len__(self) -> int:
+        return len(self._slot_of)
+
+    def ids(self) -> set[str]:
+        return set(self._slot_of)
+
+    def attachment(self, vehicle_id: str) -> int | None:
+        slot = self._slot_of.get(vehicle_id)
+        return None if slot is None else int(self._state["attachment"][slot])
+
+    def submit(self, reports: Reports) -> None:
         """Take all of `reports`, in order, or none."""
-        newcomers = {report.vehicle_id for report in reports if report.vehicle_id not in self.by_id}
-        if len(self.by_id) + len(newcomers) > self._max_vehicles:
-            raise CellFullError(
-                f"the cell takes at most {self._max_vehicles} vehicles; "
-                f"it has {len(self.by_id)}, and this would add {len(newcomers)}"
-            )
-        for report in reports:
-            known = self.by_id.get(report.vehicle_id)
-            if known and report.sinr_db is None:
-                report = msgspec.structs.replace(
-                    report, sinr_db=known.report.sinr_db, sensed_cycle=known.report.sensed_cycle
-                )
-            attachment = known.attachment if known else next(self._attachments)
-            self.by_id[report.vehicle_id] = Vehicle(attachment, report, self._snapshots)
-        if len(reports) > 1:
-            self._let_go(self._last_batch)
-            self._last_batch = reports
-
-    def _let_go(self, batch: Sequence[Report]) -> None:
-        """A batch's values stay where they arrived, but one silent vehicle must not keep them all in memory."""
-        for report in batch:
-            known = self.by_id.get(report.vehicle_id)
-            if known and known.report.sinr_db is report.sinr_db and report.sinr_db is not None:
-                own = msgspec.structs.replace(known.report, sinr_db=report.sinr_db.copy())
-                self.by_id[report.vehicle_id] = msgspec.structs.replace(known, report=own)
+        if isinstance(reports, Columns):
+            self._write_columns(self._slots(reports.vehicle_ids), reports)
+        else:
+            for slot, report in zip(self._slots([each.vehicle_id for each in reports]), reports, strict=True):
+                self._write(slot, report)
 
     def detach(self, vehicle_id: str) -> None:
-        self.by_id.pop(vehicle_id, None)
+        if (slot := self._slot_of.pop(vehicle_id, None)) is not None:
+            self._free_slots.append(slot)
+            self._clusters[slot], self._by_id = (), None
 
-    def take_snapshot(self) -> list[Vehicle]:
-        """Drop the expired, and list the rest by id: the order of arrival must not shape a schedule."""
+    def take_snapshot(self) -> Roster:
+        """Drops the expired."""
         self._snapshots += 1
-        oldest = self._snapshots - self._expiry_cycles
-        self.by_id = {name: vehicle for name, vehicle in self.by_id.items() if vehicle.reported_at >= oldest}
-        return [self.by_id[name] for name in sorted(self.by_id)]
+        ids, slots = self._in_order()
+        for row in np.flatnonzero(self._state["reported_at"][slots] < self._snapshots - self._expiry_cycles).tolist():
+            self.detach(ids[row])
+        return self.roster()
+
+    def roster(self) -> Roster:
+        ids, slots = self._in_order()
+        state = self._state.take(slots)
+        precision = np.float64 if state["precise"].any() else np.float32
+        return Roster(
+            ids,
+            [self._clusters[slot] for slot in slots.tolist()],
+            Numbers(*self._numbers.take(slots, axis=0).T),
+            self._sinr_db.take(slots, axis=0).astype(precision, copy=False),
+            state["sensed_cycle"],
+            state["attachment"].copy(),
+        )
+
+    def _in_order(self) -> tuple[list[str], Ints]:
+        if self._by_id is None:
+            ids = sorted(self._slot_of)
+            self._by_id = ids, np.array([self._slot_of[name] for name in ids], np.intp)
+        return self._by_id
+
+    def _write(self, slot: int, report: Report) -> None:
+        x_m, y_m = report.position_m or (None, None)
+        self._numbers[slot] = x_m, y_m, report.message_bytes, report.priority, report.arrival_ms
+        self._clusters[slot] = report.clusters
+        self._state["reported_at"][slot] = self._snapshots
+        if report.sinr_db is not None:
+            self._write_values(slot, report.sinr_db, report.sensed_cycle)
+
+    def _write_columns(self, slots: list[int], reports: Columns) -> None:
+        for slot, clusters in zip(slots, reports.clusters, strict=True):
+            self._clusters[slot] = clusters
+        rows = np.array(slots, np.intp)
+        self._numbers[rows] = np.transpose(reports.numbers)
+        self._state["reported_at"][rows] = self._snapshots
+        if reports.sinr_db is not None:
+            self._write_values(rows, reports.sinr_db, reports.sensed_cycle)
+
+    def _write_values(self, slots: int | Ints, sinr_db: Floats, sensed_cycle: int | Floats | None) -> None:
+        if sinr_db.itemsize > self._sinr_db.itemsize:
+            self._sinr_db = self._sinr_db.astype(np.float64)
+        self._sinr_db[slots] = sinr_db
+        self._state["sensed_cycle"][slots] = sensed_cycle
+        self._state["precise"][slots] = sinr_db.dtype == np.float64
+
+    def _slots(self, ids: Sequence[str]) -> list[int]:
+        try:
+            return [self._slot_of[name] for name in ids]
+        except KeyError:
+            self._attach([name for name in dict.fromkeys(ids) if name not in self._slot_of])
+            return [self._slot_of[name] for name in ids]
+
+    def _attach(self, newcomers: list[str]) -> None:
+        needed = len(self) + len(newcomers)
+        if needed > self._max_vehicles:
+            raise CellFullError(
+                f"the cell takes at most {self._max_vehicles} vehicles; "
+                f"it has {len(self)}, and this would add {len(newcomers)}"
+            )
+        if needed > len(self._state):
+            self._grow(min(max(needed, 2 * len(self._state)), self._max_vehicles))
+        for name in newcomers:
+            slot = self._slot_of[name] = self._free_slots.pop()
+            self._state[slot] = next(self._attachments), self._snapshots, np.nan, False
+            self._sinr_db[slot] = FLAT_CHANNEL_DB
+        self._by_id = None
+
+    def _grow(self, slots: int) -> None:
+        def longer(column: NDArray[Any]) -> NDArray[Any]:
+            grown = np.zeros((slots, *column.shape[1:]), column.dtype)
+            grown[: len(column)] = column
+            return grown
+
+        before = len(self._state)
+        self._state, self._numbers, self._sinr_db = map(longer, (self._state, self._numbers, self._sinr_db))
+        self._clusters += [()] * (slots - before)
+        self._free_slots[:0] = reversed(range(before, slots))

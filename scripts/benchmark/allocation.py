@@ -11,9 +11,9 @@ from scipy.optimize import linear_sum_assignment
 
 from enb_scheduler import allocate
 from enb_scheduler._cell.cell import Cell
+from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Site
-from enb_scheduler._cell.vehicles import Report
 from enb_scheduler._studies.site_plan import write_sites
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from harness import channel, freeway

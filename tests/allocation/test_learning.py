@@ -11,8 +11,8 @@ from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.learning.update import learn
 from enb_scheduler._allocation.problem import Demand, History, Problem
 from enb_scheduler._cell.cell import Cell
+from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._cell.vehicles import Report
 from enb_scheduler._radio.air import Air, Fate, Transmissions
 from enb_scheduler._radio.link import Link
 from enb_scheduler._radio.propagation import Propagation

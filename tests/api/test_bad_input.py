@@ -1,6 +1,7 @@
 import codecs
 import json
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -8,6 +9,8 @@ from hypothesis import strategies as st
 from enb_scheduler._api.codec.decoding import ReportDecoder
 from enb_scheduler._api.codec.schemas import FleetReport
 from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._cell.vehicles import VehicleTable
+from enb_scheduler._sidelink.pool import Pool
 from tests.support import report, step
 
 DECODER = ReportDecoder(ServiceSettings())
@@ -141,5 +144,14 @@ def test_a_byte_order_mark_is_read(http):
 @settings(max_examples=400)
 def test_the_quick_reader_takes_nothing_that_the_full_one_would_not(fields, base):
     decoder, text = DECODER, json.dumps(base | fields).encode()
-    if quick := decoder._quick.read_many([text], [None]):
-        assert quick == [decoder._in_full(0, text, None)]
+    if quick := decoder._quick.read_batch([text], None):
+        np.testing.assert_equal(as_stored(quick), as_stored([decoder._in_full(0, text, None)]))
+    fields = {name: value for name, value in (base | fields).items() if name != "vehicle_id"}
+    if alone := decoder._quick.read(json.dumps(fields).encode(), None, "car"):
+        assert alone == decoder._in_full(0, json.dumps(fields | {"vehicle_id": "car"}).encode(), None)
+
+
+def as_stored(reports):
+    table = VehicleTable(Pool(1, 1, 1e6), 1, 1)
+    table.submit(reports)
+    return vars(table.roster())

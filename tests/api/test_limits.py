@@ -3,10 +3,8 @@ import json
 import struct
 import tracemalloc
 
-import numpy as np
 import pytest
 
-from enb_scheduler._cell.vehicles import Report, VehicleTable
 from tests.support import eventually, metric, raw_request, report, step
 
 PACKED = {"Content-Type": "application/vnd.enb-scheduler.packed"}
@@ -107,12 +105,3 @@ def test_clients_that_stall_or_hang_up_hold_nobody_back(start):
     ):
         eventually(lambda: metric(http, "enb_vehicles") == 2)
         assert list(step(http)) == ["deaf", "gone"]
-
-
-def test_a_silent_vehicle_does_not_keep_its_whole_batch_in_memory():
-    table, blocks = VehicleTable(9, 9), np.arange(24.0).reshape(3, 4, 2)
-    table.submit([Report(name, (), None, block) for name, block in zip("abc", blocks, strict=True)])
-    table.submit([Report("a", (), None, np.zeros((4, 2))), Report("b", (), None, None)])
-    for name, block in zip("bc", blocks[1:], strict=True):
-        assert (table.by_id[name].report.sinr_db == block).all()
-        assert not np.shares_memory(table.by_id[name].report.sinr_db, blocks)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from enb_scheduler import ALGORITHMS
 from enb_scheduler._cell.cell import Cell
+from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._cell.vehicles import Report
 from tests.oracles import Case, cases
 from tests.support import now_reported
 

@@ -10,8 +10,8 @@ from enb_scheduler import ALGORITHMS
 from enb_scheduler._allocation.border import Border, rank_sites
 from enb_scheduler._allocation.validator import InvalidScheduleError, validate_border
 from enb_scheduler._cell.cell import Cell
+from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._cell.vehicles import Report
 from tests.support import report, simulate, sites_file, step
 
 LINE = [(-1000, 0), (0, 0), (1000, 0)]

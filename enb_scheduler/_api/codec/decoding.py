@@ -1,7 +1,6 @@
 """From bytes to checked reports. Past this file, a report is trusted."""
 
 import codecs
-import itertools
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
@@ -15,13 +14,12 @@ from enb_scheduler._api.errors import RefusalError, refusal_for
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.bodies import JSON, require_size
 from enb_scheduler._arrays import Floats
-from enb_scheduler._cell.vehicles import Report
-from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, TooLargeError, require_fit
+from enb_scheduler._cell.reports import Report, Reports
+from enb_scheduler._sidelink.sizing import TooLargeError, require_fit
 from enb_scheduler._wire import packed
 
 REPORT_MEDIA_TYPES = (JSON, packed.MEDIA_TYPE)
-_WORK_BETWEEN_YIELDS, _FULL_DECODING_WORK = 1000, 10  # A large batch must not make a cycle late.
-_REPORTS_AT_ONCE = 100
+_REPORTS_BETWEEN_YIELDS = 100  # A large batch must not make a cycle late.
 _MAX_BRACES_PER_REPORT = 100  # Two are structure; names may hold some too.
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -66,12 +64,12 @@ class ReportDecoder:
         json, values = _unpack(media_type, body)
         _require_blocks(values, reports=1)
         self._require_name("vehicle_id", vehicle_id)
-        rest, sinr_db = self._sinr.lift_out(json) if values is None else (json, values[0].copy())
+        rest, sinr_db = self._sinr.lift_out(json) if values is None else (json, values[0])
         if report := self._quick.read(rest, None if sinr_db is None else self._sinr.checked(sinr_db), vehicle_id):
             return report
         return self._report(vehicle_id, *self._parse(VehicleReport, json, None if values is None else values[0]))
 
-    async def batch(self, media_type: str, body: bytes, give_way: Callable[[], Awaitable[None]]) -> list[Report]:
+    async def batch(self, media_type: str, body: bytes, give_way: Callable[[], Awaitable[None]]) -> Reports:
         if len(body) > self._limits.max_report_bytes:
             await give_way()
         json, values = _unpack(media_type, body)
@@ -79,20 +77,13 @@ class ReportDecoder:
         _require_blocks(values, len(slices))
         blocks = self._sinr.all_checked(values)
         room_bytes = self._limits.max_report_bytes - (0 if values is None else values[0].nbytes)
-        quick = (values is None or blocks is not None) and max(map(len, slices), default=0) <= room_bytes
-        reports: list[Report] = []
-        work = 0
-        for start in range(0, len(slices), _REPORTS_AT_ONCE):
-            rows = slice(start, start + _REPORTS_AT_ONCE)
-            theirs = itertools.repeat(None) if blocks is None else blocks[rows]
-            if read := quick and self._quick.read_many(slices[rows], theirs):
-                reports += read
-            else:
-                for index, text in enumerate(slices[rows], start):
-                    reports.append(self._in_full(index, text, None if values is None else values[index]))
-            work += _REPORTS_AT_ONCE * (1 if read else _FULL_DECODING_WORK)
-            if work >= _WORK_BETWEEN_YIELDS:
-                work = 0
+        ordinary = (values is None or blocks is not None) and max(map(len, slices), default=0) <= room_bytes
+        if ordinary and (columns := self._quick.read_batch(slices, blocks)):
+            return columns
+        reports = []
+        for index, text in enumerate(slices):
+            reports.append(self._in_full(index, text, None if values is None else values[index]))
+            if len(reports) % _REPORTS_BETWEEN_YIELDS == 0:
                 await give_way()
         return reports
 
@@ -131,7 +122,7 @@ class ReportDecoder:
         fields = parse_json(model, json)
         if fields.sinr_db is not None:
             raise RefusalError(422, "sinr_db", "a packed report carries its values after the JSON only")
-        return fields, block.copy()
+        return fields, block
 
     def _report(self, vehicle_id: str, fields: VehicleReport, sinr_db: Floats | None) -> Report:
         self._require_name("vehicle_id", vehicle_id)
@@ -154,7 +145,7 @@ class ReportDecoder:
             position_m,
             sinr_db,
             fields.message_bytes,
-            fields.priority or DEFAULT_PRIORITY,
+            fields.priority,
             fields.arrival_ms,
             fields.sensed_cycle,
         )

@@ -1,15 +1,17 @@
-"""Reads an ordinary report in one step, with the same limits as the full decoder, to which it leaves all else."""
+"""Reads ordinary reports in one step, with the same limits as the full decoder, to which it leaves all else."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from operator import attrgetter
 from typing import Annotated, Any
 
 import msgspec
+import numpy as np
 from msgspec import Meta
 
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._arrays import Floats
-from enb_scheduler._cell.vehicles import MAX_CYCLE, Report
-from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY, capacity_bytes
+from enb_scheduler._cell.reports import MAX_CYCLE, Columns, Numbers, Report
+from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY, capacity_bytes
 
 
 class QuickReader:
@@ -22,9 +24,11 @@ class QuickReader:
 
         name = within(str, min_length=1, max_length=limits.max_name_chars)
         coordinate = within(float, ge=-limits.max_coordinate_m, le=limits.max_coordinate_m)
+        position = struct(("x_m", coordinate), ("y_m", coordinate))
+        self._nowhere = position(None, None)
         optional = {
             "clusters": within(list.__class_getitem__(name), max_length=limits.max_clusters),
-            "position": struct(("x_m", coordinate), ("y_m", coordinate)),
+            "position": position,
             "message_bytes": within(int, ge=0, le=int(capacity_bytes(limits.resources, limits.mcs).max())),
             "priority": within(int, ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY),
             "arrival_ms": within(float, ge=0, lt=limits.period_ms),
@@ -37,30 +41,40 @@ class QuickReader:
     def read(self, json: bytes, sinr_db: Floats | None, vehicle_id: str) -> Report | None:
         """None if anything is wrong or unusual. The values and the id must have been checked."""
         try:
-            return _report(self._alone(json), sinr_db, vehicle_id)
+            fields = self._alone(json)
         except (ValueError, msgspec.DecodeError):
             return None
+        position = fields.position
+        if position is None and fields.clusters is None:
+            return None
+        return Report(
+            vehicle_id,
+            fields.clusters or (),
+            position and (position.x_m, position.y_m),
+            sinr_db,
+            fields.message_bytes,
+            fields.priority,
+            fields.arrival_ms,
+            fields.sensed_cycle,
+        )
 
-    def read_many(self, texts: Sequence[msgspec.Raw], blocks: Iterable[Floats | None]) -> list[Report] | None:
-        """Reports of a batch; None if any is wrong or unusual."""
+    def read_batch(self, texts: Sequence[msgspec.Raw], sinr_db: Floats | None) -> Columns | None:
+        """None if any report is wrong or unusual, or a vehicle comes twice."""
         try:
-            pairs = zip(map(self._in_batch, texts), blocks, strict=False)
-            return [_report(fields, sinr_db, fields.vehicle_id) for fields, sinr_db in pairs]
+            reports = list(map(self._in_batch, texts))
         except (ValueError, msgspec.DecodeError):
             return None
+        ids, places = [each.vehicle_id for each in reports], [each.position or self._nowhere for each in reports]
+        if len(set(ids)) < len(ids) or any(each.position is None and each.clusters is None for each in reports):
+            return None
+        numbers = Numbers(
+            *(_column(places, name) for name in ("x_m", "y_m")),
+            *(_column(reports, name) for name in ("message_bytes", "priority", "arrival_ms")),
+        )
+        clusters = [each.clusters or () for each in reports]
+        return Columns(ids, clusters, numbers, sinr_db, _column(reports, "sensed_cycle"))
 
 
-def _report(fields: Any, sinr_db: Floats | None, vehicle_id: str) -> Report:
-    position = fields.position
-    if position is None and fields.clusters is None:
-        raise ValueError("neither clusters nor a position")
-    return Report(
-        vehicle_id,
-        fields.clusters or (),
-        position and (position.x_m, position.y_m),
-        sinr_db,
-        fields.message_bytes,
-        fields.priority or DEFAULT_PRIORITY,
-        fields.arrival_ms,
-        fields.sensed_cycle,
-    )
+def _column(structs: list[Any], name: str) -> Floats:
+    values = list(map(attrgetter(name), structs))
+    return np.full(len(values), np.nan) if values == [None] * len(values) else np.array(values, dtype=float)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
-from enb_scheduler._cell.vehicles import MAX_CYCLE
+from enb_scheduler._cell.reports import MAX_CYCLE
 from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY
 
 Name = Annotated[

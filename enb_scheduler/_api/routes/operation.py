@@ -71,7 +71,7 @@ async def status(request: Request) -> Status:
     return Status(
         run_id=station.run_id,
         cycle=station.cell.published.cycle,
-        vehicles=len(station.cell.vehicles.by_id),
+        vehicles=len(station.cell.vehicles),
         **asdict(station.counters),
     )
 

@@ -94,10 +94,10 @@ def _decode_id(encoded: str) -> str:
 
 
 def _attachment(service: Service, vehicle_id: str) -> int:
-    vehicle = service.cell.vehicles.by_id.get(vehicle_id)
-    if vehicle is None:
+    attachment = service.cell.vehicles.attachment(vehicle_id)
+    if attachment is None:
         raise RefusalError(404, "vehicle_id", "unknown, detached or expired; a report attaches it")
-    return vehicle.attachment
+    return attachment
 
 
 def _grant_response(service: Service, outcome: Outcome, vehicle_id: str, status: int) -> Response:

@@ -11,9 +11,9 @@ from enb_scheduler._allocation.border import STAYING
 from enb_scheduler._arrays import Ints, carry_over
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.outcome import Outcome
+from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._cell.vehicles import Report
 from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler, as_sent
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.mode4 import Mode4
@@ -87,7 +87,7 @@ class _CellScheduler:
 
     def __call__(self, frame: Frame, reports: Reports) -> Grants:
         cell = self._cell
-        for vehicle_id in cell.vehicles.by_id.keys() - set(frame.ids):
+        for vehicle_id in cell.vehicles.ids() - set(frame.ids):
             cell.vehicles.detach(vehicle_id)
         cell.submit([Report(each[0], each[1] or (), *each[2:]) for each in as_sent(reports)])
         outcome = cell.step()
