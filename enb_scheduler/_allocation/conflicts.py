@@ -74,6 +74,8 @@ class Conflicts:
         first, last = sorted_m.searchsorted([np.fmin.reduce(along_m) - reach_m, np.fmax.reduce(along_m) + reach_m])
         nearby = order[first:last]
         nearby = nearby[among[nearby]]
+        if not len(nearby):
+            return nearby, nearby
         index, other = (
             cdist(here_m, self.positions_m.take(nearby, axis=0), "sqeuclidean") <= self.reach_m**2
         ).nonzero()
