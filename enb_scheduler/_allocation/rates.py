@@ -5,13 +5,20 @@ import numpy as np
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import shannon_rate_bps
 
+_SCRATCH_BYTES = 120_000  # The C library takes larger arrays from the system, and their pages fault in anew each time.
+
 
 def best_of_each_subframe(sinr_db: Floats) -> Floats:
     """(n, L) from (n, L, K). A running maximum that doubles its span is far faster than numpy's along a short axis."""
-    best_db, span, subchannels = sinr_db.ravel(), 1, sinr_db.shape[2]
-    while 2 * span < subchannels:
-        best_db, span = np.maximum(best_db[:-span], best_db[span:]), 2 * span
-    best_db = np.maximum(best_db[::subchannels], best_db[subchannels - span :: subchannels])
+    subchannels = sinr_db.shape[2]
+    rows = sinr_db.reshape(-1, subchannels)
+    best_db, step = np.empty(len(rows), rows.dtype), _SCRATCH_BYTES // (subchannels * rows.itemsize) + 1
+    for start in range(0, len(rows), step):
+        running_db, span = rows[start : start + step].ravel(), 1
+        while 2 * span < subchannels:
+            running_db, span = np.maximum(running_db[:-span], running_db[span:]), 2 * span
+        lower_db, upper_db = running_db[::subchannels], running_db[subchannels - span :: subchannels]
+        np.maximum(lower_db, upper_db, out=best_db[start : start + step])
     return best_db.reshape(sinr_db.shape[:2])
 
 
