@@ -1,5 +1,6 @@
 """Array types and helpers. Shapes are given in docstrings: N vehicles, L subframes, K subchannels."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
+
+
+def rows_in(old_ids: Sequence[str], ids: Sequence[str]) -> Ints:
+    """Where each of `ids` stands in `old_ids`, or -1."""
+    old_row = {vehicle_id: row for row, vehicle_id in enumerate(old_ids)}
+    return np.array([old_row.get(vehicle_id, -1) for vehicle_id in ids], dtype=np.intp)
 
 
 def carry_over(old: NDArray[Any], old_rows: Ints, fill: float) -> NDArray[Any]:

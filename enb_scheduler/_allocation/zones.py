@@ -32,7 +32,8 @@ def find_zones(positions_m: Floats, range_m: float) -> dict[tuple[int, int], Int
     rows, corner = np.nonzero(distance_m <= radius_m)
     near = points[rows, corner]
     zone = np.minimum(zones.searchsorted(near), len(zones) - 1)
-    rows, zone = rows[zones[zone] == near], zone[zones[zone] == near]
+    is_zone = zones[zone] == near
+    rows, zone = rows[is_zone], zone[is_zone]
     members = located[rows[np.argsort(zone, kind="stable")]]
     ends = np.bincount(zone).cumsum().tolist()
     return {

@@ -10,7 +10,7 @@ from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.moves import first_subframes
 from enb_scheduler._allocation.problem import UNKNOWN, UNSERVED, Demand, History, Notes, Problem, Sensing
 from enb_scheduler._allocation.unsensed import fill_unsensed
-from enb_scheduler._arrays import Floats, Ints, carry_over
+from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in
 from enb_scheduler._cell.leases import NO_LEASE_YET
 from enb_scheduler._cell.outcome import Snapshot
 from enb_scheduler._cell.settings import LinkSettings
@@ -70,7 +70,9 @@ def recall(snapshot: Snapshot) -> tuple[History, Ints]:
     if last is None:
         return History.blank(count), np.full(count, NO_LEASE_YET)
     rows = np.full(count, -1)
-    _, now, before = np.intersect1d(snapshot.vehicles.attachments, last.attachments, True, return_indices=True)
+    _, now, before = np.intersect1d(
+        snapshot.vehicles.attachments, last.attachments, assume_unique=True, return_indices=True
+    )
     rows[now] = before
     leases = carry_over(last.lease_cycles_left, rows, NO_LEASE_YET)
     switched = last.algorithm != snapshot.algorithm_name
@@ -78,8 +80,7 @@ def recall(snapshot: Snapshot) -> tuple[History, Ints]:
         leases[:] = NO_LEASE_YET
     held_rows = rows
     if snapshot.settings.share_subframes and (rows < 0).any():  # Attaching anew does not undo a shared subframe.
-        row_of = {name: row for row, name in enumerate(last.vehicle_ids)}
-        held_rows = np.array([row_of.get(name, -1) for name in snapshot.vehicles.vehicle_ids], int)
+        held_rows = rows_in(last.vehicle_ids, snapshot.vehicles.vehicle_ids)
     history = History(
         subframe=carry_over(last.allocation.subframe, held_rows, UNSERVED),
         subchannel=carry_over(last.allocation.subchannel, held_rows, UNSERVED),

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import Ints
+from enb_scheduler._arrays import Ints, rows_in
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler
@@ -21,7 +21,7 @@ from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._fleet.signalling import Signalling
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS
-from enb_scheduler._traffic.frame import Frame, rows_in
+from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
 
 

@@ -8,13 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.unsensed import fill_unsensed
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, spans
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, rows_in, spans
 from enb_scheduler._cell.control import control_words
 from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._radio.air import Transmissions, listen
 from enb_scheduler._radio.link import from_db, to_db
-from enb_scheduler._traffic.frame import Frame, rows_in
+from enb_scheduler._traffic.frame import Frame
 
 _SENSING_MS = 1000
 _SHORTEST_PERIOD_MS = 20  # That the standard knows. Shorter ones get its counts.

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from enb_scheduler._allocation.border import STAY_M
-from enb_scheduler._arrays import Floats, Ints, carry_over
+from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import Grants, Reports
-from enb_scheduler._traffic.frame import Frame, rows_in
+from enb_scheduler._traffic.frame import Frame
 
 CellScheduler = Callable[[Frame, Reports], Grants | None]  # None while it is down.
 _REMEMBERED_CYCLES = 128

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from enb_scheduler._arrays import Floats, Ints
 
 
@@ -28,9 +26,3 @@ class Frame:
         nothing = [None] * len(self.ids)
         positions_m = nothing if self.positions_m is None else [(x, y) for x, y in self.positions_m.tolist()]
         return zip(self.ids, self.clusters or nothing, positions_m, strict=True)
-
-
-def rows_in(old_ids: Sequence[str], ids: Sequence[str]) -> Ints:
-    """Where each of `ids` stands in `old_ids`, or -1."""
-    old_row = {vehicle_id: row for row, vehicle_id in enumerate(old_ids)}
-    return np.array([old_row.get(vehicle_id, -1) for vehicle_id in ids], dtype=np.intp)

@@ -137,4 +137,5 @@ class ScheduleEncoder:
 def _or_null(values: Ints | Floats, given: Bools) -> list[Any]:
     column = np.full(len(values), None)
     column[given] = values[given]
-    return list(column.tolist())
+    entries: list[Any] = column.tolist()
+    return entries

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from enb_scheduler._allocation.border import STAYING
-from enb_scheduler._arrays import Ints, carry_over
+from enb_scheduler._arrays import Ints, carry_over, rows_in
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.reports import Report
@@ -21,7 +21,7 @@ from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings
 from enb_scheduler._studies.roads.grant_log import log_grants
 from enb_scheduler._studies.runner import Progress
-from enb_scheduler._traffic.frame import Frame, rows_in
+from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
 
 MODE_4 = "mode-4"
