@@ -37,10 +37,15 @@ def emulate(
     ] = None,
     send: Annotated[
         Literal["batch", "each"],
-        typer.Option(metavar="batch|each", help="One request a cycle, or a connection for each vehicle."),
+        typer.Option(
+            metavar="batch|each", envvar="ENB_SEND", help="One request a cycle, or a connection for each vehicle."
+        ),
     ] = "batch",
     seed: Annotated[
-        int, typer.Option(metavar="N", min=0, rich_help_panel="Emulator", help="Seeds the traffic and the channel.")
+        int,
+        typer.Option(
+            metavar="N", min=0, envvar="ENB_SEED", rich_help_panel="Emulator", help="Seeds the traffic and the channel."
+        ),
     ] = 0,
     token: Annotated[
         str | None,
@@ -66,6 +71,7 @@ def emulate(
         typer.Option(
             "--unique-names",
             metavar="",
+            envvar="ENB_UNIQUE_NAMES",
             rich_help_panel="Emulator",
             help="Put a random tag before ids and clusters, to share an eNodeB.",
         ),
