@@ -11,7 +11,7 @@ from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.sharing import sharing_would_serve
 from enb_scheduler._allocation.solve import Allocation, serve_nobody, solve
 from enb_scheduler._allocation.validator import InvalidScheduleError
-from enb_scheduler._arrays import Bools, Ints
+from enb_scheduler._arrays import Bools, Ints, carry_over
 from enb_scheduler._cell.control import control_words
 from enb_scheduler._cell.gathering import gather, named_clusters, recall
 from enb_scheduler._cell.leases import renew_leases
@@ -42,6 +42,7 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
         ),
         sharing_would_serve=_sharing_would_serve(problem, allocation, snapshot),
         standing=problem.standing,
+        has_belonged=_has_belonged(problem, snapshot),
         fallback=fallback,
     )
 
@@ -68,6 +69,13 @@ def _sharing_would_serve(problem: Problem, allocation: Allocation, snapshot: Sna
     if problem.share_subframes or snapshot.algorithm.own or not ((allocation.subframe < 0) & ~allocation.idle).any():
         return np.zeros(problem.vehicles, dtype=bool)
     return sharing_would_serve(problem, allocation.subframe, allocation.subchannel)
+
+
+def _has_belonged(problem: Problem, snapshot: Snapshot) -> Bools:
+    if problem.standing is None or snapshot.last is None or problem.history.old_rows is None:
+        return np.ones(problem.vehicles, dtype=bool)
+    before: Bools = carry_over(snapshot.last.has_belonged, problem.history.old_rows, False)
+    return before | ~problem.standing.overstayed
 
 
 def _with_zones(named: dict[str, Ints], conflicts: Conflicts) -> dict[str, Ints]:

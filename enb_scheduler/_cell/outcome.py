@@ -26,6 +26,7 @@ class Outcome:
     sci: list[str | None]
     sharing_would_serve: Bools  # Unserved, and only because subframes may not be shared.
     standing: Standing | None  # In one cell of several.
+    has_belonged: Bools  # It has been in this cell's area at some time since it attached.
     fallback: bool  # The algorithm failed, and these grants are the stand-in's.
 
     @cached_property

@@ -108,6 +108,15 @@ def test_a_vehicle_is_sent_on_while_still_served_and_unserved_if_it_stays(start,
     assert "stayed too long" in grant["reason"]
 
 
+def test_a_newcomer_to_the_wrong_cell_is_told_so_until_it_has_been_served(start, tmp_path):
+    http, reasons = start(sites=sites_file(tmp_path, LINE), site="s1"), []
+    for x_m in (900, 900, 900, 0, 900, 900):
+        report(http, "car", position={"x_m": x_m, "y_m": 0})
+        reasons.append((step(http)["car"]["reason"] or "").partition(";")[0])
+    wrong, overstayed = "it has reported to the wrong cell", "it has stayed too long after its handover"
+    assert reasons == [wrong] * 3 + [""] + [overstayed] * 2
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -21,6 +21,7 @@ from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 _NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it goes before its equals in the next cycle"
 _LEFT_OUT = "the algorithm gave it no resource"
 _OVERSTAYED = "it has stayed too long after its handover; it is in the area of the site in handover_to"
+_WRONG_CELL = "it has reported to the wrong cell; it is in the area of the site in handover_to"
 _NO_SHARE = "where it is, so many sites are equally near that this one has no share of the subframes"
 _FAULT = "the algorithm failed in this cycle, and its stand-in found no safe resource"
 _WANTS_COLUMNS = re.compile(re.escape(columns.MEDIA_TYPE) + r"\s*(?!;\s*q=0(\.0*)?\s*(,|$))(;|,|$)", re.IGNORECASE)
@@ -128,7 +129,9 @@ class ScheduleEncoder:
 
     def _reason(self, outcome: Outcome, row: int) -> str:
         if outcome.standing and not outcome.standing.allowed[row].any():
-            return _OVERSTAYED if outcome.standing.overstayed[row] else _NO_SHARE
+            if not outcome.standing.overstayed[row]:
+                return _NO_SHARE
+            return _OVERSTAYED if outcome.has_belonged[row] else _WRONG_CELL
         own = self._station.cell.algorithms[outcome.algorithm].own
         reason = _FAULT if outcome.fallback else _LEFT_OUT if own else _NO_ROOM
         return reason + SHARING_WOULD_SERVE if outcome.sharing_would_serve[row] else reason
