@@ -3,7 +3,7 @@
 import asyncio
 import re
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
@@ -63,6 +63,7 @@ class Client:
         self._stream = transport is None  # A user's transport may look at `request.content`.
         self._retry_s, self._url = retry_s, url.rstrip("/")
         self._handovers = Handovers(self._url, urls, (ServiceError, httpx.TransportError))
+        self._on_fault: Callable[[httpx.TransportError], None] = lambda error: None  # The emulator logs these.
 
     def report(self, report: Report, *, wait: bool = False) -> Grant:
         """The vehicle's current grant or, with `wait`, the first that used this report.
@@ -127,6 +128,7 @@ class Client:
             try:
                 return _read(call, self._http.send(_request(self._http, call, url or self._url, self._stream)))
             except httpx.TransportError as error:
+                self._on_fault(error)
                 time.sleep(retries.pause_s(error))
 
 

@@ -16,7 +16,6 @@ from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.remote_sites import RemoteSites, connect_to_sites
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._studies.progress import status_line
-from enb_scheduler._studies.roads.comparison import Summary
 from enb_scheduler._studies.roads.grant_log import log_grants, open_grant_log
 from enb_scheduler._studies.roads.results import ResultSettings, write_results
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
@@ -148,12 +147,4 @@ def _run_with_status(emulator: Emulator, results: ResultSettings) -> None:
                     log, {"algorithm": emulator.algorithm, **emulator.fleet.labels}, emulator.fleet.cell, frame, grants
                 )
             if index % _CYCLES_BETWEEN_UPDATES == 0:
-                show(f"cycle {grants.cycle} | {len(frame.ids)} vehicles | {_in_brief(emulator.summary())}")
-
-
-def _in_brief(so_far: Summary) -> str:
-    lost = so_far.get("loss_ratio")
-    return (
-        f"{(so_far['average_rate_bps'] or 0) / 1e6:.2f} Mbit/s | {so_far['conflicts']} conflicts | "
-        f"{so_far['unserved']} unserved | {so_far['missed_cycles']} missed"
-    ) + ("" if lost is None else f" | {100 * lost:.1f}% of packets lost")
+                show(f"cycle {grants.cycle} | {len(frame.ids)} vehicles | {emulator.in_brief()}")

@@ -7,6 +7,8 @@ from enb_scheduler._arrays import ratio
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.fleet import Fleet
+from enb_scheduler._fleet.lone_cell import LoneCell
+from enb_scheduler._fleet.recent import RecentFigures
 from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.remote_sites import RemoteSites
 from enb_scheduler._fleet.settings import FleetSettings
@@ -23,7 +25,8 @@ class Emulator:
         seed: int,
         awareness_range_m: float | None = None,
     ) -> None:
-        self._cell, self.config = cell, cell.config
+        self._cell = cell if isinstance(cell, RemoteSites) else LoneCell(cell)
+        self.config, self._recent = cell.config, RecentFigures()
         told = cell.config.model_dump(include=CellSettings.model_fields.keys() - {"algorithm", "site"})
         if awareness_range_m is not None:
             told["awareness_range_m"] = awareness_range_m
@@ -43,6 +46,10 @@ class Emulator:
         finally:
             self._cell.leave()
 
+    def in_brief(self) -> str:
+        totals = self.fleet.totals() | {"missed_cycles": self._cell.counts["missed_cycles"]}
+        return self._recent.in_brief(totals, self._roaming.without_cell_now if self._roaming else None)
+
     def summary(self) -> dict[str, Any]:
         counts = self._cell.counts
         service_cycles = counts["cycles_run"] + counts["missed_cycles"]
@@ -50,7 +57,7 @@ class Emulator:
             "algorithm": self.algorithm,
             **self.fleet.labels,
             **self.fleet.summary(),
-            **(self._roaming.summary() if self._roaming else {}),
+            **(self._roaming.summary() | self._roaming.outage_summary() if self._roaming else {}),
             "service_cycles": service_cycles,
             "missed_cycles": counts["missed_cycles"],
             "late_cycles": counts["late_cycles"],

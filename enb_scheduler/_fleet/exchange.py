@@ -45,6 +45,7 @@ class Grants:
     sharing_would_serve: int = 0  # How many of the unserved, by the scheduler's own word.
     handovers: Mapping[int, str] = field(default_factory=dict)  # By row: the site to report to from now on.
     for_waiting: "Grants | None" = None  # Where a packet left from the last period goes, if not on the same grant.
+    after_gap: bool = False  # Whatever `cycle` says, the fleet may not have seen the schedule before this one.
 
     @property
     def unserved(self) -> Bools:

@@ -121,5 +121,9 @@ class Fleet:
         arrival_ms = self.packets.ready_ms if self._tells_phase else np.full(vehicles, np.nan)
         return Reports(frame, sinr_db, self.packets.asked_bytes, self.priority, arrival_ms, sensed_cycle)
 
+    def totals(self) -> dict[str, float]:
+        """Sums since the start, from which the figures of any stretch follow."""
+        return self._grants.totals() | self._reception.totals()
+
     def summary(self) -> dict[str, Any]:
         return self._grants.summary() | (self._reception.summary() if self.radios else {})

@@ -47,12 +47,20 @@ class GrantTally:
 
     def _count_conflicts(self, as_told: Frame, grants: Grants, last_subframe: Ints) -> None:
         first, second = neighbours_in_one_subframe(as_told, grants.subframe, self._cell.cluster_range_m)
-        if grants.cycle != self._last_cycle + 1:  # The fleet did not see the schedule before this one.
+        if grants.after_gap or grants.cycle != self._last_cycle + 1:  # The fleet did not see the last schedule.
             last_subframe = np.full_like(last_subframe, -1)
         self._last_cycle = grants.cycle
         wrong = count_wrong_sharing(first, second, grants, last_subframe) if self._cell.share_subframes else len(first)
         self._conflicts += wrong
         self._shared += len(first) - wrong
+
+    def totals(self) -> dict[str, float]:
+        return {
+            "conflicts": self._conflicts,
+            "unserved": self._unserved,
+            "requests": self._requests,
+            "rate_sum_bps": self._rate_sum_bps,
+        }
 
     def summary(self) -> dict[str, Any]:
         """An unserved vehicle counts with a rate of 0. None stands for nothing measured."""

@@ -14,12 +14,10 @@ from enb_scheduler._wire import calls
 from enb_scheduler._wire.responses import Grant, Problem
 from enb_scheduler.client import Report, ServiceError
 
-_TIMEOUT_S = 90.0
-
 
 class OwnConnections:
-    def __init__(self, url: str, token: str | None) -> None:
-        self._url = httpx.URL(url)
+    def __init__(self, url: str, token: str | None, timeout_s: float = 90.0) -> None:
+        self._url, self._timeout_s = httpx.URL(url), timeout_s
         self._tls = ssl.create_default_context() if self._url.scheme == "https" else None
         self._prefix = self._url.raw_path.decode().rstrip("/")
         self._headers = f"Host: {self._url.netloc.decode()}\r\n" + (
@@ -39,12 +37,13 @@ class OwnConnections:
 
     def close_all_but(self, present: Collection[str]) -> None:
         for vehicle_id in self._open.keys() - set(present):
-            self._open.pop(vehicle_id).close()
+            if connection := self._open.pop(vehicle_id, None):  # The fleet may leave in mid-exchange.
+                connection.close()
 
     def _connection(self, vehicle_id: str) -> "_Connection":
         if vehicle_id not in self._open:
             stream = socket.create_connection(
-                (self._url.host, self._url.port or (443 if self._tls else 80)), _TIMEOUT_S
+                (self._url.host, self._url.port or (443 if self._tls else 80)), self._timeout_s
             )
             stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._open[vehicle_id] = _Connection(

@@ -93,6 +93,10 @@ class ReceptionTally:
         self._close += np.bincount(fate[length_m < CLOSE_M], minlength=len(Fate))
         self._unavoidable += int((too_weak & near).sum())
 
+    def totals(self) -> dict[str, float]:
+        packets = int(self._in_range.sum())
+        return {"packets": packets, "packets_lost": packets - int(self._in_range[Fate.RECEIVED])}
+
     def summary(self) -> dict[str, Any]:
         """Unless its name says otherwise, a figure is over the links within the awareness range."""
         near, close = self._in_range.tolist(), self._close.tolist()

@@ -1,12 +1,17 @@
 """A running eNodeB, as a fleet's scheduler."""
 
 import contextlib
+import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, wait
+from functools import partial
+from typing import Any
 
 import httpx
 import numpy as np
 
+from enb_scheduler._fleet.background import in_background
 from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
 from enb_scheduler._fleet.own_connections import OwnConnections
 from enb_scheduler._traffic.frame import Frame
@@ -15,6 +20,9 @@ from enb_scheduler.client import Client, Config, Grant, Report, Schedule, Servic
 
 _LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_failures")
 _MAX_FAILED_TRIES = 100  # While the service itself answers.
+_PATIENCE_S = 2.0  # Beyond two periods.
+_LAST_EXCHANGE_S = 0.3
+_LEAVING_S, _BRISK_DETACHES = 1.0, 25  # The end of a run waits for a cell while it takes this many in that time.
 
 
 class RemoteCell:
@@ -24,9 +32,23 @@ class RemoteCell:
         self.config, self._status = client.config(), client.status()
         self._realtime = self.config.clock == "realtime"
         self._attached: set[str] = set()
+        self._reachable, self._leaving = True, False
+        self.round_trip_s = 0.0  # Of the last request for the status.
         self._last_seen: tuple[str, int, int] | None = None  # The run, its cycle, and those it had missed by then.
         self.counts: Counter[str] = Counter()
         self.algorithms: dict[str, None] = {}
+
+    @property
+    def cycle_time_s(self) -> float:
+        return self._status.cycle_time_ms / 1000
+
+    @property
+    def attached_vehicles(self) -> int:
+        return len(self._attached)
+
+    def on_fault(self, listener: Callable[[httpx.TransportError], None]) -> None:
+        """It also hears of those that the client rides out."""
+        self._client._on_fault = listener
 
     def __call__(self, frame: Frame, arrived: Reports) -> Grants:
         prefix = self._prefix
@@ -44,7 +66,7 @@ class RemoteCell:
                 stamp, grants = self._grants_for(reports, len(ids))
             self.count_cycles()
         except httpx.TransportError:
-            self._attached = set()  # There is nobody to take leave of.
+            self._reachable = False
             raise
         self._count_skipped(stamp)
         if isinstance(stamp, Schedule):
@@ -57,12 +79,20 @@ class RemoteCell:
         self.count_cycles()
         return self._client.config()
 
-    def leave(self) -> None:
+    def leave(self, after: Future[Any] | None) -> None:
+        """`after` is the last exchange, which may still be under way."""
+        self._leaving = True
+        if after:
+            wait([after], _LAST_EXCHANGE_S)
+        if not self._reachable:  # There is nobody to take leave of.
+            self._attached = set()
         with contextlib.suppress(httpx.TransportError, ServiceError):
             self._detach_all_but(set())
 
     def count_cycles(self) -> None:
+        asked_s = time.monotonic()
         before, self._status = self._status, self._client.status()
+        self.round_trip_s, self._reachable = time.monotonic() - asked_s, True
         restarted = before.run_id != self._status.run_id
         self.counts["restarts"] += restarted
         for name in _LOOP_COUNTERS:
@@ -71,6 +101,8 @@ class RemoteCell:
     def _grants_for(self, reports: list[Report], vehicles: int) -> tuple[Schedule | Grant, Sequence[Grant]]:
         """One cycle's, made from exactly these reports, so that the audit judges them by the right positions."""
         for _ in range(_MAX_FAILED_TRIES):
+            if self._leaving:
+                raise ConnectionError("the fleet has left")
             # All come of a restart or a stall, and sending the reports again cures both.
             with contextlib.suppress(TimeoutError, ConnectionError, httpx.RemoteProtocolError, httpx.ReadError):
                 if not self._own_connections or not reports:
@@ -102,7 +134,25 @@ class RemoteCell:
             self._own_connections.close_all_but(present)
         for vehicle_id in self._attached - present:
             self._client.detach(vehicle_id)
+            self._attached.discard(vehicle_id)
         self._attached = present
+
+
+def patience_s(config: Config) -> float:
+    """On the real-time clock, a cell that is silent for this long is not merely busy."""
+    return _PATIENCE_S + 2 * config.period_ms / 1000
+
+
+def leave_all(last_exchanges: Mapping[RemoteCell, Future[Any] | None]) -> None:
+    """Gives up on a frozen or slow cell. The vehicles that are left in it expire there."""
+    leaving = {in_background(partial(cell.leave, after)): cell for cell, after in last_exchanges.items()}
+    while leaving:
+        before = {cell: cell.attached_vehicles for cell in leaving.values()}
+        leaving = {
+            each: leaving[each]
+            for each in wait(leaving, _LEAVING_S).not_done
+            if before[leaving[each]] - leaving[each].attached_vehicles >= _BRISK_DETACHES
+        }
 
 
 def _in_order(cycle: int, grants: Sequence[Grant], ids: list[str]) -> Grants:

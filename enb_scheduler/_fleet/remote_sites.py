@@ -1,68 +1,91 @@
 """Several running eNodeBs, any of which may be down, as a fleet's scheduler."""
 
 import contextlib
+import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
 from functools import partial
-
-import httpx
 
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.own_connections import OwnConnections
-from enb_scheduler._fleet.remote import RemoteCell
+from enb_scheduler._fleet.remote import RemoteCell, leave_all, patience_s
 from enb_scheduler._fleet.roaming import Roaming
+from enb_scheduler._fleet.site_link import SiteLink
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler.client import Client, Config
 
 _MUST_AGREE = ("sites_digest", "clock", "mcs", "message_bytes", "share_subframes", "reference_signal_dbm")
-_PATIENCE_S = 2.0  # Beyond two periods. One cell that hangs holds up the whole fleet for that long.
+_WAITS_PER_PERIOD = 10
 
 
 class RemoteSites:
-    def __init__(
-        self, sites: Sites, cells: list[RemoteCell], each: Callable[..., Iterator[Grants | None]], retry_s: float
-    ) -> None:
+    def __init__(self, sites: Sites, cells: list[RemoteCell], retry_s: float) -> None:
         self._sites, self._cells, self._retry_s = sites, cells, retry_s
         self.config = cells[0].config
+        self._period_s = self.config.period_ms / 1000
         for number, cell in enumerate(cells):
             self._require_agreement(number, cell.config)
-        self.roaming = Roaming(sites, [partial(self._ask, number) for number in range(len(cells))], each)
-        self._down_since_s: dict[int, float] = {}
+        self._links = [
+            SiteLink(sites.names[number], cell, partial(self._require_agreement, number))
+            for number, cell in enumerate(cells)
+        ]
+        self.roaming = Roaming(sites, self._ask_all)
+        self._all_down_since_s: float | None = None
 
     @property
     def counts(self) -> Counter[str]:
-        return sum((cell.counts for cell in self._cells), Counter())
+        return sum((cell.counts.copy() for cell in self._cells), Counter())  # Copied, since a trial may be counting.
 
     @property
     def algorithms(self) -> dict[str, None]:
-        return {name: None for cell in self._cells for name in cell.algorithms}
+        return {name: None for cell in self._cells for name in cell.algorithms.copy()}
 
     def __call__(self, frame: Frame, reports: Reports) -> Grants:
-        grants = self.roaming(frame, reports)
-        if len(self._down_since_s) == len(self._cells):
-            if time.monotonic() - max(self._down_since_s.values()) > self._retry_s:
-                raise ConnectionError("none of the sites answers any more")
-            time.sleep(self.config.period_ms / 1000)
-        return grants
+        return self.roaming(frame, reports)
 
     def leave(self) -> None:
-        for cell in self._cells:
-            cell.leave()
+        leave_all({link.cell: link.asking for link in self._links})
 
-    def _ask(self, number: int, frame: Frame, reports: Reports) -> Grants | None:
-        cell = self._cells[number]
-        try:
-            if number in self._down_since_s:
-                self._require_agreement(number, cell.greet())
-            grants = cell(frame, reports)
-        except (httpx.TransportError, ConnectionError):
-            self._down_since_s.setdefault(number, time.monotonic())
-            return None
-        self._down_since_s.pop(number, None)
-        return grants
+    def _ask_all(self, questions: Sequence[tuple[Frame, Reports]]) -> list[Grants | None]:
+        asked_s, quickest_s = time.monotonic(), self._quickest_s()
+        for link, (frame, reports) in zip(self._links, questions, strict=True):
+            link.ask(frame, reports, quickest_s)
+        self._wait_for_answers(asked_s)
+        quickest_s = self._quickest_s()
+        answers = [link.collect(quickest_s) for link in self._links]
+        if any(answers):
+            self._all_down_since_s = None
+        else:
+            self._all_down_since_s = self._all_down_since_s or time.monotonic()
+            if time.monotonic() - self._all_down_since_s > self._retry_s:
+                raise ConnectionError("none of the sites answers any more")
+            time.sleep(max(asked_s + self._period_s - time.monotonic(), 0))  # No cell keeps the time.
+        return answers
+
+    def _quickest_s(self) -> float:
+        return min((link.exchange_s() for link in self._links if link.in_service), default=math.inf)
+
+    def _wait_for_answers(self, asked_s: float) -> None:
+        awaited = [link for link in self._links if link.awaited]
+        pending = {link.asking for link in awaited if link.asking}
+        if self.config.clock != "realtime":
+            wait(pending)
+            return
+        # The first answer sets the pace, so that a host on which all are late costs nobody a grant.
+        give_up_s = asked_s + patience_s(self.config)
+        while pending and not any(link.answered for link in awaited):
+            if (left_s := give_up_s - time.monotonic()) <= 0:
+                return
+            pending = wait(pending, left_s, FIRST_COMPLETED).not_done
+        # A cycle that is on time may take a period, and reports that just missed a tick wait for the next.
+        left_periods = max(1, 2 - (time.monotonic() - asked_s) / self._period_s)
+        for _ in range(math.ceil(left_periods * _WAITS_PER_PERIOD)):  # In steps: our own stall is no cell's fault.
+            pending = wait(pending, self._period_s / _WAITS_PER_PERIOD).not_done
+            if not pending:
+                return
 
     def _require_agreement(self, number: int, config: Config) -> None:
         site = self._sites.all[number]
@@ -84,7 +107,7 @@ def connect_to_sites(
         for site in sites.all:
             with Client(site.url, token=token, retry_s=retry_s) as patient:  # It may still be starting.
                 config = patient.config()
-            timeout_s = _PATIENCE_S + config.period_ms / 500 if config.clock == "realtime" else 90
+            timeout_s = patience_s(config) if config.clock == "realtime" else 90
             client = stack.enter_context(Client(site.url, token=token, timeout_s=timeout_s, retry_s=0))
-            cells.append(RemoteCell(client, OwnConnections(site.url, token) if send_each else None, prefix))
-        yield RemoteSites(sites, cells, stack.enter_context(ThreadPoolExecutor(len(cells))).map, retry_s)
+            cells.append(RemoteCell(client, OwnConnections(site.url, token, timeout_s) if send_each else None, prefix))
+        yield RemoteSites(sites, cells, retry_s)

@@ -1,7 +1,7 @@
 """Several cells as one scheduler: each vehicle reports to its own, and follows handovers."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,27 +9,28 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from enb_scheduler._allocation.border import STAY_M
-from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, rows_in
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._traffic.frame import Frame
 
-CellScheduler = Callable[[Frame, Reports], Grants | None]  # None while it is down.
+# Takes each cell's vehicles and reports, and gives each one's grants: None from a cell that is down.
+AskCells = Callable[[Sequence[tuple[Frame, Reports]]], Sequence[Grants | None]]
 _REMEMBERED_CYCLES = 128
 
 
 class Roaming:
-    def __init__(
-        self, sites: Sites, cells: Sequence[CellScheduler], each: Callable[..., Iterable[Grants | None]] = map
-    ) -> None:
-        """`each` is `map`, or an executor's to ask all cells at once."""
-        self.sites, self._cells, self._each, self._tree = sites, cells, each, KDTree(sites.places_m)
+    def __init__(self, sites: Sites, ask_cells: AskCells) -> None:
+        self.sites, self._ask_cells, self._tree = sites, ask_cells, KDTree(sites.places_m)
         self._ids: Sequence[str] = []
         self._home: Ints = np.empty(0, np.intp)
         self._just_sent: Ints = np.empty(0, np.intp)
+        self._outdated: Bools = np.empty(0, bool)  # Its latest report went to a cell that was down.
         self._cycle = 0
         self._their_cycles: dict[int, list[int]] = {}  # Each cell's number for each of ours; -1 while it was down.
         self._counts: Counter[str] = Counter()
+        self.without_cell_now: dict[str, int] = {}  # Vehicles, by the name of each site that is down.
+        self._without_cell = dict.fromkeys(sites.names, 0)
 
     def __call__(self, frame: Frame, reports: Reports) -> Grants:
         assert frame.positions_m is not None
@@ -39,12 +40,18 @@ class Roaming:
         reporting = rows_in(frame.ids, reports.frame.ids)
         self._attach(np.flatnonzero(old_rows < 0), frame.positions_m[old_rows < 0])
         self._attach(reporting, reports.frame.positions_m)
-        rows = [np.flatnonzero(self._home == site) for site in range(len(self._cells))]
+        rows = [np.flatnonzero(self._home == site) for site in range(len(self.sites.names))]
         told = [
             self._for_cell(site, reports.only(np.flatnonzero(self._home[reporting] == site)))
             for site in range(len(rows))
         ]
-        answers = list(self._each(lambda cell, own, theirs: cell(frame.only(own), theirs), self._cells, rows, told))
+        answers = self._ask_cells([(frame.only(own), theirs) for own, theirs in zip(rows, told, strict=True)])
+        down = np.array([answer is None for answer in answers])
+        self._outdated = carry_over(self._outdated, old_rows, False)
+        self._outdated[reporting] = down[self._home[reporting]]
+        self.without_cell_now = {self.sites.names[site]: len(rows[site]) for site in np.flatnonzero(down).tolist()}
+        for name, vehicles in self.without_cell_now.items():
+            self._without_cell[name] += vehicles
         grants = self._merge(rows, answers)
         self._counts["handover_gaps"] += int((self._just_sent * ((grants.subframe < 0) & ~grants.idle)).sum())
         self._just_sent[:] = 0
@@ -55,6 +62,10 @@ class Roaming:
 
     def summary(self) -> dict[str, int]:
         return {name: self._counts[name] for name in ("handovers", "handover_gaps")}
+
+    def outage_summary(self) -> dict[str, Any]:
+        """In vehicle-cycles."""
+        return {"without_cell": sum(self._without_cell.values()), "without_cell_by_site": dict(self._without_cell)}
 
     def _attach(self, rows: Ints, positions_m: Floats) -> None:
         """By itself, to the nearest site: one that is new, or has left its cell's area without being told."""
@@ -69,11 +80,13 @@ class Roaming:
             reports, sensed_cycle=np.array([theirs.get(each, -1) for each in reports.sensed_cycle.tolist()], np.intp)
         )
 
-    def _merge(self, rows: list[Ints], answers: list[Grants | None]) -> Grants:
+    def _merge(self, rows: list[Ints], answers: Sequence[Grants | None]) -> Grants:
         cycles = [answer.cycle if answer else -1 for answer in answers]
         last = self._their_cycles.get(self._cycle, [-1] * len(cycles))
         # Consecutive only if it was so in every cell, since the audit of sharing goes by that.
         self._cycle += max([1, *(now - before for now, before in zip(cycles, last, strict=True) if before >= 0)])
+        # A cell that is back, or counts anew, may have run any number of cycles unseen.
+        after_gap = any(now >= 0 and not 0 <= before < now for now, before in zip(cycles, last, strict=True))
         self._their_cycles = dict([*self._their_cycles.items(), (self._cycle, cycles)][-_REMEMBERED_CYCLES:])
         parts = [(own, answer) for own, answer in zip(rows, answers, strict=True) if answer]
 
@@ -81,6 +94,7 @@ class Roaming:
             column = np.full(len(self._home), fill)
             for own, answer in parts:
                 column[own] = getattr(answer, name)
+            column[self._outdated] = fill  # Granted for a place that the audit no longer knows.
             return column
 
         return Grants(
@@ -93,5 +107,11 @@ class Roaming:
             idle=joined("idle", False),
             known=joined("known", False),
             sharing_would_serve=sum(answer.sharing_would_serve for _, answer in parts),
-            handovers={own.item(row): name for own, answer in parts for row, name in answer.handovers.items()},
+            handovers={
+                own.item(row): name
+                for own, answer in parts
+                for row, name in answer.handovers.items()
+                if not self._outdated[own[row]]
+            },
+            after_gap=after_gap,
         )

@@ -1,11 +1,13 @@
 """A line on standard error that says how far a long run has come."""
 
+import logging
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import TextIO
 
 from rich.console import Console
 from rich.live import Live
@@ -19,7 +21,11 @@ def status_line() -> Iterator[Callable[[str], None]]:
     """One line that rewrites itself on a terminal; in a log, a new line every few seconds."""
     console = Console(stderr=True)
     if console.is_terminal:
-        with Live(console=console, transient=True, redirect_stdout=False, refresh_per_second=2) as live:
+        terminal = sys.stderr
+        with (
+            Live(console=console, transient=True, redirect_stdout=False, refresh_per_second=2) as live,
+            _logging_above_the_line(terminal),
+        ):
             yield lambda text: live.update(Text(text))
         return
     shown_s = -math.inf
@@ -31,6 +37,23 @@ def status_line() -> Iterator[Callable[[str], None]]:
             print(text, file=sys.stderr, flush=True)
 
     yield log
+
+
+@contextmanager
+def _logging_above_the_line(terminal: TextIO) -> Iterator[None]:
+    """`Live` replaces `sys.stderr`, but a log handler still holds the old one and would write into the line."""
+    handlers = [
+        each
+        for each in logging.getLogger().handlers
+        if isinstance(each, logging.StreamHandler) and each.stream is terminal
+    ]
+    for handler in handlers:
+        handler.setStream(sys.stderr)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.setStream(terminal)
 
 
 @contextmanager

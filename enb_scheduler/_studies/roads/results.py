@@ -27,7 +27,9 @@ class ResultSettings(BaseModel):
 
 def write_results(runs: Sequence[Summary], folder: Path, swept: Sequence[str] = ()) -> None:
     (folder / "summary.json").write_text(json.dumps(runs, indent=2) + "\n")
-    write_csv(folder / "summary.csv", ({key: run[key] for key in run if key != "by_distance"} for run in runs))
+    flat = [_flat(run) for run in runs]
+    header = dict.fromkeys(key for run in flat for key in run)  # Mode 4 has no handovers, for one.
+    write_csv(folder / "summary.csv", (header | run for run in flat))
     if any(run.get("prr") is not None for run in runs):
         from enb_scheduler._studies.roads.plots import save_plots  # Matplotlib would slow every command's start.
 
@@ -38,3 +40,11 @@ def write_results(runs: Sequence[Summary], folder: Path, swept: Sequence[str] = 
         )
         write_csv(folder / "prr.csv", rows)
         save_plots(runs, folder, swept)
+
+
+def _flat(run: Summary) -> dict[str, Any]:
+    """A site's name comes after a prefix and with control characters escaped, so that it stays text."""
+    by_site = run.get("without_cell_by_site", {})
+    return {key: run[key] for key in run if key not in ("by_distance", "without_cell_by_site")} | {
+        f"without_cell_at_{repr(name)[1:-1]}": count for name, count in by_site.items()
+    }

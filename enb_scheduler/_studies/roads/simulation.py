@@ -54,7 +54,7 @@ def simulate_run(run: Run, progress: Progress = lambda share: None) -> RunResult
     cells = (
         [] if run.algorithm == MODE_4 else [_CellScheduler(run, name) for name in (sites.names if sites else [None])]
     )
-    roaming = sites and Roaming(sites, cells)
+    roaming = sites and Roaming(sites, lambda asked: [cell(*own) for cell, own in zip(cells, asked, strict=True)])
     scheduler: Scheduler = (roaming or cells[0]) if cells else Mode4(fleet, run.keep_probability, run.seed)
     labels = {"algorithm": run.algorithm} | dict(run.swept) | fleet.labels
     cycles, packed = run.traffic.duration_s / run.cell.period_s + 1, io.BytesIO()

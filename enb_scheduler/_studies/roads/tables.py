@@ -31,6 +31,7 @@ _ROWS = {
     "loss_elsewhere_ratio": ("lost elsewhere, %", _PERCENT),
     "handovers": ("handovers", _COUNT),
     "handover_gaps": ("  without a grant", _COUNT),
+    "without_cell": ("without a cell", _COUNT),
     "blind_spot_ratio": ("blind spots, %", _PERCENT),
     "delay_mean_ms": ("delay mean, ms", (1, 1)),
     "delay_p99_ms": ("delay 99%, ms", _COUNT),
@@ -68,6 +69,15 @@ def _figures(comparison: Comparison) -> Iterator[list[str]]:
                 label.format_map(next(iter(comparison.values()))[0]),
                 *(_cell(values, digits, with_interval=key == "loss_ratio") for values in samples),
             ]
+            if key == "without_cell":
+                yield from _without_cell_by_site(comparison)
+
+
+def _without_cell_by_site(comparison: Comparison) -> Iterator[list[str]]:
+    for name in next(iter(comparison.values()))[0]["without_cell_by_site"]:
+        samples = [[run["without_cell_by_site"][name] for run in runs] for runs in comparison.values()]
+        if any(map(any, samples)):
+            yield [f"  at {name!r}", *(_cell(values, 0, with_interval=False) for values in samples)]
 
 
 def _cell(values: list[float], digits: int, with_interval: bool) -> str:
