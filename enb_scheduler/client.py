@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from enb_scheduler._wire import calls, columns, packed
 from enb_scheduler._wire.addresses import is_loopback
 from enb_scheduler._wire.calls import Call
-from enb_scheduler._wire.handovers import Handovers, Steps
+from enb_scheduler._wire.handovers import Addresses, Handovers, Steps
 from enb_scheduler._wire.reports import Report
 from enb_scheduler._wire.responses import Config, Grant, Problem, Schedule, Status
 
@@ -56,13 +56,13 @@ class Client:
         transport: httpx.BaseTransport | None = None,
         sites: str | PathLike[str] | Mapping[str, str] | None = None,
     ) -> None:
-        options, urls = _http_options(url, token, timeout_s), _site_urls(sites)
-        direct = {} if transport else {host: httpx.HTTPTransport() for host in _loopback_hosts(url, *urls.values())}
-        all_direct = len(direct) == len({httpx.URL(each).netloc for each in (url, *urls.values())})
+        options, addresses = _http_options(url, token, timeout_s), _addresses(url, sites)
+        loopback, all_direct = _loopback_hosts(url, *addresses.by_site.values())
+        direct = {} if transport else {host: httpx.HTTPTransport() for host in loopback}
         self._http = httpx.Client(**options, transport=transport, mounts=direct, trust_env=not all_direct)
         self._stream = transport is None  # A user's transport may look at `request.content`.
         self._retry_s, self._url = retry_s, url.rstrip("/")
-        self._handovers = Handovers(self._url, urls, (ServiceError, httpx.TransportError))
+        self._handovers = Handovers(self._url, addresses, (ServiceError, httpx.TransportError))
         self._on_fault: Callable[[httpx.TransportError], None] = lambda error: None  # The emulator logs these.
 
     def report(self, report: Report, *, wait: bool = False) -> Grant:
@@ -145,14 +145,12 @@ class AsyncClient:
         transport: httpx.AsyncBaseTransport | None = None,
         sites: str | PathLike[str] | Mapping[str, str] | None = None,
     ) -> None:
-        options, urls = _http_options(url, token, timeout_s), _site_urls(sites)
-        direct = (
-            {} if transport else {host: httpx.AsyncHTTPTransport() for host in _loopback_hosts(url, *urls.values())}
-        )
-        all_direct = len(direct) == len({httpx.URL(each).netloc for each in (url, *urls.values())})
+        options, addresses = _http_options(url, token, timeout_s), _addresses(url, sites)
+        loopback, all_direct = _loopback_hosts(url, *addresses.by_site.values())
+        direct = {} if transport else {host: httpx.AsyncHTTPTransport() for host in loopback}
         self._http = httpx.AsyncClient(**options, transport=transport, mounts=direct, trust_env=not all_direct)
         self._retry_s, self._url = retry_s, url.rstrip("/")
-        self._handovers = Handovers(self._url, urls, (ServiceError, httpx.TransportError))
+        self._handovers = Handovers(self._url, addresses, (ServiceError, httpx.TransportError))
 
     async def report(self, report: Report, *, wait: bool = False) -> Grant:
         return await self._follow(self._handovers.report(report, wait))
@@ -240,17 +238,22 @@ def _http_options(url: str, token: str | None, timeout_s: float) -> dict[str, An
     }
 
 
-def _site_urls(sites: str | PathLike[str] | Mapping[str, str] | None) -> dict[str, str]:
+def _addresses(url: str, sites: str | PathLike[str] | Mapping[str, str] | None) -> Addresses:
     if isinstance(sites, str | PathLike):
         from enb_scheduler._cell.sites import Sites  # It brings scipy along, which a lone client can do without.
 
-        sites = {site.name: site.url for site in Sites(Path(sites)).all}
-    return {name: url.rstrip("/") for name, url in (sites or {}).items()}
+        listed = Sites(Path(sites)).all
+        # On the host of a testbed, whose own addresses mean something only among its containers.
+        if is_loopback(url) and all(is_loopback(each.page_url or "") and not is_loopback(each.url) for each in listed):
+            return Addresses({each.name: (each.page_url or "").rstrip("/") for each in listed}, published=True)
+        sites = {site.name: site.url for site in listed}
+    return Addresses({name: url.rstrip("/") for name, url in (sites or {}).items()})
 
 
-def _loopback_hosts(*urls: str) -> set[str]:
-    """As httpx's patterns."""
-    return {f"all://{httpx.URL(url).netloc.decode()}" for url in urls if is_loopback(url)}
+def _loopback_hosts(*urls: str) -> tuple[set[str], bool]:
+    """Those among them, as httpx's patterns, and whether that is all of them."""
+    hosts = {f"all://{httpx.URL(url).netloc.decode()}" for url in urls if is_loopback(url)}
+    return hosts, all(map(is_loopback, urls))
 
 
 def _request(http: httpx.Client | httpx.AsyncClient, call: Call[Any], url: str, stream: bool = False) -> httpx.Request:

@@ -3,15 +3,21 @@
 import contextlib
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from enb_scheduler._wire import calls
+from enb_scheduler._wire.addresses import moved_with
 from enb_scheduler._wire.calls import Call
 from enb_scheduler._wire.reports import Report
 from enb_scheduler._wire.responses import Grant
 
 T = TypeVar("T")
 Steps = Generator[tuple[str, Call[Any]], Any, T]  # Yields a site's address and a call; is sent the answer.
+
+
+class Addresses(NamedTuple):
+    by_site: Mapping[str, str]
+    published: bool = False  # By a testbed on this machine, which may have been started on other ports.
 
 
 @dataclass
@@ -22,9 +28,9 @@ class _Place:
 
 
 class Handovers:
-    def __init__(self, first_url: str, urls: Mapping[str, str], passing_faults: tuple[type[Exception], ...]) -> None:
-        """A site that is not in `urls` is never contacted. An old site's `passing_faults` do not stop a vehicle."""
-        self._first_url, self._urls, self._passing_faults = first_url, urls, passing_faults
+    def __init__(self, first_url: str, sites: Addresses, passing_faults: tuple[type[Exception], ...]) -> None:
+        """A site that is not in `sites` is never contacted. An old site's `passing_faults` do not stop a vehicle."""
+        self._first_url, self._sites, self._passing_faults = first_url, sites, passing_faults
         self._places: dict[str, _Place] = {}
 
     def report(self, report: Report, wait: bool) -> Steps[Grant]:
@@ -46,8 +52,15 @@ class Handovers:
             with contextlib.suppress(*self._passing_faults):
                 yield place.old_url, calls.detach(vehicle_id)
 
+    def _find_ports(self) -> Steps[None]:
+        site, urls = (yield self._first_url, calls.config()).site, self._sites.by_site
+        self._sites = Addresses(moved_with(urls, site, self._first_url) if site in urls else {})
+
     def _settle(self, place: _Place, grant: Grant) -> Steps[Grant]:
-        place.next_url = self._urls.get(grant.handover_to or "")
+        if grant.handover_to and self._sites.published:
+            with contextlib.suppress(*self._passing_faults):
+                yield from self._find_ports()
+        place.next_url = None if self._sites.published else self._sites.by_site.get(grant.handover_to or "")
         if place.next_url or place.old_url or place.url != self._first_url:
             self._places[grant.vehicle_id] = place
         if old_url := place.old_url:

@@ -21,6 +21,16 @@ export function areaOf({ site, all_sites: sites }) {
   return { own, corners, neighbours: sites.filter((each) => corners.some((corner) => corner.across === each)) };
 }
 
+/** A testbed may publish its cells on other ports than the sites file says; all then move by as much as this one. */
+function pageOf(site, own) {
+  const page = new URL((site.page_url ?? site.url).replace(/\/?$/, "/"));
+  const published = (url) => url && /^http:\/\/(127\.0\.0\.1|localhost):\d+\/?$/.test(url);
+  if ([site.page_url, own.page_url, location.origin].every(published)) {
+    page.port = Number(page.port) + Number(location.port) - Number(new URL(own.page_url).port);
+  }
+  return page.href;
+}
+
 export function showNeighbours(element, area) {
   const key = JSON.stringify(area && [area.own, area.neighbours]);
   if (element.dataset.key === key) return;
@@ -28,7 +38,7 @@ export function showNeighbours(element, area) {
   element.hidden = !area;
   const links = area?.neighbours.flatMap((site) => [" ", Object.assign(document.createElement("a"), {
     textContent: site.name,
-    href: (site.page_url ?? site.url).replace(/\/?$/, "/"),
+    href: pageOf(site, area.own),
   })]);
   if (area) element.replaceChildren(`This is ${area.own.name}; its border is dashed on the map. Neighbours:`, ...links);
 }
