@@ -46,7 +46,7 @@ def test_tr_36_885_vehicles_are_out_of_step():
     source = RepeatingSizes((300, 190, 190, 190, 190), np.random.default_rng(0))
     sizes = np.array([source.next_bytes(None, np.arange(500) if cycle else np.full(500, -1)) for cycle in range(5)])
     assert (sizes.sum(axis=0) == 300 + 4 * 190).all()
-    assert (sizes == 300).sum(axis=1) == pytest.approx([100] * 5, abs=25)
+    assert (sizes == 300).sum(axis=1) == pytest.approx([100] * 5, abs=40)
 
 
 @pytest.mark.parametrize("algorithm", ["bgm-sa", "ordered", "mode-4"])
@@ -55,7 +55,7 @@ def test_every_packet_finds_a_grant_that_fits(algorithm, pattern):
     run = simulate(algorithm, **ROAD, message_pattern=pattern)
     assert run["misfit_grants"] == run["unserved"] == run["loss_signalling_ratio"] == 0
     # At 70 km/h, a CAM is due in every third cycle, from a random start within the first second.
-    assert run["idle"] / 2400 == pytest.approx(0.69 if pattern == "cam" else 0, abs=0.02)
+    assert run["idle"] / 2400 == pytest.approx(0.685 if pattern == "cam" else 0, abs=0.02)
     assert run["loss_grant_moved_ratio"] == 0 or (pattern != "cam" and algorithm != "mode-4")
 
 

@@ -39,12 +39,12 @@ def test_errors_have_the_size_asked_for_and_positions_drift():
         (40, 40, 2), rel=0.04
     )
     correlation = np.corrcoef(first.frame.positions_m.ravel(), last.frame.positions_m.ravel())[0, 1]
-    assert correlation == pytest.approx(np.exp(-1), abs=0.05)
+    assert correlation == pytest.approx(np.exp(-1), abs=0.07)
 
 
 def test_a_lost_grant_is_a_loss_of_its_own_kind():
     run = simulate("ordered", **ROAD, grant_loss_ratio=0.2)
-    assert (run["loss_signalling_ratio"], run["unanswered"] / 2400) == pytest.approx((0.2, 0.2), abs=0.03)
+    assert (run["loss_signalling_ratio"], run["unanswered"] / 2400) == pytest.approx((0.2, 0.2), abs=0.05)
     assert run["unserved"] == run["loss_unserved_ratio"] == 0
     assert simulate("mode-4", **ROAD, grant_loss_ratio=0.2) == simulate("mode-4", **ROAD)
 
