@@ -6,7 +6,7 @@ import signal
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from pathlib import Path
 from typing import TypeVar
@@ -32,14 +32,19 @@ class RunnerSettings(BaseModel):
 
 
 def run_jobs(
-    work: Callable[[Job, Progress], Result], jobs: Sequence[Job], settings: RunnerSettings, progress: Progress
+    work: Callable[[Job, Progress], Result],
+    jobs: Sequence[Job],
+    settings: RunnerSettings,
+    progress: Progress,
+    inputs: Collection[Path] = (),
 ) -> Generator[Result, None, None]:
-    """Each result as soon as it and all before it are there."""
+    """Each result as soon as it and all before it are there. `inputs` are the files that the jobs read."""
     workers = min(settings.workers or loky.cpu_count(), len(jobs))
     if workers <= 1 and not settings.dask:
         yield from _in_this_process(work, jobs, progress)
         return
-    with tempfile.TemporaryDirectory() as folder, _executor(settings, workers) as executor:
+    pool = _cluster(settings.dask, inputs) if settings.dask else _local_workers(workers)
+    with tempfile.TemporaryDirectory() as folder, pool as executor:
         gauges = [_Gauge(None if settings.dask else Path(folder, str(number))) for number in range(len(jobs))]
         futures = {executor.submit(work, job, gauge): gauge for job, gauge in zip(jobs, gauges, strict=True)}
         pending = set(futures)
@@ -80,12 +85,15 @@ class _Gauge:
         return self._path.stat().st_size / 1000 if self._path and self._path.exists() else 0.0
 
 
+def _cluster(address: str, inputs: Collection[Path]) -> contextlib.AbstractContextManager[Executor]:
+    import_extra("distributed", "dask", "--dask")
+    from enb_scheduler._studies.cluster import dask_executor
+
+    return dask_executor(address, inputs)
+
+
 @contextlib.contextmanager
-def _executor(settings: RunnerSettings, workers: int) -> Iterator[Executor]:
-    if settings.dask:
-        with import_extra("distributed", "dask", "--dask").Client(settings.dask, timeout=10) as client:
-            yield client.get_executor(pure=False)
-        return
+def _local_workers(workers: int) -> Iterator[Executor]:
     # Unlike the standard library's, these workers do not run the user's script again, and take any function.
     executor = loky.ProcessPoolExecutor(workers, initializer=_prepare_worker)
     try:

@@ -1,12 +1,14 @@
 import csv
 import json
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pandas
 import pytest
 from distributed import LocalCluster
 
 from enb_scheduler import simulate
-from tests.support import cli
+from tests.support import cli, eventually, sites_file
 
 ROAD = {"scenario": "freeway", "vehicles": 30, "duration_s": 0.5, "pool": "etsi-10mhz"}
 AT_RANDOM = """
@@ -49,3 +51,23 @@ def test_tables_hold_only_the_rows_that_apply():
     table = cli("simulate", "--duration-s", 0.1).stdout
     assert "conflicts" in table
     assert not any(word in table for word in ("lost", "idle", "failures", "PRR"))
+
+
+def test_workers_are_sent_the_input_files_and_their_absence_is_said(tmp_path, caplog):
+    (tmp_path / "trace").write_text("".join(f"{t} v{n} {60 * n + 9 * t} 0\n" for t in range(2) for n in range(9)))
+    (tmp_path / "curve").write_text("0 1\n30 0\n")
+    files = {"trace": tmp_path / "trace", "error_curve": tmp_path / "curve"}
+    flags = {**files, "sites": sites_file(tmp_path, [(0, 0), (600, 0)]), "pool": "etsi-10mhz", "seeds": 2}
+    expected = simulate(**flags, workers=1)
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None) as cluster,
+        ThreadPoolExecutor() as meanwhile,
+    ):
+        runs = meanwhile.submit(simulate, **flags, dask=cluster.scheduler_address)
+        eventually(lambda: "has no workers" in caplog.text)
+        for path in (*files.values(), flags["sites"]):
+            path.unlink()
+        cluster.scale(1)
+        assert runs.result(timeout=60) == expected
+        assert not list(Path(next(iter(cluster.workers.values())).local_directory).glob("enb-inputs-*"))
+    assert caplog.text.count("has no workers") == 1

@@ -59,6 +59,7 @@ class Study:
         self.swept = [name for name, values in choices.items() if len(values) > 1]
         self.runs: list[Run] = []
         self.notes: list[str] = []
+        self._inputs: set[Path] = set()
         self._traffics: dict[TrafficSettings, Traffic] = {}
         used = [
             self._plan({**flags, **dict(zip(choices, each, strict=True))})
@@ -79,7 +80,8 @@ class Study:
                     run._replace(log_to="result" if self._runner.dask else parts / str(number))
                     for number, run in enumerate(runs)
                 ]
-            results = stack.enter_context(contextlib.closing(run_jobs(simulate_run, runs, self._runner, progress)))
+            results = run_jobs(simulate_run, runs, self._runner, progress, self._inputs)
+            stack.enter_context(contextlib.closing(results))
             for run, result in zip(runs, results, strict=True):
                 summaries.append(result.summary)
                 notes |= dict.fromkeys(result.notes)
@@ -102,6 +104,7 @@ class Study:
         cell = _build(CellSettings, {name: flags[name] for name in flags.keys() - NOT_FOR_THE_CELL})
         fleet = FleetSettings(_build(RadioSettings, flags), _build(PacketSettings, flags), _build(FaultSettings, flags))
         settings = {name: value for model in (traffic, cell, *fleet, study) for name, value in model if name in _FIELDS}
+        self._inputs |= {value for value in settings.values() if isinstance(value, Path)}
         swept = tuple((name, settings[name]) for name in self.swept)
         for name, function in self._functions.items():
             _require_runnable(name, self._traffics[traffic], fleet.radio)
