@@ -54,7 +54,7 @@ def _flags():
         for each in command.params:
             flag = f"command {name} {each.opts[0]}"
             yield f"{flag} = {each.default}"
-            yield from [f"{flag} reads {each.envvar}"] * bool(each.envvar)
+            yield from (f"{flag} reads {variable}" for variable in re.findall(r"ENB_\w+", str(each.envvar)))
             kind = get_args(inspect.signature(command.callback).parameters[each.name].annotation)[0]
             yield from (
                 f"{flag} accepts {choice}"
