@@ -1,34 +1,202 @@
+# Written by enb-scheduler; docs/containers.md in its manual explains it.
+# A variable with no value takes that of your shell, or of a file .env in this folder.
+x-container: &container
+  build:
+    context: ..
+    dockerfile: docker/Dockerfile
+    args:
+      BASE_IMAGE: ${BASE_IMAGE:-python:3.12-slim}
+  read_only: true
+  cap_drop:
+  - ALL
+  security_opt:
+  - no-new-privileges:true
+  init: true
+  tmpfs:
+  - /tmp
+  user: ${HOST_USER:-10001}
+x-cell-settings: &cell-settings
+  ENB_ALGORITHM:
+  ENB_POOL:
+  ENB_CLOCK:
+  ENB_MESSAGE_BYTES:
+  ENB_SHARE_SUBFRAMES:
+  ENB_TX_POWER_DBM:
+  ENB_ANTENNA_GAIN_DBI:
+  ENB_NOISE_FIGURE_DB:
+  ENB_EFFECTIVE_HEIGHT_M:
+  ENB_NO_IN_BAND_EMISSION:
+  ENB_PERIOD_MS:
+  ENB_SUBFRAMES:
+  ENB_SUBCHANNELS:
+  ENB_MCS:
+  ENB_CLUSTER_RANGE_M:
+  ENB_REFERENCE_SIGNAL_DBM:
+  ENB_AWARENESS_RANGE_M:
+  ENB_SEED:
+  ENB_PROTECT_HIDDEN_NODES:
+  ENB_GROUP_SUBCHANNEL:
+  ENB_SPS_CYCLES:
+  ENB_STEPS:
+  ENB_TIME_LIMIT_S:
+  ENB_EXPIRY_CYCLES:
+  ENB_MAX_VEHICLES:
+  ENB_ALSO_LOAD:
+  ENB_VEHICLE_TOKEN:
+  ENB_OPERATOR_TOKEN:
+  ENB_MAX_REPORT_BYTES:
+  ENB_MAX_BATCH_BYTES:
+  ENB_MAX_NAME_CHARS:
+  ENB_MAX_CLUSTERS:
+  ENB_MAX_SINR_DB:
+  ENB_MAX_COORDINATE_M:
+  ENB_MAX_CONNECTIONS:
+  ENB_MAX_WAITS:
+  ENB_MAX_WAIT_S:
 services:
   enodeb:
-    build: &image
-      context: ..
-      dockerfile: docker/Dockerfile
-    command: ["serve"]
-    environment:
-      ENB_ALGORITHM: ${ENB_ALGORITHM:-bgm-sa}
-      ENB_POOL: ${ENB_POOL:-paper}
-      ENB_VEHICLE_TOKEN: ${ENB_VEHICLE_TOKEN:-}
-      ENB_OPERATOR_TOKEN: ${ENB_OPERATOR_TOKEN:-}
+    <<: *container
+    command:
+    - serve
+    environment: *cell-settings
     ports:
-      - "127.0.0.1:8000:8000"
-
-  fleet:
-    build: *image
-    # Without a tag, scaled fleets would all report as the same vehicles.
-    command: ["emulate", "--unique-names"]
-    environment:
-      ENB_URL: http://enodeb:8000
-      ENB_SCENARIO: ${ENB_SCENARIO:-}
-      ENB_TRACE: ${ENB_TRACE:-}
-      ENB_TOKEN: ${ENB_VEHICLE_TOKEN:-}
-      ENB_RETRY_S: "60"
-      # Docker hands the host's proxy settings to its containers.
-      no_proxy: "*"
-      NO_PROXY: "*"
+    - 127.0.0.1:${HOST_PORT:-8000}:8000
+    restart: on-failure
+    working_dir: /work
     volumes:
-      - ${TRACE_DIR:-.}:/traces:ro
+    - type: bind
+      source: ${PWD:-.}
+      target: /work
+      read_only: true
+  fleet:
+    <<: *container
+    command:
+    - emulate
+    - --url=http://enodeb:8000
+    environment:
+      ENB_SCENARIO:
+      ENB_TRACE:
+      ENB_DENSITY_PER_KM:
+      ENB_DURATION_S:
+      ENB_MESSAGE_BYTES:
+      ENB_OUT:
+      ENB_COORDINATES:
+      ENB_ENCODING:
+      ENB_DECIMAL:
+      ENB_COLUMNS:
+      ENB_SETDEST:
+      ENB_MAX_GAP_S:
+      ENB_TIME_UNIT:
+      ENB_FRAME_RATE_HZ:
+      ENB_LENGTH_UNIT:
+      ENB_TRUST_TRACE:
+      ENB_CLUSTER_SIZES:
+      ENB_SHARED:
+      ENB_VEHICLES:
+      ENB_LENGTH_M:
+      ENB_SPEED_KMH:
+      ENB_STILL:
+      ENB_MESSAGE_PATTERN:
+      ENB_NO_ARRIVAL_REPORTS:
+      ENB_PRIORITY:
+      ENB_PACKET_TIMING:
+      ENB_TX_POWER_DBM:
+      ENB_ANTENNA_GAIN_DBI:
+      ENB_NOISE_FIGURE_DB:
+      ENB_EFFECTIVE_HEIGHT_M:
+      ENB_NO_IN_BAND_EMISSION:
+      ENB_NO_RADIO:
+      ENB_SHADOWING_DB:
+      ENB_SENSITIVITY_DBM:
+      ENB_ERROR_CURVE:
+      ENB_TRUE_HEIGHT_M:
+      ENB_MAX_DISTANCE_M:
+      ENB_MARGIN_M:
+      ENB_WARMUP_S:
+      ENB_REPORT_LOSS_RATIO:
+      ENB_REPORT_DELAY_CYCLES:
+      ENB_GRANT_LOSS_RATIO:
+      ENB_POSITION_ERROR_M:
+      ENB_SENSING_ERROR_DB:
+      ENB_GRANTS_CSV:
+      ENB_SEND:
+      ENB_SEED:
+      ENB_TOKEN:
+      ENB_VEHICLE_TOKEN:
+      ENB_RETRY_S: ${ENB_RETRY_S-60}
+      ENB_UNIQUE_NAMES: ${ENB_UNIQUE_NAMES-true}
+      ENB_AWARENESS_RANGE_M:
+      no_proxy: '*'
+      NO_PROXY: '*'
     healthcheck:
       disable: true
     depends_on:
       enodeb:
         condition: service_healthy
+    working_dir: /work
+    volumes:
+    - type: bind
+      source: ${PWD:-.}
+      target: /work
+      read_only: false
+    - type: bind
+      source: ${TRACE_DIR:-.}
+      target: /traces
+      read_only: true
+  dask-scheduler:
+    <<: *container
+    profiles:
+    - dask
+    entrypoint:
+    - dask
+    environment:
+      no_proxy: '*'
+      NO_PROXY: '*'
+    healthcheck:
+      disable: true
+    restart: on-failure
+    command:
+    - scheduler
+    - --port=8786
+    - --no-dashboard
+    ports:
+    - 127.0.0.1:${DASK_PORT:-8786}:8786
+  dask-worker:
+    <<: *container
+    profiles:
+    - dask
+    entrypoint:
+    - dask
+    environment:
+      no_proxy: '*'
+      NO_PROXY: '*'
+    healthcheck:
+      disable: true
+    restart: on-failure
+    command:
+    - worker
+    - tcp://dask-scheduler:8786
+    - --nthreads=1
+    - --no-dashboard
+    depends_on:
+    - dask-scheduler
+  prometheus:
+    profiles:
+    - metrics
+    image: ${PROMETHEUS_IMAGE:-prom/prometheus:v2.53.4}
+    read_only: true
+    cap_drop:
+    - ALL
+    security_opt:
+    - no-new-privileges:true
+    ports:
+    - 127.0.0.1:${METRICS_PORT:-9090}:9090
+    volumes:
+    - type: bind
+      source: ./prometheus.yml
+      target: /etc/prometheus/prometheus.yml
+      read_only: true
+    - type: bind
+      source: ./alerts.yml
+      target: /etc/prometheus/alerts.yml
+      read_only: true

@@ -2,10 +2,12 @@
 """Sets up .venv in the checkout if need be, then runs a command from it. Needs only Python 3.11+.
 
 python3 scripts/run.py demo          any enb-scheduler command
+python3 scripts/run.py testbed       an eNodeB and a fleet in containers; see its --help
 python3 scripts/run.py test          the tests; further arguments go to pytest
+python3 scripts/run.py test --all    those too that need a Docker engine
 python3 scripts/run.py lint          ruff, strict mypy and the import rules
 python3 scripts/run.py benchmark     every speed and memory figure, beside its baseline
-python3 scripts/run.py openapi       rewrites openapi/openapi.json
+python3 scripts/run.py generate      rewrites the OpenAPI spec and the compose files
 """
 
 import hashlib
@@ -15,6 +17,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import testbed
+
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
@@ -22,8 +26,10 @@ TASKS = {
     "test": [["python", "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]],
     "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"]],
     "benchmark": [["python", "scripts/benchmark"]],
-    "openapi": [["python", "scripts/write_openapi.py"]],
+    "generate": [["python", "scripts/write_generated.py"]],
 }
+TASKS["openapi"] = TASKS["generate"]
+CONTAINER_TESTS = ["python", "-m", "pytest", "-m", "containers"]  # One at a time, since they run in real time.
 
 
 def install(extra: str) -> None:
@@ -48,12 +54,19 @@ def wait_for(command: list[str]) -> int:
 def main(arguments: list[str]) -> None:
     if not arguments:
         sys.exit(__doc__)
+    if arguments[0] == "testbed":
+        sys.exit(testbed.main(arguments[1:]))
     if arguments[0] in TASKS:
         install("dev")
-        for program, *fixed in TASKS[arguments[0]]:
+        steps = TASKS[arguments[0]]
+        if arguments[0] == "test" and "--all" in arguments:
+            arguments.remove("--all")
+            steps = [*steps, CONTAINER_TESTS]
+        for program, *fixed in steps:
             subprocess.run([BIN / program, *fixed, *arguments[1:]], check=True, cwd=ROOT)
         return
-    install("geo,parquet")
+    on_a_cluster = os.environ.get("ENB_DASK") or any(each.startswith("--dask") for each in arguments)
+    install("dask,geo,parquet" if on_a_cluster else "geo,parquet")
     command = [str(BIN / "python"), "-m", "enb_scheduler", *arguments]
     if os.name == "nt":
         sys.exit(wait_for(command))

@@ -127,6 +127,16 @@ def free_ports(count):
         return [stack.enter_context(dead_port()) for _ in range(count)]
 
 
+def ports_in_a_row(count):
+    """The first of them."""
+    for first in free_ports(50):
+        with contextlib.suppress(OSError, OverflowError), contextlib.ExitStack() as stack:
+            for port in range(first, first + count):
+                stack.enter_context(socket.create_server(("127.0.0.1", port)))
+            return first
+    raise AssertionError("no free ports in a row")
+
+
 def fcd_xml(steps, header=""):
     """`steps` maps a time to (id, x, y) rows."""
     lines = ['<?xml version="1.0" encoding="UTF-8"?>', header, "<fcd-export>"]

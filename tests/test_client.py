@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from enb_scheduler.client import AsyncClient, Client, Report, ServiceError
+from enb_scheduler.testing import embedded_enodeb
 from tests.oracles import rates_bps
-from tests.support import dead_port
+from tests.support import ROOT, dead_port, ports_in_a_row
 
 SINR_DB = np.arange(8.0).reshape(4, 2)
 
@@ -66,3 +67,17 @@ def test_async_client(start):
             assert (await client.grant("d", after=schedule.cycle)).cycle > schedule.cycle
 
     asyncio.run(drive(str(start(clock="realtime", period_ms=20, expiry_cycles=1000).base_url)))
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_on_a_testbeds_host_it_follows_handovers_at_the_published_ports(host):
+    sites, port = ROOT / "docker" / "three-cells" / "sites.toml", ports_in_a_row(2)
+    with (
+        embedded_enodeb(sites=sites, site="cell-2", port=port) as middle,
+        embedded_enodeb(sites=sites, site="cell-3", port=port + 1) as east,
+        Client(f"http://{host}:{port}", sites=sites) as car,
+    ):
+        for _ in range(3):
+            car.report(Report("car", position_m=(885, 0)))
+            attached = [len(httpx.post(f"{url}/v1/cycles").json()["grants"]) for url in (middle, east)]
+    assert attached == [0, 1]

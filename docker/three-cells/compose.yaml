@@ -1,42 +1,215 @@
-# First, in the project's folder: docker build -f docker/Dockerfile -t enb-scheduler .
+# Written by enb-scheduler; docs/containers.md in its manual explains it.
+# A variable with no value takes that of your shell, or of a file .env in this folder.
+x-container: &container
+  build:
+    context: ../..
+    dockerfile: docker/Dockerfile
+    args:
+      BASE_IMAGE: ${BASE_IMAGE:-python:3.12-slim}
+  read_only: true
+  cap_drop:
+  - ALL
+  security_opt:
+  - no-new-privileges:true
+  init: true
+  tmpfs:
+  - /tmp
+  user: ${HOST_USER:-10001}
 x-cell-settings: &cell-settings
-  ENB_ALGORITHM: ${ENB_ALGORITHM:-bgm-sa}
-  ENB_POOL: ${ENB_POOL:-etsi-10mhz}
-  ENB_SHARE_SUBFRAMES: ${ENB_SHARE_SUBFRAMES:-false}
-  ENB_VEHICLE_TOKEN: ${ENB_VEHICLE_TOKEN:-}
-  ENB_OPERATOR_TOKEN: ${ENB_OPERATOR_TOKEN:-}
-
+  ENB_ALGORITHM: ${ENB_ALGORITHM-min-interference}
+  ENB_POOL: ${ENB_POOL-etsi-10mhz}
+  ENB_CLOCK:
+  ENB_MESSAGE_BYTES:
+  ENB_SHARE_SUBFRAMES: ${ENB_SHARE_SUBFRAMES-true}
+  ENB_TX_POWER_DBM:
+  ENB_ANTENNA_GAIN_DBI:
+  ENB_NOISE_FIGURE_DB:
+  ENB_EFFECTIVE_HEIGHT_M:
+  ENB_NO_IN_BAND_EMISSION:
+  ENB_PERIOD_MS:
+  ENB_SUBFRAMES:
+  ENB_SUBCHANNELS:
+  ENB_MCS:
+  ENB_CLUSTER_RANGE_M:
+  ENB_REFERENCE_SIGNAL_DBM:
+  ENB_AWARENESS_RANGE_M:
+  ENB_SEED:
+  ENB_PROTECT_HIDDEN_NODES:
+  ENB_GROUP_SUBCHANNEL:
+  ENB_SPS_CYCLES:
+  ENB_STEPS:
+  ENB_TIME_LIMIT_S:
+  ENB_EXPIRY_CYCLES:
+  ENB_MAX_VEHICLES:
+  ENB_ALSO_LOAD:
+  ENB_VEHICLE_TOKEN:
+  ENB_OPERATOR_TOKEN:
+  ENB_MAX_REPORT_BYTES:
+  ENB_MAX_BATCH_BYTES:
+  ENB_MAX_NAME_CHARS:
+  ENB_MAX_CLUSTERS:
+  ENB_MAX_SINR_DB:
+  ENB_MAX_COORDINATE_M:
+  ENB_MAX_CONNECTIONS:
+  ENB_MAX_WAITS:
+  ENB_MAX_WAIT_S:
 services:
   cell-1:
-    image: enb-scheduler
-    command: ["serve", "--sites=/sites.toml", "--site=cell-1"]
+    <<: *container
+    command:
+    - serve
+    - --sites=/sites.toml
+    - --site=cell-1
     environment: *cell-settings
-    volumes: ["./sites.toml:/sites.toml:ro"]
-    ports: ["127.0.0.1:8001:8000"]
-
+    ports:
+    - 127.0.0.1:${HOST_PORT:-8001}:8000
+    restart: on-failure
+    working_dir: /work
+    volumes:
+    - type: bind
+      source: ${PWD:-.}
+      target: /work
+      read_only: true
+    - type: bind
+      source: ./sites.toml
+      target: /sites.toml
+      read_only: true
   cell-2:
-    image: enb-scheduler
-    command: ["serve", "--sites=/sites.toml", "--site=cell-2"]
+    <<: *container
+    command:
+    - serve
+    - --sites=/sites.toml
+    - --site=cell-2
     environment: *cell-settings
-    volumes: ["./sites.toml:/sites.toml:ro"]
-    ports: ["127.0.0.1:8002:8000"]
-
+    ports:
+    - 127.0.0.1:${HOST_PORT_2:-8002}:8000
+    restart: on-failure
+    working_dir: /work
+    volumes:
+    - type: bind
+      source: ${PWD:-.}
+      target: /work
+      read_only: true
+    - type: bind
+      source: ./sites.toml
+      target: /sites.toml
+      read_only: true
   cell-3:
-    image: enb-scheduler
-    command: ["serve", "--sites=/sites.toml", "--site=cell-3"]
+    <<: *container
+    command:
+    - serve
+    - --sites=/sites.toml
+    - --site=cell-3
     environment: *cell-settings
-    volumes: ["./sites.toml:/sites.toml:ro"]
-    ports: ["127.0.0.1:8003:8000"]
-
+    ports:
+    - 127.0.0.1:${HOST_PORT_3:-8003}:8000
+    restart: on-failure
+    working_dir: /work
+    volumes:
+    - type: bind
+      source: ${PWD:-.}
+      target: /work
+      read_only: true
+    - type: bind
+      source: ./sites.toml
+      target: /sites.toml
+      read_only: true
   fleet:
-    image: enb-scheduler
-    command: ["emulate", "--sites=/sites.toml", "--scenario=freeway", "--density-per-km=120.0", "--length-m=5000.0"]
+    <<: *container
+    command:
+    - emulate
+    - --sites=/sites.toml
     environment:
-      ENB_TOKEN: ${ENB_VEHICLE_TOKEN:-}
-      ENB_RETRY_S: "60"
-      no_proxy: "*"
-      NO_PROXY: "*"
-    volumes: ["./sites.toml:/sites.toml:ro"]
+      ENB_SCENARIO: ${ENB_SCENARIO-freeway}
+      ENB_TRACE:
+      ENB_DENSITY_PER_KM:
+      ENB_DURATION_S:
+      ENB_MESSAGE_BYTES:
+      ENB_OUT:
+      ENB_COORDINATES:
+      ENB_ENCODING:
+      ENB_DECIMAL:
+      ENB_COLUMNS:
+      ENB_SETDEST:
+      ENB_MAX_GAP_S:
+      ENB_TIME_UNIT:
+      ENB_FRAME_RATE_HZ:
+      ENB_LENGTH_UNIT:
+      ENB_TRUST_TRACE:
+      ENB_CLUSTER_SIZES:
+      ENB_SHARED:
+      ENB_VEHICLES:
+      ENB_LENGTH_M: ${ENB_LENGTH_M-5000.0}
+      ENB_SPEED_KMH:
+      ENB_STILL:
+      ENB_MESSAGE_PATTERN:
+      ENB_NO_ARRIVAL_REPORTS:
+      ENB_PRIORITY:
+      ENB_PACKET_TIMING:
+      ENB_TX_POWER_DBM:
+      ENB_ANTENNA_GAIN_DBI:
+      ENB_NOISE_FIGURE_DB:
+      ENB_EFFECTIVE_HEIGHT_M:
+      ENB_NO_IN_BAND_EMISSION:
+      ENB_NO_RADIO:
+      ENB_SHADOWING_DB:
+      ENB_SENSITIVITY_DBM:
+      ENB_ERROR_CURVE:
+      ENB_TRUE_HEIGHT_M:
+      ENB_MAX_DISTANCE_M:
+      ENB_MARGIN_M:
+      ENB_WARMUP_S:
+      ENB_REPORT_LOSS_RATIO:
+      ENB_REPORT_DELAY_CYCLES:
+      ENB_GRANT_LOSS_RATIO:
+      ENB_POSITION_ERROR_M:
+      ENB_SENSING_ERROR_DB:
+      ENB_GRANTS_CSV:
+      ENB_SEND:
+      ENB_SEED:
+      ENB_TOKEN:
+      ENB_VEHICLE_TOKEN:
+      ENB_RETRY_S: ${ENB_RETRY_S-60}
+      ENB_UNIQUE_NAMES:
+      ENB_AWARENESS_RANGE_M:
+      no_proxy: '*'
+      NO_PROXY: '*'
     healthcheck:
       disable: true
-    depends_on: ["cell-1", "cell-2", "cell-3"]
+    depends_on:
+      cell-1:
+        condition: service_healthy
+      cell-2:
+        condition: service_healthy
+      cell-3:
+        condition: service_healthy
+    working_dir: /work
+    volumes:
+    - type: bind
+      source: ${PWD:-.}
+      target: /work
+      read_only: false
+    - type: bind
+      source: ./sites.toml
+      target: /sites.toml
+      read_only: true
+  prometheus:
+    profiles:
+    - metrics
+    image: ${PROMETHEUS_IMAGE:-prom/prometheus:v2.53.4}
+    read_only: true
+    cap_drop:
+    - ALL
+    security_opt:
+    - no-new-privileges:true
+    ports:
+    - 127.0.0.1:${METRICS_PORT:-9090}:9090
+    volumes:
+    - type: bind
+      source: ./prometheus.yml
+      target: /etc/prometheus/prometheus.yml
+      read_only: true
+    - type: bind
+      source: ./alerts.yml
+      target: /etc/prometheus/alerts.yml
+      read_only: true

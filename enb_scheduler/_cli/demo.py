@@ -17,7 +17,7 @@ from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.remote_sites import connect_to_sites
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._studies.roads.results import ResultSettings
-from enb_scheduler._studies.site_plan import lay_sites, write_sites
+from enb_scheduler._testbed.site_plan import lay_sites, write_sites
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 

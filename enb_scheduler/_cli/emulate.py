@@ -50,7 +50,7 @@ def emulate(
         str | None,
         typer.Option(
             metavar="TEXT",
-            envvar="ENB_TOKEN",
+            envvar=["ENB_TOKEN", "ENB_VEHICLE_TOKEN"],
             rich_help_panel="Emulator",
             help="The vehicles' token; on the manual clock, the operator's.",
         ),

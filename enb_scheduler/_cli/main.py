@@ -46,6 +46,13 @@ def build_app(loaded: Collection[str] = SUMMARIES) -> typer.Typer:
     return app
 
 
+def variables_of(command: str) -> list[str]:
+    """The ENB_* variables that it reads."""
+    group: Any = typer.main.get_command(build_app([command]))
+    named = (flag.envvar for flag in group.commands[command].params if flag.envvar)
+    return [name for names in named for name in ([names] if isinstance(names, str) else names)]
+
+
 def main() -> None:
     arguments = sys.argv[1:] or ["--help"]
     if arguments[0] == "--help":

@@ -4,15 +4,17 @@ from typing import Annotated
 import typer
 
 from enb_scheduler._allocation.border import STAY_M
+from enb_scheduler._cli.main import variables_of
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_notes
-from enb_scheduler._studies.site_plan import lay_sites, write_testbed
+from enb_scheduler._testbed.files import project_folder, write_several_cells
+from enb_scheduler._testbed.site_plan import lay_sites
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 
 def sites(
     traffic_settings: Annotated[TrafficSettings, Flags("Traffic")],
-    out: Annotated[Path, typer.Option(metavar="PATH", help="Folder for the two files.")] = Path("results/sites"),
+    out: Annotated[Path, typer.Option(metavar="PATH", help="Folder for the testbed's files.")] = Path("results/sites"),
     spacing_m: Annotated[
         float | None, typer.Option(metavar="NUMBER", min=STAY_M, show_default="1732; urban 500", help="Between sites.")
     ] = None,
@@ -25,5 +27,9 @@ def sites(
     print_notes(traffic.notes)
     sites_m = lay_sites(traffic, spacing_m)
     out.mkdir(parents=True, exist_ok=True)
-    write_testbed(out, sites_m, traffic_settings)
+    write_several_cells(out, sites_m, traffic_settings, variables_of)
+    if not project_folder():
+        print_notes(
+            ["There is no clone to build from; in one, run: docker build -f docker/Dockerfile -t enb-scheduler ."]
+        )
     print(f"{len(sites_m)} sites are in {out / 'sites.toml'}, and their services in {out / 'compose.yaml'}")

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import allocation
 import fleets
+import image
 import load
 import memory
 import page
@@ -30,6 +31,7 @@ SECTIONS = {
     "page": page.watching_a_thousand_vehicles,
     "stop": load.sigterm_with_waits_open,
     "crowd": memory.ten_thousand_together,
+    "image": image.building_again,
     "soak": memory.endless_coming_and_going,
 }
 

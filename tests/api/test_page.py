@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from enb_scheduler.client import Client, Report
 from enb_scheduler.testing import embedded_enodeb
-from tests.support import report, sites_file, step
+from tests.support import ROOT, report, sites_file, step
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the page's tests need Chromium on the PATH")
@@ -240,3 +240,9 @@ def test_a_cell_shows_its_border_and_links_to_its_neighbours(page, start, tmp_pa
     page.goto(str(http.base_url))
     expect(page.locator("#site a")).to_have_text(["s0", "s2"])
     expect(page.locator("#site a").first).to_have_attribute("href", "http://s0.invalid/")
+
+
+def test_links_to_neighbours_move_with_a_testbeds_ports(page, start):
+    http = start(sites=ROOT / "docker" / "three-cells" / "sites.toml", site="cell-1")
+    page.goto(str(http.base_url))
+    expect(page.locator("#site a")).to_have_attribute("href", f"http://127.0.0.1:{http.base_url.port + 1}/")

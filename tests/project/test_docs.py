@@ -86,7 +86,9 @@ def test_flags_and_links_in_the_docs_exist(page):
     flags = {flag for command in COMMANDS.values() for parameter in command.params for flag in parameter.opts}
     assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) <= flags | {
         "--help",
+        "--all",
         "--build",
+        "--exit-code-from",
         "--scale",
         "--their-mask",
     }

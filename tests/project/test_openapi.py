@@ -5,7 +5,7 @@ from tests.support import ROOT
 
 def test_the_stored_spec_is_current(http):
     stored = json.loads((ROOT / "openapi" / "openapi.json").read_text())
-    assert http.get("/openapi.json").json() == stored, "run: python3 scripts/run.py openapi"
+    assert http.get("/openapi.json").json() == stored, "run: python3 scripts/run.py generate"
 
 
 def test_the_examples_are_accepted_and_errors_have_one_shape(start):

@@ -1,0 +1,1 @@
+"""Lays out cells, and writes the files that run them in containers."""

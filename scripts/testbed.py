@@ -1,0 +1,96 @@
+"""Builds and runs a compose testbed until its fleet ends or Ctrl-C, removes it, and exits with the fleet's code.
+
+python3 scripts/run.py testbed [FOLDER] [arguments of `compose up`]
+
+FOLDER holds a compose.yaml: docker (the default), docker/three-cells, or one that `sites` wrote.
+It needs Docker with Compose, and nothing installed. It adds what Compose cannot do by itself: the containers run as
+you, the ports count up from HOST_PORT, TRACE_DIR may be relative, and a cell that crashes does not end the run.
+"""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+
+def compose_tool():
+    if not shutil.which("docker"):
+        sys.exit("error: a testbed needs Docker, and there is no `docker` command")
+    if subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0:
+        return ["docker", "compose"]
+    if shutil.which("docker-compose"):
+        return ["docker-compose"]
+    sys.exit("error: a testbed needs `docker compose` or `docker-compose`")
+
+
+def variables_for(compose_file):
+    worked_out = {}
+    if hasattr(os, "getuid"):
+        security = subprocess.run(["docker", "info", "--format", "{{.SecurityOptions}}"], capture_output=True).stdout
+        # A rootless engine maps the container's root to its user.
+        worked_out["HOST_USER"] = "0:0" if b"rootless" in security else f"{os.getuid()}:{os.getgid()}"
+    if first_port := os.environ.get("HOST_PORT"):
+        if not first_port.isdecimal() or not 0 < int(first_port) < 2**16:
+            sys.exit("error: HOST_PORT must be a port's number")
+        for number in re.findall(r"\$\{HOST_PORT_(\d+)", compose_file.read_text(encoding="utf-8")):
+            worked_out[f"HOST_PORT_{number}"] = str(int(first_port) + int(number) - 1)
+        # So that a second testbed does not replace the first one's containers.
+        name = "enb-scheduler" if compose_file.parent.name == "docker" else compose_file.parent.name
+        worked_out["COMPOSE_PROJECT_NAME"] = re.sub(r"[^a-z0-9]+", "-", f"{name.lower()}-{first_port}").lstrip("-")
+    variables = worked_out | dict(os.environ) | {"PWD": os.getcwd()}
+    if traces := os.environ.get("TRACE_DIR"):
+        if not Path(traces).expanduser().is_dir():
+            sys.exit(f"error: TRACE_DIR is {traces}, which is not a folder")
+        variables["TRACE_DIR"] = str(Path(traces).expanduser().resolve())
+    return variables
+
+
+def run(compose, up_arguments):
+    """The highest exit code among the fleets."""
+    if subprocess.run([*compose, "up", "--detach", "--build", *up_arguments]).returncode:
+        subprocess.run([*compose, "logs", "--tail=5"])
+        return 2
+    fleets = subprocess.check_output([*compose, "ps", "--all", "--quiet", "fleet"], text=True).split()
+    # In a session of its own, so that Ctrl-C leaves it to show the fleet's summary.
+    with subprocess.Popen([*compose, "logs", "--follow"], start_new_session=True) as log:
+        try:
+            return exit_code_of(fleets, compose)
+        finally:
+            subprocess.run([*compose, "stop"], capture_output=True)
+            try:
+                log.wait(timeout=3)
+            except subprocess.TimeoutExpired:
+                log.kill()
+
+
+def exit_code_of(fleets, compose):
+    try:
+        if not fleets:  # As for a Dask cluster alone.
+            signal.pause()
+        codes = subprocess.check_output(["docker", "wait", *fleets])
+    except KeyboardInterrupt:
+        subprocess.run([*compose, "stop", "fleet"], capture_output=True)  # First, so that it can take leave.
+        codes = subprocess.check_output(["docker", "wait", *fleets]) if fleets else b"0"
+    return max(map(int, codes.split()))
+
+
+def main(arguments):
+    if {"-h", "--help"} & set(arguments):
+        print(__doc__)
+        return 0
+    named = arguments and not arguments[0].startswith("-")
+    folder = Path(arguments.pop(0)) if named else Path(__file__).parent.parent / "docker"
+    if not (compose_file := folder.resolve() / "compose.yaml").is_file():
+        sys.exit(f"error: there is no compose.yaml in {folder}")
+    compose = [*compose_tool(), "--file", str(compose_file)]
+    os.environ.update(variables_for(compose_file))
+    if subprocess.run([*compose, "ps", "--services", "--filter=status=running"], capture_output=True).stdout.strip():
+        sys.exit("error: this testbed is running already; set HOST_PORT to start another beside it")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return run(compose, arguments)
+    finally:
+        subprocess.run([*compose, "down", "--volumes", "--remove-orphans"], capture_output=True)
