@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from functools import partial
@@ -19,6 +19,8 @@ from enb_scheduler.client import Client, Config
 
 _MUST_AGREE = ("sites_digest", "clock", "mcs", "message_bytes", "share_subframes", "reference_signal_dbm")
 _WAITS_PER_PERIOD = 10
+_BUSY_PERIODS = 1.5  # If even the first answer takes this long, the host is busy.
+_PACES_KEPT = 30
 
 
 class RemoteSites:
@@ -34,6 +36,8 @@ class RemoteSites:
         ]
         self.roaming = Roaming(sites, self._ask_all)
         self._all_down_since_s: float | None = None
+        self._paces_s: deque[float] = deque(maxlen=_PACES_KEPT)  # From the end of one wait to the next first answer.
+        self._waited_until_s = math.inf
 
     @property
     def counts(self) -> Counter[str]:
@@ -54,7 +58,7 @@ class RemoteSites:
         for link, (frame, reports) in zip(self._links, questions, strict=True):
             link.ask(frame, reports, quickest_s)
         self._wait_for_answers(asked_s)
-        quickest_s = self._quickest_s()
+        self._waited_until_s = time.monotonic()
         answers = [link.collect(quickest_s) for link in self._links]
         if any(answers):
             self._all_down_since_s = None
@@ -66,7 +70,7 @@ class RemoteSites:
         return answers
 
     def _quickest_s(self) -> float:
-        return min((link.exchange_s() for link in self._links if link.in_service), default=math.inf)
+        return min((link.usual_exchange_s for link in self._links if link.in_service), default=math.inf)
 
     def _wait_for_answers(self, asked_s: float) -> None:
         awaited = [link for link in self._links if link.awaited]
@@ -80,12 +84,19 @@ class RemoteSites:
             if (left_s := give_up_s - time.monotonic()) <= 0:
                 return
             pending = wait(pending, left_s, FIRST_COMPLETED).not_done
-        # A cycle that is on time may take a period, and reports that just missed a tick wait for the next.
-        left_periods = max(1, 2 - (time.monotonic() - asked_s) / self._period_s)
-        for _ in range(math.ceil(left_periods * _WAITS_PER_PERIOD)):  # In steps: our own stall is no cell's fault.
+        self._paces_s.append(time.monotonic() - min(self._waited_until_s, asked_s))
+        steps = math.ceil(self._grace_s(asked_s) / self._period_s * _WAITS_PER_PERIOD)
+        for _ in range(steps):  # In steps, since a stall of our own is no cell's fault.
             pending = wait(pending, self._period_s / _WAITS_PER_PERIOD).not_done
             if not pending:
                 return
+
+    def _grace_s(self, asked_s: float) -> float:
+        """How long after the first answer the others are waited for."""
+        if (slowest_s := max(self._paces_s)) > _BUSY_PERIODS * self._period_s:
+            return min(3 * slowest_s, patience_s(self.config))
+        # A cycle that is on time may take a period, and reports that just missed a tick wait for the next.
+        return max(self._period_s, asked_s + 2 * self._period_s - time.monotonic())
 
     def _require_agreement(self, number: int, config: Config) -> None:
         site = self._sites.all[number]

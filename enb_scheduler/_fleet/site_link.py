@@ -5,9 +5,11 @@ waits for those answers or uses them, but they show when it is fit again.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
+from statistics import fmean
 
 import httpx
 
@@ -19,8 +21,8 @@ from enb_scheduler._traffic.frame import Frame
 from enb_scheduler.client import Config, ServiceError
 
 _SETTLING_CYCLES = 10
-_SLOW_CYCLES = 3  # In a row. A busy host makes any cell slow now and then.
-_MOST_TRIALS = 64
+_SLOW_CYCLES = 5  # In a row. A busy host makes any cell slow now and then.
+_MOST_TRIALS = 32
 _GATEWAY_FAULTS = (502, 504)  # A proxy's word that the cell behind it is gone.
 
 
@@ -32,7 +34,8 @@ class SiteLink:
         self.in_service = True
         self.asking: Future[Grants | str] | None = None  # The grants, or why there are none.
         self._cause, self._failed = "", False
-        self._slow_cycles = self._served_cycles = self._trials_left = 0
+        self._exchanges_s: deque[float] = deque(maxlen=_SLOW_CYCLES)
+        self._served_cycles = self._trials_left = 0
         self._trials_due = 1  # Doubles with each relapse, since every one may cost the other cells a cycle.
 
     @property
@@ -45,12 +48,16 @@ class SiteLink:
         asking = self.asking
         return bool(asking and asking.done() and not asking.exception() and isinstance(asking.result(), Grants))
 
-    def exchange_s(self, round_trips: int = 2) -> float:
+    @property
+    def usual_exchange_s(self) -> float:
+        return fmean(self._exchanges_s or [self._exchange_s()])
+
+    def _exchange_s(self, round_trips: int = 2) -> float:
         """What its last cycle took, with the round trips for the reports and the status."""
         return self.cell.cycle_time_s + round_trips * self.cell.round_trip_s
 
     def ask(self, frame: Frame, reports: Reports, quickest_s: float) -> None:
-        """`quickest_s` is the least `exchange_s` among the cells in service; infinite if there are none."""
+        """`quickest_s` is the least `usual_exchange_s` among the cells in service; infinite if there are none."""
         if self.asking and self.asking.done():
             self._judge_trial(self.asking.result(), quickest_s)
             self.asking = None
@@ -89,22 +96,22 @@ class SiteLink:
         self._served_cycles += 1
         if self._served_cycles % _SETTLING_CYCLES == 0:
             self._trials_due = max(self._trials_due // 2, 1)
-        self._slow_cycles = self._slow_cycles + 1 if self._is_slow(self.exchange_s(), quickest_s) else 0
-        if self._slow_cycles >= _SLOW_CYCLES:
+        self._exchanges_s.append(self._exchange_s())
+        if len(self._exchanges_s) == _SLOW_CYCLES and self._is_slow(min(self._exchanges_s), quickest_s):
             self._suspend(self._slowness())
 
     def _suspend(self, cause: str, failed: bool = False) -> None:
         self.in_service, self._cause, self._failed = False, cause, failed
-        self._slow_cycles = self._served_cycles = 0
+        self._served_cycles = 0
+        self._exchanges_s.clear()
         self._trials_left = self._trials_due = min(self._trials_due, _MOST_TRIALS)
         self._trials_due *= 2
 
     def _judge_trial(self, answer: Grants | str, quickest_s: float) -> None:
         if isinstance(answer, str):
             self._cause, self._failed = answer, True
-        elif self._is_slow(self.exchange_s(round_trips=3), quickest_s):  # Stricter, or one at the limit would flap.
+        elif self._is_slow(self._exchange_s(round_trips=3), quickest_s):  # Stricter, or one at the limit would flap.
             self._cause, self._failed = self._slowness(), False
-            self._trials_left = self._trials_due // 2
         else:
             self._trials_left -= 1
             self.in_service = self._trials_left <= 0 or math.isinf(quickest_s)

@@ -99,9 +99,9 @@ class Road:
         return *np.mean(answered, axis=0), np.median(np.diff(times_s)) * 1000 / PERIOD_MS
 
     def expect_outage(self, caplog):
-        self.drive(5)
-        healthy, failed, periods = self.drive(12)
-        assert (healthy > 0.6, failed, periods < 1.5) == (True, 0, True)
+        eventually(lambda: self.drive(1) and self._logged(caplog), timeout_s=60)
+        healthy, failed, periods = self.drive(9)
+        assert (healthy > 0.6, failed, periods < 2.5) == (True, 0, True)
         assert sum(thread.name == "enb-fleet" for thread in threading.enumerate()) <= 4
         return self._logged(caplog)[0]
 
