@@ -44,6 +44,8 @@ x-cell-settings: &cell-settings
   ENB_ALSO_LOAD:
   ENB_VEHICLE_TOKEN:
   ENB_OPERATOR_TOKEN:
+  ENB_ALLOW_FAULTS:
+  ENB_RECORD:
   ENB_MAX_REPORT_BYTES:
   ENB_MAX_BATCH_BYTES:
   ENB_MAX_NAME_CHARS:
@@ -67,7 +69,7 @@ services:
     - type: bind
       source: ${PWD:-.}
       target: /work
-      read_only: true
+      read_only: false
   fleet:
     <<: *container
     command:

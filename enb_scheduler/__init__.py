@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from enb_scheduler._allocation.library import allocate
     from enb_scheduler._allocation.own.view import Cycle
     from enb_scheduler._allocation.solve import Allocation
+    from enb_scheduler._api.app import create_app
     from enb_scheduler._studies.roads.library import simulate
 
-__all__ = ["ALGORITHMS", "Allocation", "Cycle", "allocate", "simulate"]
+__all__ = ["ALGORITHMS", "Allocation", "Cycle", "allocate", "create_app", "simulate"]
 
 # Each is imported when it is first used, so that the package and `--help` start at once.
 _HOMES = {
@@ -22,6 +23,7 @@ _HOMES = {
     "Allocation": "_allocation.solve",
     "Cycle": "_allocation.own.view",
     "allocate": "_allocation.library",
+    "create_app": "_api.app",
     "simulate": "_studies.roads.library",
 }
 

@@ -17,6 +17,14 @@ def rows_in(old_ids: Sequence[str], ids: Sequence[str]) -> Ints:
     return np.array([old_row.get(vehicle_id, -1) for vehicle_id in ids], dtype=np.intp)
 
 
+def rows_of(old_keys: Ints, keys: Ints) -> Ints:
+    """`rows_in`, for distinct numbers."""
+    rows = np.full(len(keys), -1)
+    _, now, before = np.intersect1d(keys, old_keys, assume_unique=True, return_indices=True)
+    rows[now] = before
+    return rows
+
+
 def carry_over(old: NDArray[Any], old_rows: Ints, fill: float) -> NDArray[Any]:
     """Per-vehicle state in a new order. `old_rows` is -1 for a newcomer, who gets `fill`."""
     new = old.take(old_rows, axis=0) if len(old) else np.empty((len(old_rows), *old.shape[1:]), old.dtype)

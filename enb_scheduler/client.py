@@ -15,10 +15,11 @@ from enb_scheduler._wire import calls, columns, packed
 from enb_scheduler._wire.addresses import is_loopback
 from enb_scheduler._wire.calls import Call
 from enb_scheduler._wire.handovers import Addresses, Handovers, Steps
+from enb_scheduler._wire.in_process import AsgiApp, InProcess
 from enb_scheduler._wire.reports import Report
-from enb_scheduler._wire.responses import Config, Grant, Problem, Schedule, Status
+from enb_scheduler._wire.responses import Config, Explanation, Grant, Problem, Schedule, Status
 
-__all__ = ["AsyncClient", "Client", "Config", "Grant", "Report", "Schedule", "ServiceError", "Status"]
+__all__ = ["AsyncClient", "Client", "Config", "Explanation", "Grant", "Report", "Schedule", "ServiceError", "Status"]
 
 _DEFAULT_URL = "http://127.0.0.1:8000"
 _RETRY_PAUSE_S = 0.1
@@ -42,6 +43,8 @@ class Client:
     A lost connection is retried for `retry_s`, which rides out a restart; after that httpx's
     `TransportError` is raised. Refusals raise `ServiceError`. Loopback never goes through a proxy.
 
+    `transport` is one of httpx's, or an app from `create_app`.
+
     With `sites`, a sites file or each site's address by its name, `report`, `grant` and `detach` follow each
     vehicle's handovers. A vehicle starts at `url`. The token goes to those addresses and no others.
     """
@@ -53,12 +56,14 @@ class Client:
         token: str | None = None,
         timeout_s: float = 90.0,
         retry_s: float = 10.0,
-        transport: httpx.BaseTransport | None = None,
+        transport: httpx.BaseTransport | httpx.ASGITransport | AsgiApp | None = None,
         sites: str | PathLike[str] | Mapping[str, str] | None = None,
     ) -> None:
         options, addresses = _http_options(url, token, timeout_s), _addresses(url, sites)
         loopback, all_direct = _loopback_hosts(url, *addresses.by_site.values())
         direct = {} if transport else {host: httpx.HTTPTransport() for host in loopback}
+        if callable(transport) or isinstance(transport, httpx.ASGITransport):
+            transport = InProcess(transport)
         self._http = httpx.Client(**options, transport=transport, mounts=direct, trust_env=not all_direct)
         self._stream = transport is None  # A user's transport may look at `request.content`.
         self._retry_s, self._url = retry_s, url.rstrip("/")
@@ -99,6 +104,26 @@ class Client:
 
     def status(self) -> Status:
         return self._send(calls.status())
+
+    def explain(self, vehicle_id: str) -> Explanation:
+        """Why it has its latest grant, or none."""
+        return self._send(calls.explain(vehicle_id), self._handovers.url_of(vehicle_id))
+
+    def inject_fault(
+        self,
+        kind: str,
+        vehicle_id: str | None = None,
+        *,
+        times: int = 1,
+        status: int | None = None,
+        delay_ms: float | None = None,
+    ) -> None:
+        """Make a service that allows it "refuse", "delay" or "drop" requests, "deny" grants, or "restart"."""
+        call = calls.inject_fault(kind, vehicle_id, times=times, status=status, delay_ms=delay_ms)
+        self._send(call, self._handovers.url_of(vehicle_id))
+
+    def clear_faults(self) -> None:
+        self._send(calls.clear_faults())
 
     def close(self) -> None:
         self._http.close()
@@ -142,12 +167,14 @@ class AsyncClient:
         token: str | None = None,
         timeout_s: float = 90.0,
         retry_s: float = 10.0,
-        transport: httpx.AsyncBaseTransport | None = None,
+        transport: httpx.AsyncBaseTransport | AsgiApp | None = None,
         sites: str | PathLike[str] | Mapping[str, str] | None = None,
     ) -> None:
         options, addresses = _http_options(url, token, timeout_s), _addresses(url, sites)
         loopback, all_direct = _loopback_hosts(url, *addresses.by_site.values())
         direct = {} if transport else {host: httpx.AsyncHTTPTransport() for host in loopback}
+        if callable(transport):
+            transport = InProcess(transport)
         self._http = httpx.AsyncClient(**options, transport=transport, mounts=direct, trust_env=not all_direct)
         self._retry_s, self._url = retry_s, url.rstrip("/")
         self._handovers = Handovers(self._url, addresses, (ServiceError, httpx.TransportError))
@@ -178,6 +205,24 @@ class AsyncClient:
 
     async def status(self) -> Status:
         return await self._send(calls.status())
+
+    async def explain(self, vehicle_id: str) -> Explanation:
+        return await self._send(calls.explain(vehicle_id), self._handovers.url_of(vehicle_id))
+
+    async def inject_fault(
+        self,
+        kind: str,
+        vehicle_id: str | None = None,
+        *,
+        times: int = 1,
+        status: int | None = None,
+        delay_ms: float | None = None,
+    ) -> None:
+        call = calls.inject_fault(kind, vehicle_id, times=times, status=status, delay_ms=delay_ms)
+        await self._send(call, self._handovers.url_of(vehicle_id))
+
+    async def clear_faults(self) -> None:
+        await self._send(calls.clear_faults())
 
     async def close(self) -> None:
         await self._http.aclose()

@@ -44,6 +44,8 @@ x-cell-settings: &cell-settings
   ENB_ALSO_LOAD:
   ENB_VEHICLE_TOKEN:
   ENB_OPERATOR_TOKEN:
+  ENB_ALLOW_FAULTS:
+  ENB_RECORD:
   ENB_MAX_REPORT_BYTES:
   ENB_MAX_BATCH_BYTES:
   ENB_MAX_NAME_CHARS:
@@ -69,7 +71,7 @@ services:
     - type: bind
       source: ${PWD:-.}
       target: /work
-      read_only: true
+      read_only: false
     - type: bind
       source: ./sites.toml
       target: /sites.toml
@@ -89,7 +91,7 @@ services:
     - type: bind
       source: ${PWD:-.}
       target: /work
-      read_only: true
+      read_only: false
     - type: bind
       source: ./sites.toml
       target: /sites.toml
@@ -109,7 +111,7 @@ services:
     - type: bind
       source: ${PWD:-.}
       target: /work
-      read_only: true
+      read_only: false
     - type: bind
       source: ./sites.toml
       target: /sites.toml

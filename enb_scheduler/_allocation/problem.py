@@ -67,6 +67,7 @@ class Demand:
     message_bytes: Ints  # 0 for nothing, or UNSIZED.
     priority: Ints
     first_subframe: Ints  # The earliest that can carry a packet of the same period, or UNKNOWN.
+    withheld: Bools | None = None  # Gets no grant in this cycle, whatever it asks for.
 
     @classmethod
     def plain(cls, vehicles: int) -> "Demand":
@@ -129,8 +130,9 @@ class Problem:
 
     @cached_property
     def width(self) -> Ints:
-        """(N,) the adjacent subchannels that each vehicle needs; 0 if it is idle."""
-        return subchannels_for(self.pool, self.mcs, self.demand.message_bytes)
+        """(N,) the adjacent subchannels that each vehicle needs; 0 if it is idle, or its grant is withheld."""
+        width = subchannels_for(self.pool, self.mcs, self.demand.message_bytes)
+        return width if self.demand.withheld is None else width * ~self.demand.withheld
 
     @cached_property
     def standing(self) -> Standing | None:

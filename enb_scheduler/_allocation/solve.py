@@ -13,6 +13,7 @@ from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Notes, 
 from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.rotation import admit, serve_the_rest
 from enb_scheduler._allocation.sharing import share_with_the_rest
+from enb_scheduler._allocation.trail import Trail
 from enb_scheduler._allocation.validator import validate, validate_border
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.sizing import capacity_bytes
@@ -61,6 +62,7 @@ class Allocation:
     """One more than that of `previous`."""
     _gains: Gains | None = field(default=None, repr=False)
     _notes: Notes = field(default_factory=Notes, repr=False)
+    _trail: Trail | None = field(default=None, repr=False)
 
 
 def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = False) -> Allocation:
@@ -68,34 +70,42 @@ def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = F
     if algorithm.learns:
         problem = replace(problem, gains=learn(problem))
     board = Board(problem, admit(problem, problem.share_subframes and algorithm.shares))
+    trail = Trail(board.admitted)
     _keep_leased_grants(problem, board)
+    trail.note("lease", board)
     proof = algorithm.place(problem, board)
+    trail.note("algorithm", board)
     if not algorithm.serves_the_rest:
         serve_the_rest(problem, board)
-    shared = _finish(problem, board)
+        trail.note("leftover", board)
+    shared = _finish(problem, board, trail)
     hidden_node_vehicles = None
     while protect_hidden_nodes:
         hidden_node_vehicles, served = separate_hidden_nodes(problem, board), board.served
+        trail.note("hidden-nodes", board)
         serve_the_rest(problem, board)  # A move can open a subframe.
-        shared |= _finish(problem, board)
+        trail.note("leftover", board)
+        shared |= _finish(problem, board, trail)
         if np.array_equal(served, board.served):
             break
     if proof and shared:  # It is about schedules that share nothing. For others, only everyone's best rate is proven.
         proof = Proof(problem.rate_bps.max(axis=1).sum() * (1 + 1e-12))
-    return _validated(problem, board, proof, hidden_node_vehicles)
+    return _validated(problem, board, proof, hidden_node_vehicles, trail)
 
 
 def serve_nobody(problem: Problem) -> Allocation:
-    return _validated(problem, Board(problem, np.zeros(problem.vehicles, dtype=bool)), None, None)
+    return _validated(problem, Board(problem, np.zeros(problem.vehicles, dtype=bool)), None, None, None)
 
 
-def _finish(problem: Problem, board: Board) -> bool:
+def _finish(problem: Problem, board: Board, trail: Trail) -> bool:
     """Choose subchannels, and share if that is allowed. Returns whether that served anybody."""
     _choose_subchannels(problem, board)
+    trail.note(None, board)
     if not problem.share_subframes:
         return False
     served = board.served
     share_with_the_rest(problem, board)
+    trail.note("sharing", board)
     return not np.array_equal(served, board.served)
 
 
@@ -117,8 +127,10 @@ def require_valid(problem: Problem, subframe: Ints, subchannel: Ints) -> None:
         validate_border(subframe, problem.conflicts.positions_m, problem.conflicts.range_m, problem.border)
 
 
-def _validated(problem: Problem, board: Board, proof: Proof | None, hidden_node_vehicles: int | None) -> Allocation:
-    served, idle = board.served, problem.width == 0
+def _validated(
+    problem: Problem, board: Board, proof: Proof | None, hidden_node_vehicles: int | None, trail: Trail | None
+) -> Allocation:
+    served, idle = board.served, problem.demand.message_bytes == 0
     count = problem.width * served
     require_valid(problem, board.subframe, board.subchannel)
     rate_bps = granted_rates_bps(problem.sinr_db, board.subframe, board.subchannel, count, problem.bandwidth_hz)
@@ -135,6 +147,7 @@ def _validated(problem: Problem, board: Board, proof: Proof | None, hidden_node_
         idle=idle,
         cycle=problem.cycle,
         _notes=problem.history.notes,
+        _trail=trail,
         _gains=problem.gains and problem.gains.after(problem.cycle, board.subframe, board.subchannel, count),
     )
 

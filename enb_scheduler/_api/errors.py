@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from http import HTTPStatus
+from http.client import responses
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -29,7 +29,7 @@ class RefusalError(Exception):
     def response(self) -> Response:
         problem = Problem(
             type="about:blank",
-            title=HTTPStatus(self.status).phrase,
+            title=responses.get(self.status, "Error"),
             status=self.status,
             detail=f"{self.field}: {self.cause}" if self.field else self.cause,
             field=self.field,

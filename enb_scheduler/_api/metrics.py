@@ -31,4 +31,8 @@ class Metrics(Collector):
         yield CounterMetricFamily("enb_validation_failures", "Cycles that fell back.", counters.validation_failures)
         yield GaugeMetricFamily("enb_vehicles", "Attached now.", len(cell.vehicles))
         yield GaugeMetricFamily("enb_unserved_vehicles", "In the latest cycle.", cell.published.unserved)
-        yield GaugeMetricFamily("enb_open_waits", "Requests waiting for a cycle.", self._station.open_waits)
+        yield GaugeMetricFamily("enb_open_waits", "Requests waiting for a cycle.", len(self._station.waits))
+        if recorder := self._station.recorder:
+            yield GaugeMetricFamily(
+                "enb_recording", "1 while --record works, 0 once it has stopped.", not recorder.stopped
+            )

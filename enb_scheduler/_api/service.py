@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import weakref
 
 from fastapi import Request, Response
 
@@ -17,9 +18,11 @@ from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.bodies import BodyReader
 from enb_scheduler._cell.cell import PositionNeededError
 from enb_scheduler._cell.outcome import Outcome
+from enb_scheduler._cell.recording.recorder import Recorder
 from enb_scheduler._cell.reports import Reports
-from enb_scheduler._cell.station import Station, Wait
+from enb_scheduler._cell.station import Station
 from enb_scheduler._cell.vehicles import CellFullError
+from enb_scheduler._cell.waits import Wait
 from enb_scheduler._loading import installed
 
 _UNWATCHED_WAIT_S = 0.25  # Nearly all waits end sooner, and a task to watch each would slow the busiest path.
@@ -35,6 +38,14 @@ class Service:
         self.bodies = BodyReader(settings)
         self.decoder = ReportDecoder(settings)
         self.encoder = ScheduleEncoder(self.station)
+        self.clock_missing = settings.clock == "realtime"  # Until the app's lifespan starts it.
+        if settings.record:
+            self.station.recorder = Recorder(settings.record, self.cell, self.station.run_id)
+            weakref.finalize(self, self.station.recorder.close)  # An app may never have a lifespan.
+
+    def restart(self) -> None:
+        self.station.restart()
+        self.live_feed.forget()
 
     def refuse(self, refusal: RefusalError) -> Response:
         self.metrics.refusals.labels(refusal.status).inc()
@@ -61,12 +72,12 @@ class Service:
         return self.cell.published
 
     def _require_room_to_wait(self) -> None:
-        if self.station.open_waits >= self.settings.max_waits:
+        if len(self.station.waits) >= self.settings.max_waits:
             cause = f"at most {self.settings.max_waits} requests may wait for a cycle at once"
             raise RefusalError(429, None, cause, {"Retry-After": "1"})
 
     async def _next_cycle(self, request: Request, using_latest_reports: bool) -> Outcome | None:
-        wait = self.station.wait_for_cycle(using_latest_reports=using_latest_reports)
+        wait = self.station.waits.for_cycle(using_latest_reports=using_latest_reports)
         unwatched_s = min(_UNWATCHED_WAIT_S, self.settings.max_wait_s)
         to_cancel: list[asyncio.Task[None] | asyncio.TimerHandle] = []
 
@@ -81,7 +92,7 @@ class Service:
         finally:
             for pending in to_cancel:
                 pending.cancel()
-            self.station.end_wait(wait)
+            self.station.waits.end(wait)
 
     async def _end_in_time(self, wait: Wait, request: Request, limit_s: float) -> None:
         """At the limit, or as soon as the client hangs up."""
@@ -89,7 +100,7 @@ class Service:
             async with asyncio.timeout(limit_s):
                 while (await request.receive())["type"] != "http.disconnect":
                     pass
-        self.station.end_wait(wait)
+        self.station.waits.end(wait)
 
 
 def _other_algorithms(settings: ServiceSettings) -> dict[str, Algorithm]:

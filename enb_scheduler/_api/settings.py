@@ -1,5 +1,7 @@
 """What the service adds to a cell's settings: where it listens, and its limits."""
 
+from pathlib import Path
+
 from pydantic import Field
 
 from enb_scheduler._cell.settings import CellSettings
@@ -12,8 +14,10 @@ class ServiceSettings(CellSettings):
     port: int = Field(8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one.")
     vehicle_token: str | None = Field(None, pattern=TOKEN_PATTERN, repr=False, description="Needed for all of /v1.")
     operator_token: str | None = Field(
-        None, pattern=TOKEN_PATTERN, repr=False, description="Needed to configure, and to step the clock."
+        None, pattern=TOKEN_PATTERN, repr=False, description="Needed to configure, step the clock and cause faults."
     )
+    allow_faults: bool = Field(False, description="For tests: let the operator cause faults, through /v1/faults.")
+    record: Path | None = Field(None, description="Keep every cycle for `replay`, in a new file or in this folder.")
     max_report_bytes: int = Field(256 * 1024, ge=1, description="Largest report.")
     max_batch_bytes: int = Field(32 * 1024 * 1024, ge=1, description="Largest batch.")
     max_name_chars: int = Field(128, ge=1, description="Longest id or cluster name.")

@@ -3,15 +3,18 @@
 import math
 from collections import ChainMap
 from collections.abc import Mapping
+from dataclasses import replace
 
 from enb_scheduler._allocation.algorithms.registry import FALLBACK, REGISTRY, find_algorithm, name_of, unknown
+from enb_scheduler._allocation.problem import Notes
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.cycle import run_cycle
+from enb_scheduler._cell.faults import Faults
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.reports import Reports, without_position
 from enb_scheduler._cell.settings import CellSettings, require_suitable
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._cell.vehicles import VehicleTable
+from enb_scheduler._cell.vehicles import Roster, VehicleTable
 
 
 class PositionNeededError(ValueError):
@@ -35,11 +38,12 @@ class Cell:
         if self.sites and settings.site is not None:
             self._border = self.sites.border(settings.site, settings.resources.subframes, settings.cluster_range_m)
         self.vehicles = VehicleTable(settings.resources, settings.max_vehicles, settings.expiry_cycles)
+        self.faults = Faults()
         nothing_yet = Snapshot(0, settings, self.algorithm, FALLBACK, self.vehicles.roster(), None)
-        self.published: Outcome = run_cycle(nothing_yet, lambda: math.inf)
+        self.published = self._last = self._blank = run_cycle(nothing_yet, lambda: math.inf)
 
     def submit(self, reports: Reports) -> None:
-        self._require_positions(self.algorithm, reports)
+        self.require_positions(self.algorithm, reports)
         self.vehicles.submit(reports)
 
     def switch_algorithm(self, name: str) -> None:
@@ -47,27 +51,35 @@ class Cell:
         if name not in self.algorithms:
             raise ValueError(unknown(name, self.algorithms))
         require_suitable(name, self.algorithms[name], self.settings.clock)
-        self._require_positions(name, self.vehicles.roster())
+        self.require_positions(name, self.vehicles.roster())
         self.algorithm = name
 
     def take_snapshot(self, cycle: int) -> Snapshot:
-        algorithm, vehicles = self.algorithms[self.algorithm], self.vehicles.take_snapshot()
+        vehicles = self.vehicles.take_snapshot()
+        denied = self.faults.take_denied(vehicles.vehicle_ids) if self.faults.pending else frozenset()
+        return self.snapshot_of(cycle, vehicles, denied)
+
+    def snapshot_of(self, cycle: int, vehicles: Roster, denied: frozenset[str]) -> Snapshot:
+        algorithm = self.algorithms[self.algorithm]
+        strict = self._strict and algorithm.own
         return Snapshot(
-            cycle,
-            self.settings,
-            self.algorithm,
-            algorithm,
-            vehicles,
-            self.published,
-            self._strict and algorithm.own,
-            self._border,
+            cycle, self.settings, self.algorithm, algorithm, vehicles, self._last, strict, self._border, denied
         )
+
+    def publish(self, outcome: Outcome) -> None:
+        self.published = self._last = outcome
 
     def step(self) -> Outcome:
         """Run and publish the next cycle on this thread, with no deadline."""
-        self.published = run_cycle(self.take_snapshot(self.published.cycle + 1), lambda: math.inf)
+        self.publish(run_cycle(self.take_snapshot(self.published.cycle + 1), lambda: math.inf))
         return self.published
 
-    def _require_positions(self, algorithm: str, reports: Reports) -> None:
+    def empty(self) -> None:
+        """Back to the start. Only the last grants are remembered, so that no pair shares a subframe twice running."""
+        self.vehicles.clear()
+        self.algorithm, self.published = self._blank.algorithm, self._blank
+        self._last = replace(self._last, allocation=replace(self._last.allocation, _gains=None, _notes=Notes()))
+
+    def require_positions(self, algorithm: str, reports: Reports) -> None:
         if (self.sites or self.algorithms[algorithm].needs_positions) and (lacking := without_position(reports)):
             raise PositionNeededError("one cell of several" if self.sites else algorithm, lacking[0])

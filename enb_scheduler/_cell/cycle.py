@@ -43,6 +43,7 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
         sharing_would_serve=_sharing_would_serve(problem, allocation, snapshot),
         standing=problem.standing,
         has_belonged=_has_belonged(problem, snapshot),
+        denied=snapshot.denied,
         fallback=fallback,
     )
 

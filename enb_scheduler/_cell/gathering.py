@@ -10,7 +10,7 @@ from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.moves import first_subframes
 from enb_scheduler._allocation.problem import UNKNOWN, UNSERVED, Demand, History, Notes, Problem, Sensing
 from enb_scheduler._allocation.unsensed import fill_unsensed
-from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in
+from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in, rows_of
 from enb_scheduler._cell.leases import NO_LEASE_YET
 from enb_scheduler._cell.outcome import Snapshot
 from enb_scheduler._cell.settings import LinkSettings
@@ -57,6 +57,7 @@ def _demand(snapshot: Snapshot) -> Demand:
         _whole(numbers.message_bytes, UNSIZED if settings.message_bytes is None else settings.message_bytes),
         _whole(numbers.priority, DEFAULT_PRIORITY),
         first_subframes(numbers.arrival_ms, settings.resources, settings.period_ms),
+        np.array([name in snapshot.denied for name in snapshot.vehicles.vehicle_ids]) if snapshot.denied else None,
     )
 
 
@@ -69,11 +70,7 @@ def recall(snapshot: Snapshot) -> tuple[History, Ints]:
     last, count = snapshot.last, len(snapshot.vehicles)
     if last is None:
         return History.blank(count), np.full(count, NO_LEASE_YET)
-    rows = np.full(count, -1)
-    _, now, before = np.intersect1d(
-        snapshot.vehicles.attachments, last.attachments, assume_unique=True, return_indices=True
-    )
-    rows[now] = before
+    rows = rows_of(last.attachments, snapshot.vehicles.attachments)
     leases = carry_over(last.lease_cycles_left, rows, NO_LEASE_YET)
     switched = last.algorithm != snapshot.algorithm_name
     if switched or last.fallback:  # Those were another's choices.

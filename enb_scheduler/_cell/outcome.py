@@ -27,6 +27,7 @@ class Outcome:
     sharing_would_serve: Bools  # Unserved, and only because subframes may not be shared.
     standing: Standing | None  # In one cell of several.
     has_belonged: Bools  # It has been in this cell's area at some time since it attached.
+    denied: frozenset[str]
     fallback: bool  # The algorithm failed, and these grants are the stand-in's.
 
     @cached_property
@@ -48,3 +49,4 @@ class Snapshot:
     last: Outcome | None
     strict: bool = False  # If the algorithm fails, raise.
     border: Border | None = None
+    denied: frozenset[str] = frozenset()  # By a fault that an operator asked for.

@@ -4,6 +4,7 @@ import hashlib
 import json
 import tomllib
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -81,6 +82,15 @@ class Sites:
         """Equal in cells that may run together. Addresses and the order of the sites do not matter."""
         places = sorted((site.name, site.x_m + 0.0, site.y_m + 0.0) for site in self.all)
         return hashlib.sha256(json.dumps([places, *settings]).encode()).hexdigest()[:16]
+
+
+def write_sites(path: Path, sites: Sequence[Site]) -> None:
+    tables = (
+        "[[site]]\n"
+        + "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in site if value is not None)
+        for site in sites
+    )
+    path.write_text("\n".join(tables), encoding="utf-8")
 
 
 def _decode(raw: bytes) -> str:

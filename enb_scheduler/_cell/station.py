@@ -1,4 +1,4 @@
-"""A cell at work on an event loop: its two clocks, its counters, and those who wait for a cycle."""
+"""A cell at work on an event loop: its two clocks, and its counters."""
 
 import asyncio
 import logging
@@ -14,7 +14,10 @@ from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.outcome import Outcome, Snapshot
+from enb_scheduler._cell.recording.deadline import Deadline
+from enb_scheduler._cell.recording.recorder import Recorder
 from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._cell.waits import Waits
 
 # Searches stop this far into the period; the rest is for validation and for the grants to travel.
 _SEARCH_SHARE_OF_PERIOD = 0.5
@@ -22,8 +25,6 @@ _STALL_PERIODS = 5
 _CLOCK_STEP_S = 0.002
 
 logger = logging.getLogger("enb_scheduler")
-
-Wait = asyncio.Future[Outcome | None]  # None: the wait ended without a cycle.
 
 
 @dataclass
@@ -41,21 +42,19 @@ class Station:
 
     def __init__(self, settings: CellSettings, others: Mapping[str, Algorithm] | None = None) -> None:
         self.cell = Cell(settings, others)
-        self.counters = Counters()
-        self.run_id = secrets.token_hex(6)
+        self.counters, self.waits = Counters(), Waits()
+        self.run_id = _new_run_id()
         self.on_publish: list[Callable[[Outcome], None]] = []
-        self._closed = asyncio.Event()
+        self.recorder: Recorder | None = None
         self._period_s = settings.period_s
         self._first_tick_s = self._last_on_time_s = time.monotonic()
         self._origin_s = time.time() if settings.clock == "realtime" else 0.0
-        self._stepping = asyncio.Lock()
-        self._allocating: asyncio.Future[Outcome] | None = None
+        self._last_tick = self._ticks_before_run = 0  # A restart counts its cycles anew, on the same ticks.
+        self._allocating: Future[Outcome] | None = None
         self._stop_searching_s = self._own_started_s = math.inf
-        self._waiting_for_snapshot: set[Wait] = set()
-        self._waiting_for_publication: set[Wait] = set()
 
     def valid_from_s(self, cycle: int) -> float:
-        return round((self._origin_s + cycle * self._period_s) * 1e6) / 1e6
+        return round((self._origin_s + (self._ticks_before_run + cycle) * self._period_s) * 1e6) / 1e6
 
     @property
     def stalled(self) -> bool:
@@ -63,52 +62,40 @@ class Station:
         since_s = self._last_on_time_s if self.cell.settings.clock == "realtime" else self._own_started_s
         return time.monotonic() - since_s > _STALL_PERIODS * self._period_s
 
-    @property
-    def open_waits(self) -> int:
-        return len(self._waiting_for_snapshot) + len(self._waiting_for_publication)
-
-    def wait_for_cycle(self, *, using_latest_reports: bool) -> Wait:
-        """The next cycle to be published or, if asked, the next whose snapshot is still to be taken."""
-        wait: Wait = asyncio.get_running_loop().create_future()
-        (self._waiting_for_snapshot if using_latest_reports else self._waiting_for_publication).add(wait)
-        if self._closed.is_set():
-            self.end_wait(wait)
-        return wait
-
-    def end_wait(self, wait: Wait) -> None:
-        self._waiting_for_snapshot.discard(wait)
-        self._waiting_for_publication.discard(wait)
-        if not wait.done():
-            wait.set_result(None)
-
     async def give_way(self) -> None:
         """For long work on the loop: let the clock tick, and a real-time cycle have the GIL for its search's share."""
         await asyncio.sleep(0)
         left_s = self._stop_searching_s - time.monotonic()
         if self._allocating and not self._allocating.done() and 0 < left_s < math.inf:
-            await asyncio.wait([self._allocating], timeout=left_s)
+            await asyncio.wait([asyncio.wrap_future(self._allocating)], timeout=left_s)
 
-    def close(self) -> None:
-        self._closed.set()
-        for wait in self._waiting_for_snapshot | self._waiting_for_publication:
-            self.end_wait(wait)
+    def restart(self) -> None:
+        """As if the process had been started again: an empty cell, under a new run id."""
+        self.cell.empty()
+        self.counters, self.run_id = Counters(), _new_run_id()
+        if not self.cell.sites:
+            self._ticks_before_run = self._last_tick
+        self.waits.end_all_for_cycles()
 
     async def step(self) -> Outcome | None:
-        """The manual clock. Concurrent calls each get a cycle of their own; None if the station closes first."""
-        stepping, closing = asyncio.create_task(self._step_in_turn()), asyncio.create_task(self._closed.wait())
+        """The manual clock. Concurrent calls each get a cycle of their own; None if the run ends first."""
+        stepping, closing = asyncio.create_task(self._step_in_turn()), self.waits.for_closing()
         try:
             await asyncio.wait([stepping, closing], return_when=asyncio.FIRST_COMPLETED)
             return stepping.result() if stepping.done() else None
         finally:
             stepping.cancel()
-            closing.cancel()
+            self.waits.end(closing)
 
-    async def _step_in_turn(self) -> Outcome:
-        async with self._stepping:
+    async def _step_in_turn(self) -> Outcome | None:
+        async with self.waits.turn():
             return await self._cycle(self.cell.published.cycle + 1, due_s=math.inf)
 
     async def keep_time(self) -> None:
         """The real-time clock. Every tick is counted from the first, so error cannot build up."""
+        if self._last_tick:  # An app's lifespan may be run twice, and its cycles cannot count on.
+            self._last_tick = 0
+            self.restart()
         # Start-up took a while, and its ticks were nobody's loss.
         self._first_tick_s, self._origin_s = time.monotonic(), time.time()
         self._last_on_time_s, cycle = self._first_tick_s, 1
@@ -122,9 +109,9 @@ class Station:
             if now_s - tick_s > self._period_s * _SEARCH_SHARE_OF_PERIOD:
                 upcoming = self._next_tick(now_s)
             else:
-                first_tick_s = self._first_tick_s
+                first_tick_s, self._last_tick = self._first_tick_s, cycle
                 try:
-                    await self._cycle(cycle, due_s=tick_s + self._period_s)
+                    await self._cycle(cycle - self._ticks_before_run, due_s=tick_s + self._period_s)
                 except Exception:
                     logger.exception("cycle %d could not be run", cycle)
                     self.counters.missed_cycles += 1
@@ -150,19 +137,21 @@ class Station:
     def _next_tick(self, now_s: float) -> int:
         return math.ceil((now_s - self._first_tick_s) / self._period_s) + 1
 
-    async def _cycle(self, cycle: int, due_s: float) -> Outcome:
-        started_s = time.monotonic()
+    async def _cycle(self, cycle: int, due_s: float) -> Outcome | None:
+        started_s, run_id = time.monotonic(), self.run_id
+        self.waits.snapshot_taken()
         snapshot = self.cell.take_snapshot(cycle)
-        self._waiting_for_publication |= self._waiting_for_snapshot
-        self._waiting_for_snapshot.clear()
-        self._stop_searching_s = due_s - self._period_s * (1 - _SEARCH_SHARE_OF_PERIOD)
-        self._allocating = _off_the_loop(snapshot, lambda: self._stop_searching_s - time.monotonic())
+        self._stop_searching_s = stop_s = due_s - self._period_s * (1 - _SEARCH_SHARE_OF_PERIOD)
+        deadline = Deadline(lambda: stop_s - time.monotonic())
+        self._allocating = _off_the_loop(snapshot, deadline.noting if self.recorder else deadline.seconds_left)
         self._own_started_s = started_s if snapshot.algorithm.own else math.inf
-        outcome = await self._allocating
+        outcome = await asyncio.wrap_future(self._allocating)
         self._own_started_s = math.inf
+        if run_id != self.run_id:
+            return None
         if self.cell.settings.clock == "realtime":
             self._follow_the_wall_clock()
-        self.cell.published = outcome
+        self.cell.publish(outcome)
         published_s = time.monotonic()
         self.counters.cycles_run += 1
         if published_s > due_s:
@@ -173,14 +162,17 @@ class Station:
         self.counters.cycle_time_ms = (published_s - started_s) * 1000
         for listener in self.on_publish:
             listener(outcome)
-        while self._waiting_for_publication:
-            wait = self._waiting_for_publication.pop()
-            if not wait.done():
-                wait.set_result(outcome)
+        if self.recorder:
+            self.recorder.add(run_id, snapshot, outcome, deadline)
+        self.waits.publish(outcome)
         return outcome
 
 
-def _off_the_loop(snapshot: Snapshot, seconds_left: Callable[[], float]) -> asyncio.Future[Outcome]:
+def _new_run_id() -> str:
+    return secrets.token_hex(6)
+
+
+def _off_the_loop(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Future[Outcome]:
     """On a daemon thread, because an executor would hold up the exit until a stuck algorithm returned."""
     result: Future[Outcome] = Future()
     result.set_running_or_notify_cancel()
@@ -192,4 +184,4 @@ def _off_the_loop(snapshot: Snapshot, seconds_left: Callable[[], float]) -> asyn
             result.set_exception(fault)
 
     threading.Thread(target=work, name="enb-cycle", daemon=True).start()
-    return asyncio.wrap_future(result)
+    return result

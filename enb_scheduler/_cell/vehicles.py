@@ -1,9 +1,11 @@
 """The table of attached vehicles and their latest reports, in columns. Each vehicle has a slot in them."""
 
 import itertools
+import threading
+from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,7 @@ from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._cell.reports import Columns, Numbers, Report, Reports
 from enb_scheduler._sidelink.pool import Pool
 
+_REMEMBERED_CYCLES, _REMEMBERED_VEHICLES = 600, 10_000  # Of those that have left.
 _SLOT = np.dtype(
     [
         ("attachment", np.int64),
@@ -32,6 +35,11 @@ class Roster(Columns):
     attachments: Ints  # New each time an id attaches, so that it inherits nothing from before it left.
 
 
+class Departure(NamedTuple):
+    expired: bool  # Or else detached.
+    cycles_ago: int
+
+
 class CellFullError(ValueError):
     pass
 
@@ -49,6 +57,8 @@ class VehicleTable:
         self._attachments = itertools.count()
         # Age counts cycles that ran, not ticks, so a stall cannot expire a report that was never used.
         self._snapshots = 0
+        self._departed: OrderedDict[str, tuple[bool, int]] = OrderedDict()  # Oldest first: whether expired, and when.
+        self._lock = threading.RLock()  # A test client may call an app from several threads.
 
     def __len__(self) -> int:
         return len(self._slot_of)
@@ -60,26 +70,46 @@ class VehicleTable:
         slot = self._slot_of.get(vehicle_id)
         return None if slot is None else int(self._state["attachment"][slot])
 
+    def departure(self, vehicle_id: str) -> Departure | None:
+        """How a vehicle that is not attached has left, if it did so lately."""
+        expired, snapshot = self._departed.get(vehicle_id, (False, -_REMEMBERED_CYCLES - 1))
+        cycles_ago = self._snapshots - snapshot
+        return Departure(expired, cycles_ago) if cycles_ago <= _REMEMBERED_CYCLES else None
+
     def submit(self, reports: Reports) -> None:
         """Take all of `reports`, in order, or none."""
-        if isinstance(reports, Columns):
-            self._write_columns(self._slots(reports.vehicle_ids), reports)
-        else:
-            for slot, report in zip(self._slots([each.vehicle_id for each in reports]), reports, strict=True):
-                self._write(slot, report)
+        with self._lock:
+            if isinstance(reports, Columns):
+                self._write_columns(self._slots(reports.vehicle_ids), reports)
+            else:
+                for slot, report in zip(self._slots([each.vehicle_id for each in reports]), reports, strict=True):
+                    self._write(slot, report)
 
-    def detach(self, vehicle_id: str) -> None:
-        if (slot := self._slot_of.pop(vehicle_id, None)) is not None:
-            self._free_slots.append(slot)
-            self._clusters[slot], self._by_id = (), None
+    def detach(self, vehicle_id: str, expired: bool = False) -> None:
+        with self._lock:
+            if (slot := self._slot_of.pop(vehicle_id, None)) is not None:
+                self._free_slots.append(slot)
+                self._clusters[slot], self._by_id = (), None
+                self._departed[vehicle_id] = expired, self._snapshots
+                self._departed.move_to_end(vehicle_id)
+                if len(self._departed) > _REMEMBERED_VEHICLES:
+                    self._departed.popitem(last=False)
+
+    def clear(self) -> None:
+        with self._lock:
+            for vehicle_id in self.ids():
+                self.detach(vehicle_id)
+            self._departed.clear()
 
     def take_snapshot(self) -> Roster:
         """Drops the expired."""
-        self._snapshots += 1
-        ids, slots = self._in_order()
-        for row in np.flatnonzero(self._state["reported_at"][slots] < self._snapshots - self._expiry_cycles).tolist():
-            self.detach(ids[row])
-        return self.roster()
+        with self._lock:
+            self._snapshots += 1
+            ids, slots = self._in_order()
+            too_old = self._state["reported_at"][slots] < self._snapshots - self._expiry_cycles
+            for row in np.flatnonzero(too_old).tolist():
+                self.detach(ids[row], expired=True)
+            return self.roster()
 
     def roster(self) -> Roster:
         ids, slots = self._in_order()

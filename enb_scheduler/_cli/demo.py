@@ -1,14 +1,11 @@
-import contextlib
-import socket
-import tempfile
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.transport.local_sites import serve_sites
 from enb_scheduler._api.transport.server import Server
-from enb_scheduler._cell.sites import Site, Sites
+from enb_scheduler._cell.sites import Sites
 from enb_scheduler._cli.emulate import drive
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.serve import announce
@@ -17,7 +14,7 @@ from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.remote_sites import connect_to_sites
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._studies.roads.results import ResultSettings
-from enb_scheduler._testbed.site_plan import lay_sites, write_sites
+from enb_scheduler._testbed.site_plan import lay_sites
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
@@ -53,23 +50,9 @@ def demo(
 
 
 def _several_cells(settings: ServiceSettings, traffic: Traffic, fleet: FleetSettings) -> None:
-    places_m = lay_sites(traffic).tolist()
-    with contextlib.ExitStack() as held:
-        ports = [held.enter_context(socket.create_server((settings.host, 0))).getsockname()[1] for _ in places_m]
-    sites = [
-        Site(name=f"cell-{number}", url=f"http://{settings.host}:{port}", x_m=x_m, y_m=y_m)
-        for number, (port, (x_m, y_m)) in enumerate(zip(ports, places_m, strict=True), start=1)
-    ]
-    with contextlib.ExitStack() as stack:
-        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "sites.toml")
-        write_sites(path, sites)
-        servers = [
-            Server(settings.model_copy(update={"sites": path, "site": site.name, "port": port}))
-            for site, port in zip(sites, ports, strict=True)
-        ]
+    places_m = {f"cell-{number}": (x_m, y_m) for number, (x_m, y_m) in enumerate(lay_sites(traffic).tolist(), start=1)}
+    with serve_sites(settings, places_m) as (path, servers), connect_to_sites(Sites(path), None, retry_s=10) as remote:
         for server in servers:
-            stack.enter_context(server.in_background())
             announce(server)
-        print(f"Open {sites[0].url} in a browser; it links to its neighbours. Ctrl-C ends the demo.", flush=True)
-        remote = stack.enter_context(connect_to_sites(Sites(path), None, retry_s=10))
+        print(f"Open {servers[0].url} in a browser; it links to its neighbours. Ctrl-C ends the demo.", flush=True)
         drive(Emulator(remote, traffic, fleet, settings.seed), ResultSettings())

@@ -15,6 +15,7 @@ SUMMARIES = {
     "simulate": "Compare algorithms on identical traffic, with no HTTP and no clock.",
     "reproduce": "Reproduce the paper's Figures 7 to 10.",
     "sites": "Lay several cells along a scenario or a trace.",
+    "replay": "Run a recording's cycles again, and compare the grants.",
     "trace": "Say what a mobility file holds.",
 }
 

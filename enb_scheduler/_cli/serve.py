@@ -16,6 +16,8 @@ def serve(settings: Annotated[ServiceSettings, Flags("eNodeB")]) -> None:
     server = Server(settings)
     announce(server)
     print_notes(settings.notes)
+    if recorder := server.service.station.recorder:
+        print_notes([f"Recording to {recorder.path}"])
     favour_the_clock()
     with contextlib.suppress(KeyboardInterrupt):
         server.serve_until_stopped()

@@ -12,10 +12,9 @@ from urllib.request import url2pathname
 import yaml
 
 from enb_scheduler._arrays import Floats
-from enb_scheduler._cell.sites import Site
+from enb_scheduler._cell.sites import Site, write_sites
 from enb_scheduler._testbed import services
 from enb_scheduler._testbed.services import CELL_PORT, Service
-from enb_scheduler._testbed.site_plan import write_sites
 from enb_scheduler._traffic.traffic import TrafficSettings
 
 VariablesOf = Callable[[str], Sequence[str]]  # From a command's name to all that it reads.

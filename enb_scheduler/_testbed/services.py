@@ -47,7 +47,7 @@ def cell(number: int, first_port: int, settings: Mapping[str, str | None], site:
         "environment": settings,
         "ports": [f"127.0.0.1:${{{variable}:-{first_port + number - 1}}}:{CELL_PORT}"],
         "restart": "on-failure",
-        **_files(writable=False, extra=[bind("./sites.toml", "/sites.toml")] if site else []),
+        **_files([bind("./sites.toml", "/sites.toml")] if site else []),
     }
 
 
@@ -57,7 +57,7 @@ def fleet(cells: Sequence[str], settings: Mapping[str, str | None], mounts: Sequ
         "environment": {**settings, **_NO_PROXY},
         "healthcheck": {"disable": True},
         "depends_on": {name: {"condition": "service_healthy"} for name in cells},
-        **_files(writable=True, extra=[bind("./sites.toml", "/sites.toml"), *mounts] if sites else mounts),
+        **_files([bind("./sites.toml", "/sites.toml"), *mounts] if sites else mounts),
     }
 
 
@@ -102,6 +102,6 @@ def literal(text: str) -> str:
     return text.replace("$", "$$")
 
 
-def _files(writable: bool, extra: Sequence[Service]) -> Service:
+def _files(extra: Sequence[Service]) -> Service:
     """The folder that the user starts from is the container's too, so a relative path means the same in both."""
-    return {"working_dir": "/work", "volumes": [bind("${PWD:-.}", "/work", writable), *extra]}
+    return {"working_dir": "/work", "volumes": [bind("${PWD:-.}", "/work", writable=True), *extra]}

@@ -1,16 +1,12 @@
-"""Lays sites over traffic, and writes the sites file."""
+"""Lays sites over traffic."""
 
 import itertools
-import json
 import math
-from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from enb_scheduler._arrays import Floats
-from enb_scheduler._cell.sites import Site
 from enb_scheduler._traffic.traffic import Traffic
 
 FREEWAY_SPACING_M, TOWN_SPACING_M = 1732.0, 500.0  # TR 36.885
@@ -35,11 +31,3 @@ def lay_sites(traffic: Traffic, spacing_m: float | None = None) -> Floats:
     sites_m = ((low_m + high_m) / 2 + grid * spacing_m + [0, _OFF_THE_ROAD_M * (counts[1] == 1)]) @ axes
     used: Floats = sites_m[np.unique(KDTree(sites_m).query(spots_m)[1])].round(1) + 0.0
     return used
-
-
-def write_sites(path: Path, sites: Sequence[Site]) -> None:
-    tables = (
-        "[[site]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in site if value is not None)
-        for site in sites
-    )
-    path.write_text("\n".join(tables), encoding="utf-8")

@@ -9,7 +9,7 @@ import msgspec
 
 from enb_scheduler._wire import columns, packed
 from enb_scheduler._wire.reports import Report, batch_body, report_body
-from enb_scheduler._wire.responses import Config, Grant, Schedule, Status
+from enb_scheduler._wire.responses import Config, Explanation, Grant, Schedule, Status
 
 TOKEN_PATTERN = "^[!-~]+$"  # What a header can carry: printable ASCII without blanks.
 
@@ -45,6 +45,20 @@ def grant(vehicle_id: str, after: int | None) -> Call[Grant]:
 
 def detach(vehicle_id: str) -> Call[None]:
     return Call("DELETE", _vehicle_path(vehicle_id), lambda status, body: None)
+
+
+def explain(vehicle_id: str) -> Call[Explanation]:
+    path = f"{_vehicle_path(vehicle_id)}/explanation"
+    return Call("GET", path, lambda status, body: Explanation.model_validate_json(body))
+
+
+def inject_fault(kind: str, vehicle_id: str | None, **details: float | None) -> Call[None]:
+    fields = _query(kind=kind, vehicle_id=vehicle_id, **details)
+    return Call("POST", "/v1/faults", lambda status, body: None, body=msgspec.json.encode(fields), repeatable=False)
+
+
+def clear_faults() -> Call[None]:
+    return Call("DELETE", "/v1/faults", lambda status, body: None)
 
 
 def schedule(after: int | None) -> Call[Schedule]:

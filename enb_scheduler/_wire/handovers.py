@@ -52,6 +52,11 @@ class Handovers:
             with contextlib.suppress(*self._passing_faults):
                 yield place.old_url, calls.detach(vehicle_id)
 
+    def url_of(self, vehicle_id: str | None) -> str:
+        """The cell that a vehicle last reported to."""
+        place = None if vehicle_id is None else self._places.get(str(vehicle_id))
+        return place.url if place else self._first_url
+
     def _find_ports(self) -> Steps[None]:
         site, urls = (yield self._first_url, calls.config()).site, self._sites.by_site
         self._sites = Addresses(moved_with(urls, site, self._first_url) if site in urls else {})

@@ -53,6 +53,23 @@ class Grant(_Timed):
     handover_to: str | None = Field(None, description="The name of the site to report to from now on.")
 
 
+class Explanation(BaseModel):
+    """Why a vehicle has its grant of the latest cycle, or none."""
+
+    vehicle_id: str
+    grant: Grant
+    decided_by: str = Field(
+        description="The rule or stage: algorithm, lease, leftover, sharing, hidden-nodes, fallback, overload, "
+        "conflict, border, fault, idle or pending. More may be added.",
+        examples=["overload"],
+    )
+    detail: str = Field(description="The same in words.")
+    blocked_by: list[str] = Field(description="The vehicles in conflict with it that hold a subframe.")
+    open_subframes: int | None = Field(description="How many are neither theirs nor another cell's; null if pending.")
+    waited_cycles: int = Field(description="How many times running it has gone unserved.")
+    lease_cycles_left: int = Field(description="For how many more cycles it is due to keep this resource.")
+
+
 class Schedule(_Timed):
     """All grants of one cycle."""
 
@@ -125,6 +142,7 @@ class Status(BaseModel):
     validation_failures: int = Field(description="Cycles whose algorithm raised or made a conflict.")
     cycle_time_ms: float = Field(description="Of the last cycle, from snapshot to publication.")
     clock_steps: int = Field(0, description="Times that the wall clock jumped, and the grants' times with it.")
+    recording: bool | None = Field(None, description="With --record: false once the recording has stopped.")
 
 
 class Health(BaseModel):

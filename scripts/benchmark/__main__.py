@@ -14,6 +14,7 @@ import image
 import load
 import memory
 import page
+import unused
 from harness import noting_stolen_time
 
 SECTIONS = {
@@ -31,6 +32,7 @@ SECTIONS = {
     "page": page.watching_a_thousand_vehicles,
     "stop": load.sigterm_with_waits_open,
     "crowd": memory.ten_thousand_together,
+    "unused": unused.against_the_latest_release,
     "image": image.building_again,
     "soak": memory.endless_coming_and_going,
 }

@@ -13,8 +13,7 @@ from enb_scheduler import allocate
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._cell.sites import Site
-from enb_scheduler._testbed.site_plan import write_sites
+from enb_scheduler._cell.sites import Site, write_sites
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from harness import channel, freeway
 from release import RELEASE, module

@@ -1,4 +1,4 @@
-"""The first release, unpacked from git beside the checkout."""
+"""Releases, unpacked from git beside the checkout."""
 
 import atexit
 import functools
@@ -11,20 +11,21 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-COMMIT = "4339bc9"
-OURS, RELEASE = "enb_scheduler", "enb_release"  # Under another name, so that one process can import both.
+OURS, RELEASE, LATEST = "enb_scheduler", "enb_release", "enb_latest"  # So that one process can import them all.
+COMMITS = {RELEASE: "4339bc9", LATEST: "2d0f7b0"}
 
 
 @functools.cache
 def release_folder():
-    archive = subprocess.check_output(["git", "archive", COMMIT, OURS], cwd=Path(__file__).parents[2])
     folder = tempfile.TemporaryDirectory()
     atexit.register(folder.cleanup)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        for member in filter(tarfile.TarInfo.isfile, files):
-            path = Path(folder.name, member.name.replace(OURS, RELEASE))
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(files.extractfile(member).read().replace(OURS.encode(), RELEASE.encode()))
+    for package, commit in COMMITS.items():
+        archive = subprocess.check_output(["git", "archive", commit, OURS], cwd=Path(__file__).parents[2])
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            for member in filter(tarfile.TarInfo.isfile, files):
+                path = Path(folder.name, member.name.replace(OURS, package))
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(files.extractfile(member).read().replace(OURS.encode(), package.encode()))
     sys.path.append(folder.name)
     os.environ["PYTHONPATH"] = folder.name  # For its commands.
     return folder.name

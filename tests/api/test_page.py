@@ -242,6 +242,20 @@ def test_a_cell_shows_its_border_and_links_to_its_neighbours(page, start, tmp_pa
     expect(page.locator("#site a").first).to_have_attribute("href", "http://s0.invalid/")
 
 
+def test_the_chosen_vehicle_is_explained(page, start):
+    http = start(subframes=1)
+    report(http, "<b>a/b".replace("/", "%2F"), clusters=["x"])
+    report(http, "urgent", clusters=["x"], priority=1)
+    step(http)
+    page.goto(str(http.base_url))
+    page.fill("#find", "<b>a/b")
+    expect(page.locator("#why")).to_contain_text(
+        "blocked by 1 vehicle, and has 0 subframes open. It has waited 1 cycle."
+    )
+    step(http)
+    expect(page.locator("#why")).to_contain_text("It has waited 2 cycles.")
+
+
 def test_links_to_neighbours_move_with_a_testbeds_ports(page, start):
     http = start(sites=ROOT / "docker" / "three-cells" / "sites.toml", site="cell-1")
     page.goto(str(http.base_url))

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 
+import httpx
 import pytest
 import typer
 
@@ -43,8 +44,22 @@ def test_the_readmes_curl_exchange(localised):
 
 
 def test_the_readmes_client(localised):
-    (example,) = blocks(README, "python")
-    assert run(sys.executable, "-c", localised(example)).split()[0] == "granted"
+    assert run(sys.executable, "-c", localised(blocks(README, "python")[0])).split()[0] == "granted"
+
+
+def test_the_testing_guide_passes_in_a_folder_of_its_own_under_xdist(tmp_path):
+    examples = [*blocks(ROOT / "docs" / "testing.md", "python"), blocks(README, "python")[1]]
+    (tmp_path / "test_vehicles.py").write_text("\n\n".join(examples))
+    command = [sys.executable, "-m", "pytest", "-q", "-n2", "--strict-markers", "-Werror"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert "6 passed" in done.stdout, done.stdout
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+def test_the_testing_guides_curl(enodeb):
+    (command,) = blocks(ROOT / "docs" / "testing.md", "sh")
+    assert run("sh", "-c", command.replace("http://127.0.0.1:8000", enodeb.url)) == ""
+    assert httpx.get(f"{enodeb.url}/v1/vehicles/car-7/grant").status_code == 429
 
 
 def test_the_readmes_first_command_reaches_the_demo():

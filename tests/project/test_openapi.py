@@ -9,7 +9,7 @@ def test_the_stored_spec_is_current(http):
 
 
 def test_the_examples_are_accepted_and_errors_have_one_shape(start):
-    http = start(subframes=2, subchannels=2)
+    http = start(subframes=2, subchannels=2, allow_faults=True)
     examples = 0
     for path, operations in http.get("/openapi.json").json()["paths"].items():
         for method, operation in operations.items():

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from enb_scheduler import simulate
+from tests.support import cli
 
 STORED = Path(__file__).parent / "stored"
 
@@ -24,3 +25,8 @@ def test_a_sites_file_of_version_1_is_served(start):
         "y_m": 35,
         "page_url": "http://127.0.0.1:8003",
     }
+
+
+def test_a_recording_of_version_1_gives_its_grants():
+    summary = json.loads(cli("replay", STORED / "recording-1.rec", "--json").stdout)
+    assert (summary["cycles"], summary["differing_cycles"], summary["notes"]) == (12, 0, [])

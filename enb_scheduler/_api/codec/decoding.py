@@ -63,7 +63,7 @@ class ReportDecoder:
     def single(self, vehicle_id: str, media_type: str, body: bytes) -> Report:
         json, values = _unpack(media_type, body)
         _require_blocks(values, reports=1)
-        self._require_name("vehicle_id", vehicle_id)
+        self.require_name("vehicle_id", vehicle_id)
         rest, sinr_db = self._sinr.lift_out(json) if values is None else (json, values[0])
         if report := self._quick.read(rest, None if sinr_db is None else self._sinr.checked(sinr_db), vehicle_id):
             return report
@@ -125,14 +125,14 @@ class ReportDecoder:
         return fields, block
 
     def _report(self, vehicle_id: str, fields: VehicleReport, sinr_db: Floats | None) -> Report:
-        self._require_name("vehicle_id", vehicle_id)
+        self.require_name("vehicle_id", vehicle_id)
         if fields.clusters is None and fields.position is None:
             raise RefusalError(422, "clusters", "a report needs clusters or position")
         clusters = fields.clusters or ()
         if len(clusters) > self._limits.max_clusters:
             raise RefusalError(422, "clusters", f"at most {self._limits.max_clusters}; got {len(clusters)}")
         for index, name in enumerate(clusters):
-            self._require_name(f"clusters[{index}]", name)
+            self.require_name(f"clusters[{index}]", name)
         position_m = self._position_m(fields.position) if fields.position else None
         if (fields.arrival_ms or 0) >= self._limits.period_ms:
             raise RefusalError(422, "arrival_ms", f"must be below the period of {self._limits.period_ms:g} ms")
@@ -156,7 +156,7 @@ class ReportDecoder:
         except TooLargeError as error:
             raise RefusalError(422, "message_bytes", str(error)) from None
 
-    def _require_name(self, field: str, name: str) -> None:
+    def require_name(self, field: str, name: str) -> None:
         if not 0 < len(name) <= self._limits.max_name_chars:
             raise RefusalError(422, field, f"must have 1 to {self._limits.max_name_chars} characters; got {len(name)}")
 

@@ -13,17 +13,12 @@ from fastapi import Request, Response
 from enb_scheduler._allocation.border import STAYING
 from enb_scheduler._api.transport.bodies import JSON
 from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._cell.explanation import PENDING, Verdict, blockers, count_open_subframes, verdict_on
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station
 from enb_scheduler._wire import columns
 from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 
-_NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it goes before its equals in the next cycle"
-_LEFT_OUT = "the algorithm gave it no resource"
-_OVERSTAYED = "it has stayed too long after its handover; it is in the area of the site in handover_to"
-_WRONG_CELL = "it has reported to the wrong cell; it is in the area of the site in handover_to"
-_NO_SHARE = "where it is, so many sites are equally near that this one has no share of the subframes"
-_FAULT = "the algorithm failed in this cycle, and its stand-in found no safe resource"
 _WANTS_COLUMNS = re.compile(re.escape(columns.MEDIA_TYPE) + r"\s*(?!;\s*q=0(\.0*)?\s*(,|$))(;|,|$)", re.IGNORECASE)
 _VARY = {"Vary": "Accept"}
 
@@ -67,6 +62,27 @@ class ScheduleEncoder:
         row = outcome.row_of_attachment.get(attachment)
         return _Grant(*self._timing(outcome), vehicle_id, "pending") if row is None else self._grants(outcome)[row]
 
+    def explanation(self, outcome: Outcome, vehicle_id: str, attachment: int) -> dict[str, Any]:
+        answer = {"vehicle_id": vehicle_id, "grant": self.grant(outcome, vehicle_id, attachment)}
+        if (row := outcome.row_of_attachment.get(attachment)) is None:
+            nothing: dict[str, Any] = {
+                "blocked_by": [],
+                "open_subframes": None,
+                "waited_cycles": 0,
+                "lease_cycles_left": 0,
+            }
+            return answer | PENDING._asdict() | nothing
+        settings = self._station.cell.settings
+        blocking = blockers(outcome, row, settings.cluster_range_m)
+        return {
+            **answer,
+            **self._verdict(outcome, row)._asdict(),
+            "blocked_by": [outcome.vehicle_ids[other] for other in blocking.tolist()],
+            "open_subframes": count_open_subframes(outcome, row, blocking, settings.resources.subframes),
+            "waited_cycles": outcome.allocation.waited_cycles.item(row),
+            "lease_cycles_left": max(outcome.lease_cycles_left.item(row), 0),
+        }
+
     def schedule(self, outcome: Outcome, request: Request) -> Response:
         if _WANTS_COLUMNS.search(request.headers.get("accept", "")):
             return Response(self._in_columns(outcome), headers=_VARY, media_type=columns.MEDIA_TYPE)
@@ -107,7 +123,7 @@ class ScheduleEncoder:
         reason: list[str | None] = [None] * count
         for row in np.flatnonzero(~granted).tolist():
             status[row], reason[row] = (
-                ("idle", None) if allocation.idle[row] else ("unserved", self._reason(outcome, row))
+                ("idle", None) if allocation.idle[row] else ("unserved", self._verdict(outcome, row).detail)
             )
         handover_to: list[str | None] = [None] * count
         if outcome.standing and cell.sites:
@@ -127,14 +143,13 @@ class ScheduleEncoder:
             "handover_to": handover_to,
         }
 
-    def _reason(self, outcome: Outcome, row: int) -> str:
-        if outcome.standing and not outcome.standing.allowed[row].any():
-            if not outcome.standing.overstayed[row]:
-                return _NO_SHARE
-            return _OVERSTAYED if outcome.has_belonged[row] else _WRONG_CELL
-        own = self._station.cell.algorithms[outcome.algorithm].own
-        reason = _FAULT if outcome.fallback else _LEFT_OUT if own else _NO_ROOM
-        return reason + SHARING_WOULD_SERVE if outcome.sharing_would_serve[row] else reason
+    def _verdict(self, outcome: Outcome, row: int) -> Verdict:
+        verdict = verdict_on(outcome, row, self._station.cell.algorithms[outcome.algorithm].own)
+        return (
+            verdict._replace(detail=verdict.detail + SHARING_WOULD_SERVE)
+            if outcome.sharing_would_serve[row]
+            else verdict
+        )
 
 
 def _or_null(values: Ints | Floats, given: Bools) -> list[Any]:

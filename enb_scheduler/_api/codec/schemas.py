@@ -1,6 +1,6 @@
 """The shapes of request bodies. Limits that are settings are checked in `decoding`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
@@ -66,6 +66,16 @@ class Batch(_Body):
     """All taken, in order, or none."""
 
     reports: list[FleetReport]
+
+
+class FaultRequest(_Body):
+    """refuse, delay and drop count requests, and deny counts cycles. restart happens at once."""
+
+    kind: Literal["refuse", "delay", "drop", "deny", "restart"]
+    vehicle_id: Name | None = Field(None, description="Left out: any vehicle, and batches too.")
+    times: Annotated[int, Field(ge=1, le=100_000), _WHOLE] = 1
+    status: Annotated[int, Field(ge=400, le=599), _WHOLE] | None = Field(None, description="For refuse. Left out: 503.")
+    delay_ms: float | None = Field(None, ge=0, le=60_000, allow_inf_nan=False, description="For delay.")
 
 
 class ConfigChange(_Body):

@@ -42,6 +42,9 @@ class LiveFeed:
             "history": [entry for entry in self._history if entry["cycle"] > since_cycle],
         }
 
+    def forget(self) -> None:
+        self._history.clear()
+
     def _record(self, outcome: Outcome) -> None:
         allocation = outcome.allocation
         rate_bps, bound_bps = allocation.rate_bps[~allocation.idle], allocation.upper_bound_bps

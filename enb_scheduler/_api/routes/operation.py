@@ -26,7 +26,7 @@ async def step(request: Request) -> Response:
         raise RefusalError(409, "clock", "the real-time clock runs its own cycles; start with --clock manual")
     outcome = await service.station.step()
     if outcome is None:
-        raise RefusalError(503, None, "the service stopped before the cycle was done")
+        raise RefusalError(503, None, "the service stopped or restarted before the cycle was done")
     return service.encoder.schedule(outcome, request)
 
 
@@ -72,6 +72,7 @@ async def status(request: Request) -> Status:
         run_id=station.run_id,
         cycle=station.cell.published.cycle,
         vehicles=len(station.cell.vehicles),
+        recording=station.recorder and not station.recorder.stopped,
         **asdict(station.counters),
     )
 

@@ -12,7 +12,7 @@ from enb_scheduler._api.errors import RefusalError
 from enb_scheduler._api.routes.spec import BODY_REFUSALS, IN_COLUMNS, REPORT_EXAMPLES, refusals, request_body
 from enb_scheduler._api.service import Service, service_of
 from enb_scheduler._cell.outcome import Outcome
-from enb_scheduler._wire.responses import Accepted, Grant, Schedule
+from enb_scheduler._wire.responses import Accepted, Explanation, Grant, Schedule
 
 router = APIRouter(prefix="/v1", tags=["vehicles"])
 
@@ -46,6 +46,14 @@ async def grant(request: Request, vehicle_id: EncodedId, after: After = None) ->
     service, vehicle_id = service_of(request), _decode_id(vehicle_id)
     _attachment(service, vehicle_id)  # An unknown vehicle need not wait to hear so.
     return _grant_response(service, await service.cycle_after(request, after), vehicle_id, 200)
+
+
+@router.get("/vehicles/{vehicle_id}/explanation", response_model=Explanation, responses=refusals(404, 422))
+async def explanation(request: Request, vehicle_id: EncodedId) -> Response:
+    """Why the vehicle has that grant, or none."""
+    service, vehicle_id = service_of(request), _decode_id(vehicle_id)
+    attachment = _attachment(service, vehicle_id)
+    return json_response(service.encoder.explanation(service.cell.published, vehicle_id, attachment))
 
 
 @router.delete("/vehicles/{vehicle_id}", status_code=204, responses=refusals(404, 422))
@@ -96,8 +104,17 @@ def _decode_id(encoded: str) -> str:
 def _attachment(service: Service, vehicle_id: str) -> int:
     attachment = service.cell.vehicles.attachment(vehicle_id)
     if attachment is None:
-        raise RefusalError(404, "vehicle_id", "unknown, detached or expired; a report attaches it")
+        raise RefusalError(404, "vehicle_id", f"{_absence(service, vehicle_id)}; a report attaches it")
     return attachment
+
+
+def _absence(service: Service, vehicle_id: str) -> str:
+    if (departure := service.cell.vehicles.departure(vehicle_id)) is None:
+        return "unknown in this run, or gone for long"
+    when = {0: "in the latest cycle", 1: "1 cycle ago"}.get(departure.cycles_ago, f"{departure.cycles_ago} cycles ago")
+    if departure.expired:
+        return f"expired {when}, since a report serves for only {service.settings.expiry_cycles} (--expiry-cycles)"
+    return f"detached {when}"
 
 
 def _grant_response(service: Service, outcome: Outcome, vehicle_id: str, status: int) -> Response:

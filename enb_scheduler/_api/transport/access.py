@@ -10,7 +10,7 @@ from enb_scheduler._api.errors import RefusalError
 from enb_scheduler._api.settings import ServiceSettings
 
 _GUARDED_PREFIXES = ("/v1/", "/live/")
-_OPERATOR_ONLY = {("PATCH", "/v1/config"), ("POST", "/v1/cycles")}
+_OPERATOR_ONLY = {("PATCH", "/v1/config"), ("POST", "/v1/cycles"), ("POST", "/v1/faults"), ("DELETE", "/v1/faults")}
 _READ_ONLY_METHODS = ("GET", "HEAD", "OPTIONS")
 
 
@@ -25,6 +25,7 @@ def exposure_warning(settings: ServiceSettings, address: str) -> str | None:
     if settings.vehicle_token or ipaddress.ip_address(address).is_loopback:
         return None
     exposed = "report and detach vehicles" if settings.operator_token else "report, detach vehicles and reconfigure"
+    exposed += ", and cause faults" * (settings.allow_faults and not settings.operator_token)
     return (
         f"listening on {address}, where anyone who reaches it can {exposed}; see --vehicle-token and --operator-token"
     )

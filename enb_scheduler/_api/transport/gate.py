@@ -1,49 +1,66 @@
-"""What comes before FastAPI: the connection limit, the access check, and a shortcut for the busiest route."""
+"""What comes before FastAPI: the connection limit, the access check, faults, and a shortcut for the busiest route."""
 
 import re
+from urllib.parse import quote
 
-from fastapi import Request
+from fastapi import FastAPI, Request
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from enb_scheduler._api.errors import RefusalError, as_refusal
 from enb_scheduler._api.routes import vehicles
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.transport.access import require_access
-from enb_scheduler._api.transport.connections import Connections
+from enb_scheduler._api.transport.faults import with_fault
 
 _REPORT_PATH = re.compile("/v1/vehicles/([^/]+)/reports")
 _ALWAYS_ANSWERED = ("/healthz", "/readyz", "/metrics")
 _WAIT_BY_QUERY = {b"": False, b"wait=true": True}
+_NO_CLOCK = "the real-time clock runs within the app's lifespan; use `with TestClient(app)`, or the manual clock"
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, service: Service, connections: Connections) -> None:
-        self._app, self._service, self._connections = app, service, connections
+    def __init__(self, app: FastAPI, routes: ASGIApp, service: Service) -> None:
+        self._app, self._routes, self._service, self._faults = app, routes, service, service.cell.faults
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        handler: ASGIApp = self._app
+        handler = self._routes
         if scope["type"] == "http":
+            scope = _as_routes_take_it(scope)
             scope["app"] = self._app
-            if scope["method"] == "HEAD":  # On a copy, so that uvicorn still leaves the body out.
-                scope = {**scope, "method": "GET"}
             try:
-                if not scope["state"]["connection_admitted"] and scope["path"] not in _ALWAYS_ANSWERED:
-                    raise self._connections.too_many()
-                require_access(scope, self._service.settings)
+                self._admit(scope)
+                if self._faults.pending:
+                    send = with_fault(self._service, scope, send)
                 handler = await self._route(scope, receive)
             except RefusalError as refusal:
                 handler = self._service.refuse(refusal)
             except Exception as fault:
                 await self._service.refuse(as_refusal(fault))(scope, receive, send)
-                raise  # For uvicorn to log.
+                raise  # For the server to log.
         await handler(scope, receive, send)
 
+    def _admit(self, scope: Scope) -> None:
+        if (too_many := scope.get("state", {}).get("too_many_connections")) and scope["path"] not in _ALWAYS_ANSWERED:
+            raise too_many()
+        require_access(scope, self._service.settings)
+        if self._service.clock_missing and scope["path"].startswith("/v1/"):
+            raise RefusalError(503, "clock", _NO_CLOCK)
+
     async def _route(self, scope: Scope, receive: Receive) -> ASGIApp:
-        if scope["path"].startswith("/v1/vehicles/"):
-            scope["path"] = scope["raw_path"].decode("latin-1")  # Still encoded, so that an id may hold a "/".
-            report = _REPORT_PATH.fullmatch(scope["path"])
-            wait = _WAIT_BY_QUERY.get(scope["query_string"])
-            if report and wait is not None and scope["method"] == "POST":
-                # The route's own function. Getting there through FastAPI costs more than the report does.
-                return await vehicles.report(Request(scope, receive), report[1], wait)
-        return self._app
+        report, wait = _REPORT_PATH.fullmatch(scope["path"]), _WAIT_BY_QUERY.get(scope["query_string"])
+        if report and wait is not None and scope["method"] == "POST" and not self._app.user_middleware:
+            # The route's own function. Getting there through FastAPI costs more than the report does.
+            return await vehicles.report(Request(scope, receive), report[1], wait)
+        return self._routes
+
+
+def _as_routes_take_it(scope: Scope) -> Scope:
+    """On a copy wherever the server must still see the original, as it must to leave out the body after HEAD."""
+    if scope["method"] == "HEAD":
+        scope = {**scope, "method": "GET"}
+    if (prefix := scope.get("root_path")) and scope["path"].startswith(prefix):  # Mounted within another app.
+        scope = {**scope, "path": scope["path"].removeprefix(prefix), "root_path": ""}
+    if scope["path"].startswith("/v1/vehicles/"):
+        encoded = scope["raw_path"].decode("latin-1") if scope.get("raw_path") else quote(scope["path"])
+        scope["path"] = encoded[max(encoded.find("/v1/vehicles/"), 0) :]  # Still encoded, so that an id may hold a "/".
+    return scope

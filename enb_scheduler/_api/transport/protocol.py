@@ -52,7 +52,7 @@ class Protocol(HttpToolsProtocol):
         if self.parser.should_upgrade():
             return
         admitted = self._limits.admit(self)
-        self.scope["state"]["connection_admitted"] = admitted
+        self.scope["state"].update(hang_up=self._hang_up, too_many_connections=not admitted and self._limits.too_many)
         super().on_headers_complete()
         if not admitted:
             self.cycle.keep_alive = False
@@ -60,6 +60,10 @@ class Protocol(HttpToolsProtocol):
     def on_message_complete(self) -> None:
         if not self.parser.should_upgrade():
             super().on_message_complete()
+
+    def _hang_up(self) -> None:
+        self.cycle.disconnected = True  # Or uvicorn would blame the app for not answering.
+        self.transport.close()
 
     def _head_without_upgrade(self) -> bytes:
         line = b"%s %s HTTP/%s" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())

@@ -13,7 +13,7 @@ from typing import cast
 
 import uvicorn
 
-from enb_scheduler._api.app import create_app
+from enb_scheduler._api.app import App
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.access import exposure_warning
@@ -27,16 +27,20 @@ logger = logging.getLogger("enb_scheduler")
 
 
 class Server(uvicorn.Server):
-    def __init__(self, settings: ServiceSettings) -> None:
-        self.service = Service(settings)
-        self._connections = Connections(self.service)
-        self._listener = _listen(settings.host, settings.port)
-        host, port = self._listener.getsockname()[:2]
-        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-        if warning := exposure_warning(settings, host):
+    def __init__(self, settings: ServiceSettings, listener: socket.socket | None = None) -> None:
+        self._listener = listener or listen(
+            settings.host, settings.port
+        )  # First, or a busy port would leave a recording.
+        try:
+            self.service = Service(settings)
+        except BaseException:
+            self._listener.close()
+            raise
+        self._connections, self.url = Connections(self.service), url_of(self._listener)
+        if warning := exposure_warning(settings, self._listener.getsockname()[0]):
             logger.warning(warning)
         config = uvicorn.Config(
-            create_app(self.service, self._connections),
+            App(self.service),
             workers=1,  # Whatever WEB_CONCURRENCY says: two workers would be two schedulers.
             http=cast(type[asyncio.Protocol], functools.partial(Protocol, limits=self._connections)),
             ws="none",
@@ -60,7 +64,7 @@ class Server(uvicorn.Server):
         return await super().on_tick(counter)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self.service.station.close()  # Uvicorn lets open requests finish, so answer the waiting ones now.
+        self.service.station.waits.close()  # Uvicorn lets open requests finish, so answer the waiting ones now.
         asyncio.get_running_loop().call_later(_GRACE_S, self._cut_off_stragglers)
         await super().shutdown(sockets)
 
@@ -84,7 +88,12 @@ class Server(uvicorn.Server):
             thread.join()
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def listen(host: str, port: int) -> socket.socket:
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:

@@ -1,6 +1,7 @@
 """Every grant of a run, as CSV."""
 
 import csv
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
@@ -34,7 +35,8 @@ def log_grants(file: TextIO, labels: Mapping[str, Any], cell: CellSettings, fram
     for (name, _, position_m), grant in zip(frame.vehicles(), _grant_rows(grants, cell), strict=True):
         # A spreadsheet would run an id that looks like a formula.
         text = "'" + name if name.startswith(_FORMULA_STARTS) else name
-        writer.writerow([*key, grants.cycle, text, *(position_m or ("", "")), *grant, *extra])
+        place = position_m if position_m and not math.isnan(position_m[0]) else ("", "")
+        writer.writerow([*key, grants.cycle, text, *place, *grant, *extra])
 
 
 def _grant_rows(grants: Grants, cell: CellSettings) -> Iterator[tuple[Any, ...]]:

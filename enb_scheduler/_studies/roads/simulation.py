@@ -7,15 +7,13 @@ import sys
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from enb_scheduler._allocation.border import STAYING
-from enb_scheduler._arrays import Ints, carry_over, rows_in
 from enb_scheduler._cell.cell import Cell
-from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler, as_sent
 from enb_scheduler._fleet.fleet import Fleet
+from enb_scheduler._fleet.local import grants_of
 from enb_scheduler._fleet.mode4 import Mode4
 from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings
@@ -92,22 +90,4 @@ class _CellScheduler:
         cell.submit([Report(each[0], each[1] or (), *each[2:]) for each in as_sent(reports)])
         outcome = cell.step()
         self.fallbacks += outcome.fallback
-        rows, allocation = rows_in(outcome.vehicle_ids, frame.ids), outcome.allocation
-        return Grants(
-            outcome.cycle,
-            carry_over(allocation.subframe, rows, -1),
-            carry_over(allocation.subchannel, rows, -1),
-            carry_over(allocation.subchannel_count, rows, 0),
-            carry_over(allocation.rate_bps, rows, 0),
-            sci=[outcome.sci[row] if row >= 0 else None for row in rows.tolist()],
-            idle=carry_over(allocation.idle, rows, False),
-            known=rows >= 0,
-            handovers=self._handovers(outcome, rows),
-            sharing_would_serve=int(outcome.sharing_would_serve.sum()),
-        )
-
-    def _handovers(self, outcome: Outcome, rows: Ints) -> dict[int, str]:
-        if not (outcome.standing and self._cell.sites):
-            return {}
-        targets = carry_over(outcome.standing.handover_to, rows, STAYING).tolist()
-        return {row: self._cell.sites.names[site] for row, site in enumerate(targets) if site != STAYING}
+        return grants_of(cell, outcome, frame.ids)

@@ -1,0 +1,70 @@
+"""Why a vehicle has its grant, or none. It is worked out from a finished cycle, and costs that cycle nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._arrays import Ints
+from enb_scheduler._cell.outcome import Outcome
+
+
+class Verdict(NamedTuple):
+    decided_by: str  # A rule, or a stage of the cycle.
+    detail: str
+
+
+PENDING = Verdict("pending", "no cycle has run since its first report")
+_IDLE = Verdict("idle", "it had nothing to send")
+_DENIED = Verdict("fault", "a fault that the operator asked for denied it a grant")
+_OVERSTAYED = Verdict(
+    "border", "it has stayed too long after its handover; it is in the area of the site in handover_to"
+)
+_WRONG_CELL = Verdict("border", "it has reported to the wrong cell; it is in the area of the site in handover_to")
+_NO_SHARE = Verdict("border", "where it is, so many sites are equally near that this one has no share of the subframes")
+_FAILED = Verdict("fallback", "the algorithm failed in this cycle, and its stand-in found no safe resource")
+_LEFT_OUT = Verdict("algorithm", "the algorithm gave it no resource")
+_NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it goes before its equals in the next cycle"
+_STAND_IN = Verdict("fallback", "the algorithm failed in this cycle, so it took its best open subframe")
+_BY_STAGE = {
+    "lease": "it keeps the grant of the last cycle under a semi-persistent lease",
+    "algorithm": "the algorithm chose this resource",
+    "leftover": "it was placed or moved after the algorithm, to serve a vehicle that had been left out",
+    "sharing": "no subframe was free, so it shares one with a vehicle that it conflicts with",
+    "hidden-nodes": "it was moved off a resource that a neighbour's neighbour uses",
+}
+
+
+def verdict_on(outcome: Outcome, row: int, own_algorithm: bool) -> Verdict:
+    allocation, trail = outcome.allocation, outcome.allocation._trail
+    if allocation.idle[row]:
+        return _IDLE
+    if allocation.subframe[row] >= 0:
+        stage = (trail and trail.last_to_change(row)) or "algorithm"
+        return _STAND_IN if outcome.fallback and stage == "leftover" else Verdict(stage, _BY_STAGE[stage])
+    if outcome.vehicle_ids[row] in outcome.denied:
+        return _DENIED
+    if outcome.standing and not outcome.standing.allowed[row].any():
+        if not outcome.standing.overstayed[row]:
+            return _NO_SHARE
+        return _OVERSTAYED if outcome.has_belonged[row] else _WRONG_CELL
+    if outcome.fallback:
+        return _FAILED
+    if own_algorithm:
+        return _LEFT_OUT
+    return Verdict("conflict" if trail and trail.admitted[row] else "overload", _NO_ROOM)
+
+
+def blockers(outcome: Outcome, row: int, range_m: float) -> Ints:
+    """The rows of those in conflict with it that hold a subframe."""
+    its_clusters = [members for members in outcome.clusters.values() if row in members]
+    neighbours = Conflicts(its_clusters, outcome.positions_m, range_m).neighbours(row)
+    holding: Ints = neighbours[outcome.allocation.subframe[neighbours] >= 0]
+    return holding
+
+
+def count_open_subframes(outcome: Outcome, row: int, blocking: Ints, subframes: int) -> int:
+    """Those that no blocker holds and that are not another cell's, its own among them."""
+    is_open = outcome.standing.allowed[row].copy() if outcome.standing else np.ones(subframes, dtype=bool)
+    is_open[outcome.allocation.subframe[blocking]] = False
+    return int(is_open.sum())

@@ -1,0 +1,1 @@
+"""What each cycle saw and granted: written while a cell runs, and played again offline."""

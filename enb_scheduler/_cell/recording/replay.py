@@ -1,0 +1,180 @@
+"""Runs a recording's cycles again, under the recorded algorithm or another."""
+
+import contextlib
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from pydantic import ValidationError
+
+from enb_scheduler._allocation.algorithms.registry import REGISTRY, find_algorithm
+from enb_scheduler._arrays import Ints, ratio
+from enb_scheduler._cell.cell import Cell
+from enb_scheduler._cell.cycle import run_cycle
+from enb_scheduler._cell.outcome import Outcome
+from enb_scheduler._cell.recording import format
+from enb_scheduler._cell.recording.deadline import repeating
+from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._cell.sites import Site, write_sites
+from enb_scheduler._cell.vehicles import Roster
+from enb_scheduler._loading import installed
+
+
+class Replay:
+    def __init__(self, path: Path, algorithm: str | None = None, also_load: Sequence[str] = ()) -> None:
+        """Code is loaded only if it is named here or installed, never because a recording names it."""
+        self._path, self._algorithm = path, algorithm
+        self._loaded = {name: find_algorithm(name) for name in [*also_load, *filter(None, [algorithm])]}
+        self._installed = installed()
+        self._counts: Counter[str] = Counter()
+        self._recorded_bps = self._replayed_bps = 0.0
+        self._first_differing: int | None = None
+        self._first_unrepeated: format.Cycle | None = None
+        self._cut_off: str | None = None
+
+    def run(self) -> Iterator[Outcome]:
+        with self._path.open("rb") as file:
+            payloads = format.payloads(file)
+            with self._reading():
+                header = msgspec.msgpack.decode(next(payloads, b""), type=format.Header)
+                self._made_by, self.cell = header.made_by, _cell_of(header)
+            run_id = None
+            for recorded, roster, grants in self._cycles(payloads):
+                if run_id not in (None, recorded.run_id):
+                    self.cell.empty()
+                run_id = recorded.run_id
+                yield self._play(recorded, roster, grants)
+
+    @property
+    def repeated(self) -> bool:
+        """Every cycle that ran its recorded algorithm gave the recorded grants."""
+        return self._first_unrepeated is None
+
+    def summary(self) -> dict[str, Any]:
+        counts = self._counts
+        return {
+            "cycles": counts["cycles"],
+            "differing_cycles": counts["differing_cycles"],
+            "first_differing_cycle": self._first_differing,
+            "differing_grants": counts["differing_grants"],
+            "unserved": counts["unserved"],
+            "recorded_unserved": counts["recorded_unserved"],
+            "average_rate_bps": ratio(self._replayed_bps, counts["requests"]),
+            "recorded_average_rate_bps": ratio(self._recorded_bps, counts["requests"]),
+            "notes": list(self._notes()),
+        }
+
+    def _cycles(self, payloads: Iterator[bytes]) -> Iterator[tuple[format.Cycle, Roster, dict[str, Ints]]]:
+        pool, roster = self.cell.settings.resources, None
+        with self._reading():
+            try:
+                for payload in payloads:
+                    recorded = msgspec.msgpack.decode(payload, type=format.Cycle)
+                    roster = format.unpack_vehicles(recorded.vehicles, roster, (pool.subframes, pool.subchannels))
+                    yield recorded, roster, format.unpack_grants(recorded.grants, len(roster))
+            except format.CutOffError as error:
+                self._cut_off = str(error)
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = f"{' '.join(map(str, first['loc']))}: {first['msg']}"
+            raise ValueError(f"{self._path} has a setting that this version does not take: {cause!r}") from None
+        except (ValueError, KeyError, msgspec.DecodeError) as error:
+            raise ValueError(f"{self._path} cannot be replayed: {error}") from None
+
+    def _play(self, recorded: format.Cycle, roster: Roster, grants: dict[str, Ints]) -> Outcome:
+        cell = self.cell
+        cell.algorithm = name = self._algorithm or self._as_loaded(recorded.algorithm)
+        if name not in cell.algorithms:
+            cell.algorithms[name] = self._loaded.get(name) or find_algorithm(name)
+        cell.require_positions(name, roster)
+        as_recorded = _function_of(name) == _function_of(recorded.algorithm)
+        snapshot = cell.snapshot_of(recorded.cycle, roster, frozenset(recorded.denied))
+        outcome = run_cycle(snapshot, repeating(recorded.clock_readings_s if as_recorded else ()))
+        differing = np.any([getattr(outcome.allocation, column) != values for column, values in grants.items()], axis=0)
+        self._count(recorded, grants, outcome, int(differing.sum()))
+        if differing.any():
+            if as_recorded and self.repeated:
+                self._first_unrepeated = recorded
+            outcome = _sensed_under(grants, outcome)
+        cell.publish(outcome)
+        return outcome
+
+    def _as_loaded(self, recorded: str) -> str:
+        if recorded in REGISTRY or recorded in self._loaded or recorded in self._installed:
+            return recorded
+        for name in self._loaded:
+            if _function_of(name) == _function_of(recorded):
+                return name
+        raise ValueError(
+            f"{self._path} was made with the algorithm {recorded!r}, and a recording never loads code; "
+            "name it with --also-load FILE.py:FUNCTION, or choose another with --algorithm"
+        )
+
+    def _count(self, recorded: format.Cycle, grants: dict[str, Ints], outcome: Outcome, differing: int) -> None:
+        asking = ~outcome.allocation.idle
+        self._counts.update(
+            cycles=1,
+            differing_cycles=int(differing > 0),
+            differing_grants=differing,
+            requests=int(asking.sum()),
+            unserved=outcome.unserved,
+            recorded_unserved=int((asking & (grants["subframe"] < 0)).sum()),
+        )
+        self._recorded_bps += recorded.sum_rate_bps
+        self._replayed_bps += float(outcome.allocation.rate_bps.sum())
+        if differing and self._first_differing is None:
+            self._first_differing = recorded.cycle
+
+    def _notes(self) -> Iterator[str]:
+        if self._cut_off:
+            yield f"The recording was read up to its last whole cycle: {self._cut_off}."
+        if first := self._first_unrepeated:
+            yield f"Cycle {first.cycle} cannot be repeated, and later ones build on it: {self._cause(first)}."
+
+    def _cause(self, recorded: format.Cycle) -> str:
+        if not recorded.effort_known:
+            return "the clock cut its search short at a point that could not be recorded"
+        others = [
+            f"{name} {theirs!r} (here {ours!r})"
+            for name, ours in format.made_by().items()
+            if (theirs := self._made_by.get(name)) != ours
+        ]
+        if others:
+            return f"it was recorded with {', '.join(others)}"
+        if recorded.algorithm in REGISTRY:
+            return "it was recorded by other code with the same version number, or on another kind of processor"
+        return "the algorithm has changed, or depends on more than its cycle, as on the time or its own random numbers"
+
+
+def _function_of(name: str) -> str:
+    """A user's algorithm is the same one if its file has moved."""
+    return name.rpartition(":")[2]
+
+
+def _sensed_under(grants: dict[str, Ints], outcome: Outcome) -> Outcome:
+    """The reports that follow were sensed under the recorded grants, so an algorithm must learn against those."""
+    if not (gains := outcome.allocation._gains):
+        return outcome
+    on_air = gains.after(outcome.cycle, grants["subframe"], grants["subchannel"], grants["subchannel_count"])
+    return replace(outcome, allocation=replace(outcome.allocation, _gains=on_air))
+
+
+def _cell_of(header: format.Header) -> Cell:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "sites.toml") if header.sites else None
+        if path and header.sites:
+            numbered = enumerate(header.sites)
+            write_sites(
+                path, [Site(name=name, url=f"http://{n}.invalid", x_m=x, y_m=y) for n, (name, x, y) in numbered]
+            )
+        return Cell(CellSettings(**header.settings | {"algorithm": "bgm-sa", "clock": "manual", "sites": path}))

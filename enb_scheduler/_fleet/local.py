@@ -1,0 +1,32 @@
+"""The outcome of a cell in this process, as a fleet takes it."""
+
+from collections.abc import Sequence
+
+from enb_scheduler._allocation.border import STAYING
+from enb_scheduler._arrays import Ints, carry_over, rows_in
+from enb_scheduler._cell.cell import Cell
+from enb_scheduler._cell.outcome import Outcome
+from enb_scheduler._fleet.exchange import Grants
+
+
+def grants_of(cell: Cell, outcome: Outcome, ids: Sequence[str]) -> Grants:
+    rows, allocation = rows_in(outcome.vehicle_ids, ids), outcome.allocation
+    return Grants(
+        outcome.cycle,
+        carry_over(allocation.subframe, rows, -1),
+        carry_over(allocation.subchannel, rows, -1),
+        carry_over(allocation.subchannel_count, rows, 0),
+        carry_over(allocation.rate_bps, rows, 0),
+        sci=[outcome.sci[row] if row >= 0 else None for row in rows.tolist()],
+        idle=carry_over(allocation.idle, rows, False),
+        known=rows >= 0,
+        handovers=_handovers(cell, outcome, rows),
+        sharing_would_serve=int(outcome.sharing_would_serve.sum()),
+    )
+
+
+def _handovers(cell: Cell, outcome: Outcome, rows: Ints) -> dict[int, str]:
+    if not (outcome.standing and cell.sites):
+        return {}
+    targets = carry_over(outcome.standing.handover_to, rows, STAYING).tolist()
+    return {row: cell.sites.names[site] for row, site in enumerate(targets) if site != STAYING}
