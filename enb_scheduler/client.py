@@ -17,9 +17,20 @@ from enb_scheduler._wire.calls import Call
 from enb_scheduler._wire.handovers import Addresses, Handovers, Steps
 from enb_scheduler._wire.in_process import AsgiApp, InProcess
 from enb_scheduler._wire.reports import Report
-from enb_scheduler._wire.responses import Config, Explanation, Grant, Problem, Schedule, Status
+from enb_scheduler._wire.responses import Config, Explanation, Grant, Problem, Retransmission, Schedule, Status
 
-__all__ = ["AsyncClient", "Client", "Config", "Explanation", "Grant", "Report", "Schedule", "ServiceError", "Status"]
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "Config",
+    "Explanation",
+    "Grant",
+    "Report",
+    "Retransmission",
+    "Schedule",
+    "ServiceError",
+    "Status",
+]
 
 _DEFAULT_URL = "http://127.0.0.1:8000"
 _RETRY_PAUSE_S = 0.1

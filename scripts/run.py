@@ -17,8 +17,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import testbed
-
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
@@ -55,6 +53,8 @@ def main(arguments: list[str]) -> None:
     if not arguments:
         sys.exit(__doc__)
     if arguments[0] == "testbed":
+        import testbed
+
         sys.exit(testbed.main(arguments[1:]))
     if arguments[0] in TASKS:
         install("dev")

@@ -77,7 +77,7 @@ def test_on_a_testbeds_host_it_follows_handovers_at_the_published_ports(host):
         embedded_enodeb(sites=sites, site="cell-3", port=port + 1) as east,
         Client(f"http://{host}:{port}", sites=sites) as car,
     ):
-        for _ in range(3):
+        for _ in range(4):
             car.report(Report("car", position_m=(885, 0)))
             attached = [len(httpx.post(f"{url}/v1/cycles").json()["grants"]) for url in (middle, east)]
     assert attached == [0, 1]

@@ -24,7 +24,7 @@ class Board:
         self.subframe: Ints = np.full(problem.vehicles, UNSERVED)
         self.subchannel: Ints = np.full(problem.vehicles, BEST_SUBCHANNEL)
         self.conflicts, self.sharing = problem.conflicts, problem.share_subframes
-        self._last_subframe, self._subchannels = problem.history.subframe, problem.subchannels
+        self._history, self._subchannels = problem.history, problem.subchannels
         self._subframes, self._highest_start = problem.subframes, problem.subchannels - problem.width
         # One spare row absorbs the padding of `clusters_of`.
         self._taken = np.zeros((len(self.conflicts.clusters) + 1, problem.subframes), dtype=bool)
@@ -66,8 +66,7 @@ class Board:
         count = self.subchannel[holder] + self.width[holder] - lowest
         closed = np.zeros((len(vehicles) * self._subframes, self._subchannels), dtype=bool)
         closed.put(spans(slot * self._subchannels + lowest, count)[1], True)
-        last = self._last_subframe
-        closed[slot[(last[holder] == last[vehicles][index]) & (last[holder] != UNSERVED)]] = True
+        closed[slot[self._history.met(vehicles[index], holder)]] = True
         if self._strangers is not None:
             closed[slot[self._strangers[holder] | self._strangers[vehicles][index]]] = True
         closed[~self.allowed[vehicles].ravel()] = True

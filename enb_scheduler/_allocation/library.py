@@ -28,15 +28,16 @@ from enb_scheduler._allocation.problem import (
     Problem,
     Sensing,
 )
-from enb_scheduler._allocation.solve import Allocation, solve
+from enb_scheduler._allocation.solve import Allocation, copies_of, decide_demand, solve
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link
+from enb_scheduler._sidelink.coding import MAX_MCS
 from enb_scheduler._sidelink.pool import POOLS, Pool
 from enb_scheduler._sidelink.sizing import (
     DEFAULT_MCS,
     DEFAULT_PRIORITY,
     HIGHEST_PRIORITY,
     LOWEST_PRIORITY,
-    MAX_MCS,
+    highest_mcs,
 )
 
 
@@ -67,6 +68,8 @@ def allocate(
     antenna_gain_dbi: float = Link.antenna_gain_dbi,
     noise_figure_db: float = Link.noise_figure_db,
     effective_height_m: float = Link.effective_height_m,
+    adapt_mcs: bool = False,
+    retransmit: bool = False,
 ) -> Allocation:
     """Give each vehicle a subframe and subchannels, so that no two in conflict share a subframe.
 
@@ -87,13 +90,15 @@ def allocate(
         group_subchannel: BGM-PA puts each member of a group on its "own" best subchannel, or all on a "common" one.
         awareness_range_m: `min-interference` minimises the losses within this.
         message_bytes: One size for all, or one for each vehicle. 0: nothing to send. None or NaN: one subchannel.
-        mcs: 0 to 20. With the size, it decides how many adjacent subchannels a grant has.
+        mcs: 0 to 20. With the size, it decides a grant's width. Where no width decodes, a lower one is taken.
         priority: 1 (highest) to 8, for all or for each vehicle; 5 if None or NaN.
         share_subframes: Two in conflict may share a subframe on disjoint subchannels, unless they did in `previous`.
         arrival_ms: When in each period of `period_ms` a packet is ready, for all or for each; None or NaN if unknown.
         sensed_cycle: The `cycle` of the result during which `sinr_db` was sensed, for all or for each. The values
             are then `reference_signal_dbm` over all power heard, and can be learned from.
         tx_power_dbm, antenna_gain_dbi, noise_figure_db, effective_height_m: The radio that learning starts from.
+        adapt_mcs: Choose each sized grant's MCS from the load around it, in place of `mcs`.
+        retransmit: Give a sized grant a second copy where that does more good than harm.
 
     Raises:
         ValueError: Names the argument that is wrong, or the rows and the rule that your algorithm broke.
@@ -114,7 +119,7 @@ def allocate(
         raise ValueError(f"mcs must be a whole number from 0 to {MAX_MCS}; got {mcs!r}")
     pool = Pool(sinr.shape[1], sinr.shape[2], bandwidth_hz)
     demand = Demand(
-        checked_sizes(message_bytes, len(sinr), pool, mcs),
+        checked_sizes(message_bytes, len(sinr), pool, highest_mcs(mcs, adapt_mcs)),
         whole_numbers("priority", priority, len(sinr), DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY),
         checked_phases(arrival_ms, len(sinr), pool, period_ms),
     )
@@ -143,8 +148,10 @@ def allocate(
         mcs=mcs,
         group_subchannel=group_subchannel,
         awareness_range_m=awareness_range_m,
+        adapt_mcs=adapt_mcs,
+        retransmit=retransmit,
     )
-    return solve(problem, chosen, protect_hidden_nodes)
+    return solve(decide_demand(problem, chosen), chosen, protect_hidden_nodes)
 
 
 def _history(previous: Allocation | None, shape: tuple[int, ...]) -> History:
@@ -162,4 +169,6 @@ def _history(previous: Allocation | None, shape: tuple[int, ...]) -> History:
         np.zeros(vehicles, bool),
         previous._gains,
         notes=previous._notes,
+        copies=copies_of(previous, np.arange(vehicles)),
+        adaptation=previous._adaptation,
     )

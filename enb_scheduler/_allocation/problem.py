@@ -1,10 +1,11 @@
 """What an algorithm is given, and what it hands back."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from enb_scheduler._allocation.rates import best_of_each_subframe, rates_by_star
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link, known_link
 from enb_scheduler._sidelink.pool import Pool, shannon_rate_bps
-from enb_scheduler._sidelink.sizing import DEFAULT_MCS, DEFAULT_PRIORITY, UNSIZED, subchannels_for
+from enb_scheduler._sidelink.sizing import DEFAULT_MCS, NO_MCS, Formats, formats_for
 
 UNSERVED = -1
 BEST_SUBCHANNEL = -1
@@ -42,6 +43,25 @@ class Notes:
         return Notes(self.common, tuple(self._by_row[row] if row >= 0 else {} for row in rows))
 
 
+class Copies(NamedTuple):
+    """Where each vehicle's second copy goes: (N,) each, and -1 where there is none."""
+
+    subframe: Ints
+    subchannel: Ints
+
+    @classmethod
+    def none(cls, vehicles: int) -> "Copies":
+        return cls(*np.full((2, vehicles), UNSERVED))
+
+
+class Adaptation(NamedTuple):
+    """The load that each vehicle's MCS goes by."""
+
+    activity: Floats  # (N,) The share of recent cycles in which it had something to send.
+    radius_m: Floats  # (N, counts) Holds as many senders as the pool has grants, by how many fit in a subframe.
+    shares: Mapping[Any, float]  # Of all senders, by the formats that they can choose from.
+
+
 @dataclass(frozen=True)
 class History:
     """What the last cycle left behind; every array is (N,)."""
@@ -53,6 +73,30 @@ class History:
     gains: Gains | None = None  # What had been learned.
     old_rows: Ints | None = None  # Each vehicle's row in `gains`, -1 if it is new. None: the same.
     notes: Notes = field(default_factory=Notes)
+    reserved: Bools | None = None  # Its control word promised the same resource again.
+    copies: Copies | None = None
+    adaptation: Adaptation | None = None  # In the same rows as `gains`.
+
+    @property
+    def rows(self) -> Ints:
+        return np.arange(len(self.subframe)) if self.old_rows is None else self.old_rows
+
+    @property
+    def claim(self) -> Ints:
+        """(N,) To its last resource: 0 for none, 1 with a lease, and 2 if it has announced that too."""
+        return self.keep * (1 if self.reserved is None else 1 + self.reserved)
+
+    @cached_property
+    def last_turn(self) -> Ints:
+        """(N, 1 or 2): the subframes that each last sent in, and -1 for none. No two may have one in common again."""
+        return np.column_stack([self.subframe, *([self.copies.subframe] if self.copies else [])])
+
+    def met(self, first: Ints, second: Ints) -> Bools:
+        """Whether each of these pairs had a subframe in common on their last turn."""
+        met = np.zeros(len(first), dtype=bool)
+        for ours, theirs in itertools.product(self.last_turn.T, repeat=2):
+            met |= ((subframe := ours[first]) == theirs[second]) & (subframe != UNSERVED)
+        return met
 
     @classmethod
     def blank(cls, vehicles: int) -> "History":
@@ -68,10 +112,6 @@ class Demand:
     priority: Ints
     first_subframe: Ints  # The earliest that can carry a packet of the same period, or UNKNOWN.
     withheld: Bools | None = None  # Gets no grant in this cycle, whatever it asks for.
-
-    @classmethod
-    def plain(cls, vehicles: int) -> "Demand":
-        return cls(np.full(vehicles, UNSIZED), np.full(vehicles, DEFAULT_PRIORITY), np.full(vehicles, UNKNOWN))
 
 
 @dataclass(frozen=True)
@@ -105,7 +145,11 @@ class Problem:
     vehicle_ids: Sequence[str] = ()
     radio: Mapping[str, Any] = field(default_factory=dict)  # Keywords of `Link`.
     sensing: Sensing | None = None
+    adapt_mcs: bool = False
+    retransmit: bool = False
     gains: Gains | None = None  # Set by `solve`, for an algorithm that learns.
+    chosen_formats: Formats | None = None  # Set by the stage that adapts the MCS, with what it went by.
+    adaptation: Adaptation | None = None
 
     @property
     def vehicles(self) -> int:
@@ -123,15 +167,34 @@ class Problem:
     def pool(self) -> Pool:
         return Pool(self.subframes, self.subchannels, self.bandwidth_hz)
 
+    def link_at(self, mcs: int | None) -> Link:
+        """The radio as the cell's settings describe it."""
+        return known_link(self.pool, mcs, **self.radio)
+
     @cached_property
     def link(self) -> Link:
-        """The radio as the cell's settings describe it."""
-        return known_link(self.pool, self.mcs if (self.demand.message_bytes > 0).any() else None, **self.radio)
+        """For the usual packet."""
+        mcs, _ = self.usual_format
+        return self.link_at(None if mcs == NO_MCS else mcs)
+
+    @cached_property
+    def formats(self) -> Formats:
+        """What each vehicle would be granted."""
+        return self.chosen_formats or formats_for(self.pool, self.mcs, self.demand.message_bytes)
+
+    @cached_property
+    def usual_format(self) -> tuple[int, int]:
+        """The MCS and the width of the median sender."""
+        mcs, width = (each[self.formats.width > 0] for each in self.formats)
+        if not len(width):
+            return NO_MCS, 1
+        median = np.lexsort((mcs, width))[(len(width) - 1) // 2]
+        return mcs.item(median), width.item(median)
 
     @cached_property
     def width(self) -> Ints:
         """(N,) the adjacent subchannels that each vehicle needs; 0 if it is idle, or its grant is withheld."""
-        width = subchannels_for(self.pool, self.mcs, self.demand.message_bytes)
+        width = self.formats.width
         return width if self.demand.withheld is None else width * ~self.demand.withheld
 
     @cached_property

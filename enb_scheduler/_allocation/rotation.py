@@ -26,7 +26,9 @@ def admit(problem: Problem, sharing: bool) -> Bools:
         return admitted
     cliques_of = clusters_by_vehicle(overfull, problem.vehicles)
     seats_needed = (cliques_of < len(overfull)).sum(axis=1)
-    order = np.lexsort((problem.rng.random(problem.vehicles), seats_needed, ~problem.history.keep, -problem.precedence))
+    order = np.lexsort(
+        (problem.rng.random(problem.vehicles), seats_needed, -problem.history.claim, -problem.precedence)
+    )
     seats = [problem.subframes + 1e-6] * len(overfull) + [math.inf]  # The padding never runs out.
     order = order[seats_needed[order] > 0]
     shares = 1 / (problem.subchannels // problem.width[order]) if sharing else np.ones(len(order))

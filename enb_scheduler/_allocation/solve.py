@@ -9,14 +9,17 @@ from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.hidden_nodes import separate_hidden_nodes
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.learning.update import learn
-from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Notes, Problem, Proof
+from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Adaptation, Copies, Notes, Problem, Proof
 from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.rotation import admit, serve_the_rest
 from enb_scheduler._allocation.sharing import share_with_the_rest
+from enb_scheduler._allocation.stages.adapt_mcs import adapt_mcs
+from enb_scheduler._allocation.stages.second_copy import add_second_copies
 from enb_scheduler._allocation.trail import Trail
 from enb_scheduler._allocation.validator import validate, validate_border
-from enb_scheduler._arrays import Bools, Floats, Ints
-from enb_scheduler._sidelink.sizing import capacity_bytes
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._sidelink.coding import coding
+from enb_scheduler._sidelink.sizing import NO_MCS
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Algorithm:
     serves_the_rest: bool = False  # Itself, so as to compare finished schedules.
     shares: bool = False  # Where that is allowed, by choice and not only to serve those who would wait.
     learns: bool = False  # It needs `problem.gains`.
+    spaces_reuse: bool = False  # It keeps the users of a resource far apart, and not just out of conflict.
     own: bool = False  # A user's.
 
 
@@ -62,7 +66,29 @@ class Allocation:
     """One more than that of `previous`."""
     _gains: Gains | None = field(default=None, repr=False)
     _notes: Notes = field(default_factory=Notes, repr=False)
+    mcs: Ints = field(default_factory=_no_entries)
+    """The grant's own; -1 where there is no grant, or no size was given."""
+    retransmission_subframe: Ints = field(default_factory=_no_entries)
+    """Of the second copy, which is as wide as the first; -1 where there is none."""
+    retransmission_subchannel: Ints = field(default_factory=_no_entries)
+    """Likewise."""
     _trail: Trail | None = field(default=None, repr=False)
+    _adaptation: Adaptation | None = field(default=None, repr=False)
+
+
+def copies_of(last: Allocation, old_rows: Ints) -> Copies | None:
+    """For the next cycle's history."""
+    if not (last.retransmission_subframe >= 0).any():
+        return None
+    columns = last.retransmission_subframe, last.retransmission_subchannel
+    return Copies(*(carry_over(each, old_rows, UNSERVED) for each in columns))
+
+
+def decide_demand(problem: Problem, algorithm: Algorithm) -> Problem:
+    """The stages that settle what is asked of the algorithm. Their result goes to `solve`."""
+    if problem.adapt_mcs:
+        problem = adapt_mcs(problem, algorithm.spaces_reuse, packs=algorithm.shares)
+    return problem
 
 
 def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = False) -> Allocation:
@@ -90,11 +116,12 @@ def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = F
             break
     if proof and shared:  # It is about schedules that share nothing. For others, only everyone's best rate is proven.
         proof = Proof(problem.rate_bps.max(axis=1).sum() * (1 + 1e-12))
-    return _validated(problem, board, proof, hidden_node_vehicles, trail)
+    copies = add_second_copies(problem, board, protect_hidden_nodes) if problem.retransmit else None
+    return _validated(problem, board, copies, proof, hidden_node_vehicles, trail)
 
 
 def serve_nobody(problem: Problem) -> Allocation:
-    return _validated(problem, Board(problem, np.zeros(problem.vehicles, dtype=bool)), None, None, None)
+    return _validated(problem, Board(problem, np.zeros(problem.vehicles, dtype=bool)), None, None, None, None)
 
 
 def _finish(problem: Problem, board: Board, trail: Trail) -> bool:
@@ -109,30 +136,38 @@ def _finish(problem: Problem, board: Board, trail: Trail) -> bool:
     return not np.array_equal(served, board.served)
 
 
-def require_valid(problem: Problem, subframe: Ints, subchannel: Ints) -> None:
+def require_valid(problem: Problem, subframe: Ints, subchannel: Ints, copies: Copies | None = None) -> None:
     validate(
         subframe,
         subchannel,
         problem.width * (subframe != UNSERVED),
         pool=problem.pool,
-        mcs=problem.mcs,
+        mcs=problem.formats.mcs,
         message_bytes=problem.demand.message_bytes,
         clusters=problem.conflicts.clusters,
         positions_m=problem.conflicts.positions_m,
         range_m=problem.conflicts.range_m,
-        last_subframe=problem.history.subframe if problem.share_subframes else None,
+        copies=copies,
+        last_turn=problem.history.last_turn if problem.share_subframes else None,
         strangers=problem.strangers,
     )
     if problem.border:
-        validate_border(subframe, problem.conflicts.positions_m, problem.conflicts.range_m, problem.border)
+        for each in (subframe, *(copies[:1] if copies else ())):
+            validate_border(each, problem.conflicts.positions_m, problem.conflicts.range_m, problem.border)
 
 
 def _validated(
-    problem: Problem, board: Board, proof: Proof | None, hidden_node_vehicles: int | None, trail: Trail | None
+    problem: Problem,
+    board: Board,
+    copies: Copies | None,
+    proof: Proof | None,
+    hidden_node_vehicles: int | None,
+    trail: Trail | None,
 ) -> Allocation:
     served, idle = board.served, problem.demand.message_bytes == 0
     count = problem.width * served
-    require_valid(problem, board.subframe, board.subchannel)
+    require_valid(problem, board.subframe, board.subchannel, copies)
+    mcs, copies = np.where(served, problem.formats.mcs, NO_MCS), copies or Copies.none(problem.vehicles)
     rate_bps = granted_rates_bps(problem.sinr_db, board.subframe, board.subchannel, count, problem.bandwidth_hz)
     return Allocation(
         subframe=board.subframe,
@@ -143,12 +178,16 @@ def _validated(
         proven_optimal=bool(proof and proof.optimal and np.isclose(rate_bps.sum(), proof.upper_bound_bps, 1e-9)),
         hidden_node_vehicles=hidden_node_vehicles,
         subchannel_count=count,
-        tbs_bits=8 * capacity_bytes(problem.pool, problem.mcs)[count * (problem.demand.message_bytes > 0)],
+        tbs_bits=8 * coding(problem.pool).block_bytes[mcs, count * (mcs != NO_MCS)],
         idle=idle,
         cycle=problem.cycle,
         _notes=problem.history.notes,
+        mcs=mcs,
+        retransmission_subframe=copies.subframe,
+        retransmission_subchannel=copies.subchannel,
         _trail=trail,
-        _gains=problem.gains and problem.gains.after(problem.cycle, board.subframe, board.subchannel, count),
+        _adaptation=problem.adaptation,
+        _gains=problem.gains and problem.gains.after(problem.cycle, board.subframe, board.subchannel, count, *copies),
     )
 
 
@@ -157,6 +196,7 @@ def _keep_leased_grants(problem: Problem, board: Board) -> None:
     history = problem.history
     if history.keep.any():
         rows = np.flatnonzero(history.keep & board.admitted)
+        rows = rows[np.argsort(-history.claim[rows], kind="stable")]
         board.place_where_open(rows, history.subframe[rows], history.subchannel[rows])
         board.kept = board.served
 

@@ -1,5 +1,6 @@
 """Checks a finished schedule from the raw input alone. Deliberately shares no code with the allocators."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,8 +8,10 @@ from scipy.spatial import KDTree
 
 from enb_scheduler._allocation.border import STAY_M, Border
 from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._sidelink.coding import coding
 from enb_scheduler._sidelink.pool import Pool
-from enb_scheduler._sidelink.sizing import UNSIZED, capacity_bytes
+from enb_scheduler._sidelink.sci import MAX_GAP
+from enb_scheduler._sidelink.sizing import UNSIZED
 
 
 class InvalidScheduleError(ValueError):
@@ -31,17 +34,19 @@ def validate(
     subchannel_count: Ints,
     *,
     pool: Pool,
-    mcs: int,
+    mcs: Ints,
     message_bytes: Ints,
     clusters: Sequence[Ints],
     positions_m: Floats,
     range_m: float,
-    last_subframe: Ints | None = None,
+    copies: tuple[Ints, Ints] | None = None,
+    last_turn: Ints | None = None,
     strangers: Bools | None = None,
 ) -> None:
     """Raise unless each vehicle has no grant, or one of the right width within the pool and free of conflict.
 
-    Passing `last_subframe`, from the last published schedule, permits sharing, except with `strangers`.
+    `copies` has the subframe and subchannel of each second copy, or -1. Passing `last_turn`, with a row for each
+    vehicle of the subframes that it last sent in, permits sharing, except with `strangers`.
     """
     vehicles = len(positions_m)
     for name, values in (("subframe", subframe), ("subchannel", subchannel), ("subchannel count", subchannel_count)):
@@ -59,21 +64,32 @@ def validate(
             "outside the pool",
             [int(row)],
         )
-    _check_widths(subchannel_count, message_bytes, capacity_bytes(pool, mcs))
+    _check_formats(subchannel_count, mcs, message_bytes, pool)
+    if copies:
+        _check_copies(*copies, subframe, subchannel_count, message_bytes, pool)
+    # From here on, a column for each copy.
+    subframes, starts = np.array([(subframe, subchannel), *([copies] if copies else [])]).transpose(1, 2, 0)
     surroundings = clusters, positions_m, range_m
-    if last_subframe is None:
-        _require_apart(subframe[:, None], "a subframe", *surroundings)
+    if last_turn is None:
+        _require_apart(subframes, "a subframe", *surroundings)
         return
-    offset = np.arange(subchannel_count.max(initial=1))
-    resources = (subframe * pool.subchannels + subchannel)[:, None] + offset
-    _require_apart(np.where(offset < subchannel_count[:, None], resources, -1), "a subchannel", *surroundings)
-    twice = np.where(granted & (last_subframe >= 0), last_subframe * pool.subframes + subframe, -1)
-    _require_apart(twice[:, None], "a subframe for the second cycle running", *surroundings)
+    sent, offset = subframes[:, :, None] >= 0, np.arange(subchannel_count.max(initial=1))
+    resources = (subframes * pool.subchannels + starts)[:, :, None] + offset
+    _require_apart(
+        np.where(sent & (offset < subchannel_count[:, None, None]), resources, -1), "a subchannel", *surroundings
+    )
+    twice = np.where(
+        sent & (last_turn[:, None, :] >= 0), last_turn[:, None, :] * pool.subframes + subframes[:, :, None], -1
+    )
+    _require_apart(twice, "a subframe for the second cycle running", *surroundings)
     for row in np.flatnonzero(granted & strangers).tolist() if strangers is not None else ():
         near = np.linalg.norm(positions_m - positions_m[row], axis=1) <= range_m
         for members in clusters:
             near[members] |= row in members
-        if len(together := np.flatnonzero(near & (subframe == subframe[row]))) > 1:
+        if (
+            len(together := np.flatnonzero(near & np.isin(subframes, subframes[row][subframes[row] >= 0]).any(axis=1)))
+            > 1
+        ):
             raise InvalidScheduleError(
                 "conflict: they share a subframe, and one has just come from another cell", together[:2].tolist()
             )
@@ -92,17 +108,35 @@ def validate_border(subframe: Ints, positions_m: Floats, range_m: float, border:
         raise InvalidScheduleError("is near another cell, and has one of its subframes", [row[theirs.argmax()]])
 
 
-def _check_widths(count: Ints, message_bytes: Ints, capacity: Ints) -> None:
-    fewest = (capacity[count] >= message_bytes) & (capacity[count - 1] < message_bytes)
-    wrong = (count > 0) & ~np.where(message_bytes == UNSIZED, count == 1, fewest)
+def _check_formats(count: Ints, mcs: Ints, message_bytes: Ints, pool: Pool) -> None:
+    """A sized grant must decode, and be the narrowest that does so at its MCS and holds the message."""
+    sized, table = (count > 0) & (message_bytes != UNSIZED), coding(pool)
+    wrong = ~sized & (count > 1)
+    if sized.any():
+        if (undecodable := sized & ~table.decodes[mcs, count]).any():
+            row = undecodable.argmax()
+            raise InvalidScheduleError(
+                f"has MCS {mcs[row]} on {count[row]} subchannels, which no radio decodes", [int(row)]
+            )
+        narrowest = (table.usable_bytes[mcs] >= message_bytes[:, None]).argmax(axis=1)
+        wrong |= sized & (count != narrowest)
     if wrong.any():
         row = wrong.argmax()
         message = "a message of no stated size" if message_bytes[row] == UNSIZED else f"{message_bytes[row]} bytes"
         raise InvalidScheduleError(f"has {count[row]} subchannels for {message}", [int(row)])
 
 
+def _check_copies(subframe: Ints, subchannel: Ints, first: Ints, count: Ints, message_bytes: Ints, pool: Pool) -> None:
+    in_place = (subframe > first) & (subframe <= np.minimum(first + MAX_GAP, pool.subframes - 1))
+    in_place &= (count > 0) & (message_bytes > 0) & (subchannel >= 0) & (subchannel <= pool.subchannels - count)
+    if (wrong := ~in_place & ((subframe != -1) | (subchannel != -1))).any():
+        fault = f"has a second copy that is not within the pool, 1 to {MAX_GAP} subframes after a sized grant"
+        raise InvalidScheduleError(fault, [int(wrong.argmax())])
+
+
 def _require_apart(slots: Ints, what: str, clusters: Sequence[Ints], positions_m: Floats, range_m: float) -> None:
-    """No two in conflict may hold the same slot. `slots` has a row for each vehicle, padded with -1."""
+    """No two in conflict may hold the same slot. `slots` is (N, ...), and -1 where there is none."""
+    slots = slots.reshape(len(slots), math.prod(slots.shape[1:]))
     for members in clusters:
         held = np.sort(slots[members], axis=None)
         if (repeated := (held[1:] == held[:-1]) & (held[1:] >= 0)).any():

@@ -9,12 +9,12 @@ from enb_scheduler._allocation.algorithms.registry import FALLBACK
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.sharing import sharing_would_serve
-from enb_scheduler._allocation.solve import Allocation, serve_nobody, solve
+from enb_scheduler._allocation.solve import Allocation, decide_demand, serve_nobody, solve
 from enb_scheduler._allocation.validator import InvalidScheduleError
 from enb_scheduler._arrays import Bools, Ints, carry_over
 from enb_scheduler._cell.control import control_words
 from enb_scheduler._cell.gathering import gather, named_clusters, recall
-from enb_scheduler._cell.leases import renew_leases
+from enb_scheduler._cell.leases import renew_leases, sure_to_stay
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._loading import describe
 
@@ -26,8 +26,11 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
     named = named_clusters(vehicles)
     history, leases = recall(snapshot)
     problem = gather(snapshot, list(named.values()), history, seconds_left)
+    problem = decide_demand(problem, snapshot.algorithm)
     allocation, fallback = _solve_safely(problem, snapshot)
     leases = renew_leases(leases, problem, allocation, settings.sps_cycles)
+    reserves = sure_to_stay(problem, allocation, leases) & (not fallback)
+    sci, retransmission_sci = control_words(settings, problem.demand.priority, allocation, reserves)
     return Outcome(
         cycle=snapshot.cycle,
         algorithm=snapshot.algorithm_name,
@@ -37,9 +40,9 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
         clusters=_with_zones(named, problem.conflicts),
         allocation=allocation,
         lease_cycles_left=leases,
-        sci=control_words(
-            settings, problem.demand.priority, allocation.subchannel_count, allocation.tbs_bits > 0, reserves=leases > 0
-        ),
+        reserves=reserves,
+        sci=sci,
+        retransmission_sci=retransmission_sci,
         sharing_would_serve=_sharing_would_serve(problem, allocation, snapshot),
         standing=problem.standing,
         has_belonged=_has_belonged(problem, snapshot),

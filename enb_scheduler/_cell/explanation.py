@@ -66,5 +66,6 @@ def blockers(outcome: Outcome, row: int, range_m: float) -> Ints:
 def count_open_subframes(outcome: Outcome, row: int, blocking: Ints, subframes: int) -> int:
     """Those that no blocker holds and that are not another cell's, its own among them."""
     is_open = outcome.standing.allowed[row].copy() if outcome.standing else np.ones(subframes, dtype=bool)
-    is_open[outcome.allocation.subframe[blocking]] = False
+    held = np.append(outcome.allocation.subframe[blocking], outcome.allocation.retransmission_subframe[blocking])
+    is_open[held[held >= 0]] = False
     return int(is_open.sum())

@@ -9,6 +9,7 @@ import numpy as np
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.moves import first_subframes
 from enb_scheduler._allocation.problem import UNKNOWN, UNSERVED, Demand, History, Notes, Problem, Sensing
+from enb_scheduler._allocation.solve import copies_of
 from enb_scheduler._allocation.unsensed import fill_unsensed
 from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in, rows_of
 from enb_scheduler._cell.leases import NO_LEASE_YET
@@ -33,6 +34,8 @@ def gather(snapshot: Snapshot, clusters: list[Ints], history: History, seconds_l
         seconds_left=seconds_left,
         share_subframes=settings.share_subframes,
         mcs=settings.mcs,
+        adapt_mcs=settings.adapt_mcs,
+        retransmit=settings.retransmit,
         group_subchannel=settings.group_subchannel,
         awareness_range_m=settings.awareness_range_m,
         border=snapshot.border,
@@ -86,5 +89,9 @@ def recall(snapshot: Snapshot) -> tuple[History, Ints]:
         gains=last.allocation._gains,
         old_rows=rows,
         notes=Notes() if switched else last.allocation._notes.carried_over(rows),
+        # Without sharing, two leases clash only as vehicles meet, which no control word can foresee.
+        reserved=carry_over(last.reserves, rows, False) if snapshot.settings.share_subframes else None,
+        copies=copies_of(last.allocation, held_rows),
+        adaptation=last.allocation._adaptation,
     )
     return history, leases

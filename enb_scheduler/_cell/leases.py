@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.solve import Allocation
-from enb_scheduler._arrays import Ints
+from enb_scheduler._arrays import Bools, Ints
 
 NO_LEASE_YET = -1
+_ROWS_AT_ONCE = 128  # Bounds the pairs in a crowd.
 
 
 def renew_leases(cycles_left: Ints, problem: Problem, allocation: Allocation, sps_cycles: int) -> Ints:
@@ -17,3 +20,31 @@ def renew_leases(cycles_left: Ints, problem: Problem, allocation: Allocation, sp
     first = problem.rng.permutation(np.flatnonzero(served & (cycles_left == NO_LEASE_YET)))
     renewed[first] = (np.arange(len(first)) + problem.rng.integers(sps_cycles)) % sps_cycles
     return np.where(served, renewed, NO_LEASE_YET)
+
+
+def sure_to_stay(problem: Problem, allocation: Allocation, cycles_left: Ints) -> Bools:
+    """(N,) Who may announce a reservation: those who keep a sized grant next time, if nothing changes around them.
+
+    A reservation would cover a second copy too, and that is placed anew in each cycle.
+    """
+    staying: Bools = (cycles_left > 0) & (allocation.tbs_bits > 0) & (allocation.retransmission_subframe < 0)
+    if not staying.any():
+        return staying
+    served, priority, conflicts = allocation.subframe >= 0, problem.demand.priority, problem.conflicts
+    waiting = ~served & (problem.width > 0)
+    crowded = waiting.any()
+    if problem.share_subframes:  # Of two that share a subframe, one must move.
+        board, rows = Board(problem, staying), np.flatnonzero(staying)
+        board.place_where_open(rows, allocation.subframe[rows], allocation.subchannel[rows])
+        crowded |= any(np.count_nonzero(problem.width[clique]) > problem.subframes for clique in conflicts.cliques)
+        staying = board.served
+    for each in np.unique(priority[staying]).tolist() if crowded else ():
+        # An equal who has waited comes first next time, and a higher priority always does.
+        ahead = (waiting & (priority == each)) | ((problem.width > 0) & (priority < each))
+        staying[_in_conflict_with(ahead, np.flatnonzero(staying & (priority == each)), conflicts)] = False
+    return staying
+
+
+def _in_conflict_with(others: Bools, rows: Ints, conflicts: Conflicts) -> Ints:
+    blocks = np.array_split(rows, 1 + len(rows) // _ROWS_AT_ONCE)
+    return np.concatenate([block[np.unique(conflicts.pairs(block, among=others)[0])] for block in blocks])

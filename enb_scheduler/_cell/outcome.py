@@ -23,7 +23,9 @@ class Outcome:
     clusters: dict[str, Ints]
     allocation: Allocation
     lease_cycles_left: Ints
+    reserves: Bools  # Its control word promises the same resource for the next period.
     sci: list[str | None]
+    retransmission_sci: list[str | None]
     sharing_would_serve: Bools  # Unserved, and only because subframes may not be shared.
     standing: Standing | None  # In one cell of several.
     has_belonged: Bools  # It has been in this cell's area at some time since it attached.

@@ -1,5 +1,6 @@
 """How a cell is set up. Each field is also a command-line flag and an ENB_* variable."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
@@ -12,8 +13,9 @@ from enb_scheduler._allocation.own.adapter import OwnFunction
 from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link
+from enb_scheduler._sidelink.coding import MAX_MCS
 from enb_scheduler._sidelink.pool import POOLS, Pool
-from enb_scheduler._sidelink.sizing import DEFAULT_MCS, MAX_MCS, require_fit
+from enb_scheduler._sidelink.sizing import DEFAULT_MCS, highest_mcs, notes_on_formats, require_fit
 
 Clock = Literal["realtime", "manual"]
 PoolName = Literal["paper", "etsi-10mhz", "sae-20mhz"]
@@ -46,6 +48,8 @@ class CellSettings(LinkSettings):
         None, ge=0, description="Size of a message, where a report gives none. Unset: one subchannel each."
     )
     mcs: int = Field(DEFAULT_MCS, ge=0, le=MAX_MCS, description="Modulation and coding scheme, for sized messages.")
+    adapt_mcs: bool = Field(False, description="Choose each sized grant's MCS, 0 to 11, from the load around it.")
+    retransmit: bool = Field(False, description="Give a sized grant a second copy where that does more good than harm.")
     cluster_range_m: float = Field(
         DEFAULT_RANGE_M, ge=0.1, le=1e9, description="Vehicles this close may not share a subframe."
     )
@@ -82,12 +86,16 @@ class CellSettings(LinkSettings):
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
         require_suitable(name_of(self.algorithm), find_algorithm(self.algorithm), self.clock)
-        require_fit(self.resources, self.mcs, self.message_bytes or 0)
+        require_fit(self.resources, self.highest_mcs, self.message_bytes or 0)
         return self
 
     @property
     def period_s(self) -> float:
         return self.period_ms / 1000
+
+    @property
+    def highest_mcs(self) -> int:
+        return highest_mcs(self.mcs, self.adapt_mcs)
 
     @property
     def common_to_cells(self) -> tuple[object, ...]:
@@ -104,6 +112,18 @@ class CellSettings(LinkSettings):
             f"is like this one; --subframes {int(self.period_ms)} would fit."
         )
         return [squeezed] if self.period_ms < subframes else []
+
+    def notes_on_sizes(self, sizes_bytes: Sequence[int] | None) -> list[str]:
+        """What a user should know who sends messages of those sizes, or with None of any."""
+        pool = self.resources
+        illegal = (
+            f"No radio can be given a pool of {pool.subchannels} subchannels of {pool.subchannel_blocks} blocks, so "
+            "its control words are only what such a pool would have. --pool etsi-10mhz is a real one."
+        )
+        return [
+            *([] if pool.is_legal else [illegal]),
+            *([] if self.adapt_mcs else notes_on_formats(pool, self.mcs, sizes_bytes)),
+        ]
 
     @property
     def resources(self) -> Pool:

@@ -3,6 +3,8 @@ from typing import Annotated
 
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.server import Server
+from enb_scheduler._cell.outcome import Outcome
+from enb_scheduler._cell.station import Station
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
@@ -16,11 +18,28 @@ def serve(settings: Annotated[ServiceSettings, Flags("eNodeB")]) -> None:
     server = Server(settings)
     announce(server)
     print_notes(settings.notes)
+    _note_sizes_once(server.service.station)
     if recorder := server.service.station.recorder:
         print_notes([f"Recording to {recorder.path}"])
     favour_the_clock()
     with contextlib.suppress(KeyboardInterrupt):
         server.serve_until_stopped()
+
+
+def _note_sizes_once(station: Station) -> None:
+    """At the start if the cell has a size of its own, and else when a report first brings one."""
+    settings = station.cell.settings
+    if settings.message_bytes:
+        print_notes(settings.notes_on_sizes([settings.message_bytes]))
+        return
+    unsaid = settings.notes_on_sizes(None)
+
+    def look(outcome: Outcome) -> None:
+        if unsaid and outcome.allocation.tbs_bits.any():
+            print_notes(unsaid)
+            unsaid.clear()
+
+    station.on_publish.append(look)
 
 
 def announce(server: Server) -> None:

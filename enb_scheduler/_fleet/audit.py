@@ -4,9 +4,10 @@ import numpy as np
 
 from enb_scheduler._arrays import Ints
 from enb_scheduler._fleet.exchange import Grants
+from enb_scheduler._sidelink.coding import coding
 from enb_scheduler._sidelink.pool import Pool
-from enb_scheduler._sidelink.sci import decode
-from enb_scheduler._sidelink.sizing import UNSIZED, capacity_bytes
+from enb_scheduler._sidelink.sci import MAX_GAP, decode
+from enb_scheduler._sidelink.sizing import UNSIZED
 from enb_scheduler._traffic.frame import Frame
 
 
@@ -30,28 +31,50 @@ def neighbours_in_one_subframe(frame: Frame, subframe: Ints, range_m: float) -> 
     return first, second
 
 
-def count_wrong_sharing(first: Ints, second: Ints, grants: Grants, last_subframe: Ints) -> int:
-    """Of those pairs, the ones whose subchannels overlap, or who had one subframe in the last cycle too."""
-    start, end = grants.subchannel, grants.subchannel + grants.subchannel_count
+def count_sharing(frame: Frame, grants: Grants, last_turn: Ints, range_m: float) -> tuple[int, int]:
+    """How often two neighbours are in one subframe, and how often that breaks the rule of sharing: their subchannels
+    overlap, or they had a subframe in common on their last turn too. `last_turn` has a row of subframes for each."""
+    copied = np.flatnonzero(grants.retransmission_subframe >= 0)
+    sender = np.append(np.arange(len(frame.ids)), copied)
+    subframe = np.append(grants.subframe, grants.retransmission_subframe[copied])
+    start = np.append(grants.subchannel, grants.retransmission_subchannel[copied])
+    end = start + grants.subchannel_count[sender]
+    first, second = neighbours_in_one_subframe(frame.only(sender) if len(copied) else frame, subframe, range_m)
     overlap = (start[first] < end[second]) & (start[second] < end[first])
-    again = (last_subframe[first] == last_subframe[second]) & (last_subframe[first] >= 0)
-    return int((overlap | again).sum())
+    ours, theirs = last_turn[sender[first], :, None], last_turn[sender[second], None, :]
+    again = ((ours == theirs) & (ours >= 0)).any(axis=(1, 2))
+    return len(first), int((overlap | again).sum())
 
 
-def count_misfits(grants: Grants, message_bytes: Ints, pool: Pool, mcs: int) -> int:
-    """Grants that leave the pool, are not the narrowest that carries the message, or belie their control word."""
-    capacity = capacity_bytes(pool, mcs).tolist()
+def count_misfits(grants: Grants, message_bytes: Ints, pool: Pool, highest_mcs: int) -> int:
+    """Grants that leave the pool, cannot be decoded, are not the narrowest that carries the message at their MCS,
+    have a second copy out of place, or belie their control words."""
+    usable_bytes = coding(pool).usable_bytes.tolist()
 
-    def fits(subframe: int, start: int, count: int, size: int, word: str | None) -> bool:
-        if not (subframe < pool.subframes and 0 <= start < start + count <= pool.subchannels):
+    def in_pool(subframe: int, start: int, count: int) -> bool:
+        return subframe < pool.subframes and 0 <= start < start + count <= pool.subchannels
+
+    def says(word: str | None, *fields: int) -> bool:
+        return word is not None and decode(word, pool.subchannels)[2:] == fields
+
+    def fits(row: int) -> bool:
+        subframe, start, count, mcs, again, restart, size = (column[row] for column in columns)
+        if not in_pool(subframe, start, count):
             return False
-        if size == UNSIZED or word is None:
-            return size == UNSIZED and count == 1
-        announced = decode(word, pool.subchannels)
-        return max(capacity[:count]) < size <= capacity[count] and (announced.subchannel_count, announced.mcs) == (
-            count,
-            mcs,
+        if size == UNSIZED:
+            return bool(count == 1 and again < 0)
+        if not (0 <= mcs <= highest_mcs and max(usable_bytes[mcs][:count]) < size <= usable_bytes[mcs][count]):
+            return False
+        if again < 0:
+            return says(grants.sci[row], count, mcs, 0, 0, 0)
+        return (
+            in_pool(again, restart, count)
+            and 0 < (gap := again - subframe) <= MAX_GAP
+            and says(grants.sci[row], count, mcs, restart, gap, 0)
+            and says(grants.retransmission_sci[row], count, mcs, start, gap, 1)
         )
 
-    columns = (each.tolist() for each in (grants.subframe, grants.subchannel, grants.subchannel_count, message_bytes))
-    return sum(not fits(*grant) for grant in zip(*columns, grants.sci, strict=True) if grant[0] >= 0)
+    first = grants.subframe, grants.subchannel, grants.subchannel_count, grants.mcs
+    second = grants.retransmission_subframe, grants.retransmission_subchannel
+    columns = [each.tolist() for each in (*first, *second, message_bytes)]
+    return sum(not fits(row) for row in np.flatnonzero(grants.subframe >= 0).tolist())

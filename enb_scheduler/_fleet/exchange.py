@@ -6,8 +6,19 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from enb_scheduler._arrays import Bools, Floats, Ints
-from enb_scheduler._sidelink.sizing import UNSIZED
+from enb_scheduler._sidelink.sizing import NO_MCS, UNSIZED
 from enb_scheduler._traffic.frame import Frame
+
+# The columns that `Grants` has in common with an `Allocation`.
+NO_GRANT: dict[str, Any] = {
+    "subframe": -1,
+    "subchannel": -1,
+    "subchannel_count": 0,
+    "rate_bps": 0.0,
+    "mcs": NO_MCS,
+    "retransmission_subframe": -1,
+    "retransmission_subchannel": -1,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +43,18 @@ class Reports:
 
 @dataclass(frozen=True, eq=False)
 class Grants:
-    """One cycle's answer, in the frame's order; -1, -1, 0 and 0 where there is no grant."""
+    """One cycle's answer, in the frame's order. Where there is no grant, it has the values of `NO_GRANT`."""
 
     cycle: int
     subframe: Ints
     subchannel: Ints
     subchannel_count: Ints
     rate_bps: Floats
+    mcs: Ints
+    retransmission_subframe: Ints
+    retransmission_subchannel: Ints
     sci: Sequence[str | None]  # None where the message has no size.
+    retransmission_sci: Sequence[str | None]
     idle: Bools
     known: Bools  # False where the scheduler has no report that it can use.
     sharing_would_serve: int = 0  # How many of the unserved, by the scheduler's own word.

@@ -62,7 +62,7 @@ class Fleet:
         )
         self._warmup_cycles = round(min(radio.warmup_s, traffic.duration_s / 2) / cell.period_s)
         self.labels = {"density_per_km": traffic.density_per_km, "seed": seed}
-        self.notes = [*traffic.notes, *cell.notes]
+        self.notes = [*traffic.notes, *cell.notes, *self.packets.notes]
         if (
             on_air
             and not (self.packets.sized or link.own_curve)
@@ -106,7 +106,7 @@ class Fleet:
         sending = self.packets.send(grants, heard)
         if not self.radios:
             return _nothing
-        air = self.radios.transmit(sending.sent)
+        air = self.radios.transmit(sending.sent, sending.second)
         return partial(self._reception.count, frame, old_rows, self.radios.channel, sending, air, measuring)
 
     def _reports(self, frame: Frame, old_rows: Ints, last_cycle: int) -> Reports:

@@ -6,7 +6,7 @@ import numpy as np
 
 from enb_scheduler._arrays import Bools, Ints, carry_over, ratio
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._fleet.audit import count_misfits, count_wrong_sharing, neighbours_in_one_subframe
+from enb_scheduler._fleet.audit import count_misfits, count_sharing
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._traffic.frame import Frame
 
@@ -15,6 +15,8 @@ class GrantTally:
     def __init__(self, cell: CellSettings) -> None:
         self._cell = cell
         self._resources: Ints = np.empty(0, np.intp)
+        self._last_turn: Ints = np.empty((0, 2), np.intp)  # The subframes of both copies.
+        self._sized = self._mcs_sum = self._copied = 0
         self._cycles = self._occupied_cycles = self._requests = self._peak = 0
         self._unserved = self._unanswered = self._conflicts = self._renewals = self._changes = 0
         self._idle = self._misfits = self._shared = self._sharing_would_serve = self._last_cycle = 0
@@ -37,22 +39,29 @@ class GrantTally:
         self._unserved += int(grants.unserved.sum())
         self._unanswered += int((~heard).sum())
         self._sharing_would_serve += grants.sharing_would_serve
-        self._count_conflicts(as_told, grants, before // self._cell.resources.subchannels)
+        self._count_conflicts(as_told, grants, old_rows)
         if not grants.for_waiting:  # Vehicles that choose for themselves were granted nothing.
-            self._misfits += count_misfits(grants, told_bytes, self._cell.resources, self._cell.mcs)
+            self._misfits += count_misfits(grants, told_bytes, self._cell.resources, self._cell.highest_mcs)
+        self._sized += int((grants.mcs >= 0).sum())
+        self._mcs_sum += int(grants.mcs[grants.mcs >= 0].sum())
+        self._copied += int((grants.retransmission_subframe >= 0).sum())
         self._rate_sum_bps += float(grants.rate_bps.sum())
         if asking.any():
             self._occupied_cycles += 1
             self._worst_sum_bps += float(grants.rate_bps[asking].min())
 
-    def _count_conflicts(self, as_told: Frame, grants: Grants, last_subframe: Ints) -> None:
-        first, second = neighbours_in_one_subframe(as_told, grants.subframe, self._cell.cluster_range_m)
+    def _count_conflicts(self, as_told: Frame, grants: Grants, old_rows: Ints) -> None:
+        last_turn = carry_over(self._last_turn, old_rows, -1)
         if grants.after_gap or grants.cycle != self._last_cycle + 1:  # The fleet did not see the last schedule.
-            last_subframe = np.full_like(last_subframe, -1)
-        self._last_cycle = grants.cycle
-        wrong = count_wrong_sharing(first, second, grants, last_subframe) if self._cell.share_subframes else len(first)
-        self._conflicts += wrong
-        self._shared += len(first) - wrong
+            last_turn[:] = -1
+        self._last_cycle, self._last_turn = (
+            grants.cycle,
+            np.column_stack([grants.subframe, grants.retransmission_subframe]),
+        )
+        together, wrongly = count_sharing(as_told, grants, last_turn, self._cell.cluster_range_m)
+        conflicts = wrongly if self._cell.share_subframes else together
+        self._conflicts += conflicts
+        self._shared += together - conflicts
 
     def totals(self) -> dict[str, float]:
         return {
@@ -77,4 +86,6 @@ class GrantTally:
             "average_rate_bps": ratio(self._rate_sum_bps, self._requests),
             "worst_rate_bps": ratio(self._worst_sum_bps, self._occupied_cycles),
             "grant_change_ratio": ratio(self._changes, self._renewals),
+            "average_mcs": ratio(self._mcs_sum, self._sized),
+            "retransmission_ratio": ratio(self._copied, self._sized),
         }

@@ -1,23 +1,26 @@
 """The outcome of a cell in this process, as a fleet takes it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from enb_scheduler._allocation.border import STAYING
 from enb_scheduler._arrays import Ints, carry_over, rows_in
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.outcome import Outcome
-from enb_scheduler._fleet.exchange import Grants
+from enb_scheduler._fleet.exchange import NO_GRANT, Grants
 
 
 def grants_of(cell: Cell, outcome: Outcome, ids: Sequence[str]) -> Grants:
     rows, allocation = rows_in(outcome.vehicle_ids, ids), outcome.allocation
+    columns: dict[str, Any] = {
+        name: carry_over(getattr(allocation, name), rows, fill) for name, fill in NO_GRANT.items()
+    }
+    for name in ("sci", "retransmission_sci"):
+        words = [*getattr(outcome, name), None]  # The last answers for row -1.
+        columns[name] = [words[row] for row in rows.tolist()]
     return Grants(
         outcome.cycle,
-        carry_over(allocation.subframe, rows, -1),
-        carry_over(allocation.subchannel, rows, -1),
-        carry_over(allocation.subchannel_count, rows, 0),
-        carry_over(allocation.rate_bps, rows, 0),
-        sci=[outcome.sci[row] if row >= 0 else None for row in rows.tolist()],
+        **columns,
         idle=carry_over(allocation.idle, rows, False),
         known=rows >= 0,
         handovers=_handovers(cell, outcome, rows),

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from enb_scheduler._arrays import Bools, Ints, carry_over
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._traffic.frame import Frame
 
 TR_36_885_BYTES = (300, 190, 190, 190, 190)
@@ -18,7 +18,7 @@ Complex = NDArray[np.complex128]
 
 
 class Messages(Protocol):
-    largest_bytes: int
+    sizes_bytes: tuple[int, ...]
     periodic: bool  # There is one in every period, and a vehicle knows of it beforehand.
 
     def next_bytes(self, frame: Frame, old_rows: Ints) -> Ints:
@@ -31,7 +31,7 @@ class RepeatingSizes:
     periodic = True
 
     def __init__(self, pattern_bytes: tuple[int, ...], rng: np.random.Generator) -> None:
-        self._pattern_bytes, self._rng, self.largest_bytes = np.array(pattern_bytes), rng, max(pattern_bytes)
+        self._pattern_bytes, self._rng, self.sizes_bytes = np.array(pattern_bytes), rng, pattern_bytes
         self._place: Ints = np.empty(0, np.intp)
 
     def next_bytes(self, frame: Frame, old_rows: Ints) -> Ints:
@@ -47,7 +47,8 @@ class Cams:
     periodic = False
 
     def __init__(self, size_bytes: int, period_ms: float, rng: np.random.Generator) -> None:
-        self.largest_bytes, self._period_ms, self._rng = size_bytes, period_ms, rng
+        self.sizes_bytes: tuple[int, ...] = (size_bytes,)
+        self._period_ms, self._rng, self._periods = period_ms, rng, 0
         self._state = np.empty(0, [(name, float) for name in ("since_ms", "timer_ms", "repeats")])
         # Places and velocities are complex numbers: now, and as of the last message.
         self._motion = np.empty(0, [(name, complex) for name in ("at", "told_at", "told_velocity")])
@@ -56,24 +57,53 @@ class Cams:
         assert frame.positions_m is not None
         state = self._state = carry_over(self._state, old_rows, 0)
         motion = self._motion = carry_over(self._motion, old_rows, np.nan)
-        # The first comes at a random time, or vehicles of one speed would all send in the same cycles.
+        # A newcomer sends at once. Those who are there from the start have been on the road for a while, and are at a
+        # random point of their rhythm; or else vehicles of one speed would all send in the same cycles.
         new = old_rows < 0
         state["timer_ms"][new] = _CAM_MAX_MS
-        state["since_ms"][new] = self._rng.uniform(0, _CAM_MAX_MS, new.sum())
+        state["since_ms"][new] = (
+            _CAM_MAX_MS if self._periods else self._any_of(np.full(new.sum(), self._longest_gap)) * self._period_ms
+        )
         state["since_ms"] += self._period_ms
         at = frame.positions_m @ [1, 1j]
         velocity, motion["at"] = (at - motion["at"]) * (1000 / self._period_ms), at
+        self._periods += 1
+        if self._periods == 2:
+            self._backdate(np.flatnonzero(~new & np.isnan(motion["told_at"])), velocity)
+        unknown = np.isnan(motion["told_velocity"])
+        motion["told_velocity"][unknown] = velocity[unknown]
         changed = _has_changed(at - motion["told_at"], velocity, motion["told_velocity"])
         triggered = changed & (state["since_ms"] >= _CAM_MIN_MS)
-        timed = ~triggered & (state["since_ms"] >= state["timer_ms"])
+        # The next chance is a period later, and must not be past the longest gap.
+        timed = ~triggered & (
+            state["since_ms"] >= np.minimum(state["timer_ms"], self._longest_gap * self._period_ms) - 1e-6
+        )
         state["timer_ms"][triggered] = np.minimum(state["since_ms"][triggered], _CAM_MAX_MS)
         state["repeats"] = np.where(triggered, 0, state["repeats"] + timed)
         state["timer_ms"][state["repeats"] >= _CAM_REPEATS] = _CAM_MAX_MS
         due = triggered | timed
         state["since_ms"][due] = 0
         motion["told_at"][due], motion["told_velocity"][due] = at[due], velocity[due]
-        sizes: Ints = due * self.largest_bytes
+        sizes: Ints = due * self.sizes_bytes[0]
         return sizes
+
+    @property
+    def _longest_gap(self) -> int:
+        """In periods."""
+        return max(int(_CAM_MAX_MS / self._period_ms + 1e-9), 1)
+
+    def _any_of(self, periods: Floats) -> Floats:
+        return np.floor(self._rng.random(len(periods)) * periods)
+
+    def _backdate(self, rows: Ints, velocity: Complex) -> None:
+        """Once their speed is known: when and where each sent its last message before the start."""
+        step_m = velocity[rows] * (self._period_ms / 1000)
+        periods = np.floor(_CAM_METRES / np.maximum(np.abs(step_m), 1e-9)) + 1
+        ago = np.where(
+            periods < self._longest_gap, self._any_of(periods) + 1, self._state["since_ms"][rows] / self._period_ms
+        )
+        self._state["since_ms"][rows] = ago * self._period_ms
+        self._motion["told_at"][rows] = self._motion["at"][rows] - ago * step_m
 
 
 def _has_changed(moved_m: Complex, velocity: Complex, told_velocity: Complex) -> Bools:

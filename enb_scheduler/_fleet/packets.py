@@ -4,34 +4,40 @@ from typing import NamedTuple
 
 import numpy as np
 
+from enb_scheduler._allocation.stages.adapt_mcs import narrowest_formats
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.messages import DEFAULT_CAM_BYTES, TR_36_885_BYTES, Cams, Messages, RepeatingSizes
 from enb_scheduler._fleet.settings import PacketSettings
 from enb_scheduler._radio.air import Fate, Transmissions
-from enb_scheduler._sidelink.sizing import UNSIZED, require_fit, subchannels_for
+from enb_scheduler._sidelink.coding import MAX_MCS, coding
+from enb_scheduler._sidelink.sizing import UNSIZED, Formats, formats_for, require_fit
 from enb_scheduler._traffic.frame import Frame
+
+_SENT_ON = ("subframe", "subchannel", "subchannel_count", "mcs", "retransmission_subframe", "retransmission_subchannel")
 
 
 class Sending(NamedTuple):
     """What became of one period's packets. Times count from the period's start."""
 
-    sent: Transmissions
-    waited: Bools  # (T,) It is from an earlier period. A vehicle sends at most one of each kind.
-    made_ms: Floats  # (T,)
-    done_ms: Floats  # (T,) The end of its subframe.
+    sent: Transmissions  # The first copies of P packets, and then the second ones.
+    second: Ints  # (P,) Its second copy's place in `sent`, or -1.
+    waited: Bools  # (P,) It is from an earlier period. A vehicle sends at most one of each kind.
+    made_ms: Floats  # (P,)
+    done_ms: Floats  # For each of `sent`, the end of its subframe.
     dropped: Ints  # (N,) The `Fate` of a packet that was dropped, else 0.
-    dropped_width: Ints  # (N,) The subchannels that it would have needed.
+    dropped_formats: Formats  # (N,) What it would have needed.
 
 
 class Packets:
     def __init__(self, settings: PacketSettings, cell: CellSettings, rng: np.random.Generator) -> None:
-        self._pool, self._mcs, self._period_ms = cell.resources, cell.mcs, cell.period_ms
+        self._cell, self._pool, self._period_ms = cell, cell.resources, cell.period_ms
         self._subframe_ms = self._pool.subframe_ms(cell.period_ms)
         self._rng, self._messages = rng, _messages(settings, cell, rng.spawn(1)[0])
-        require_fit(self._pool, cell.mcs, self._messages.largest_bytes)
-        self.sized = self._messages.largest_bytes != UNSIZED
+        require_fit(self._pool, cell.highest_mcs, max(self._messages.sizes_bytes))
+        self.sized = UNSIZED not in self._messages.sizes_bytes
+        self.notes = cell.notes_on_sizes(self._messages.sizes_bytes) if self.sized else []
         self.must_ask = True  # False in mode 4.
         self._phases_ms = cell.period_ms if settings.packet_timing == "random" else 0.0
         self.phase_ms: Floats = np.empty(0)
@@ -60,8 +66,11 @@ class Packets:
         """(N,) Enough for the waiting packet or the new one, whichever its grant turns out to carry."""
         return np.maximum(self.new_bytes, self._waiting_bytes) if self.sized else self.new_bytes
 
-    def width(self, message_bytes: Ints) -> Ints:
-        return subchannels_for(self._pool, self._mcs, message_bytes)
+    def formats(self, message_bytes: Ints) -> Formats:
+        """What a vehicle takes that has no cell to tell it."""
+        if self._cell.adapt_mcs:
+            return narrowest_formats(self._pool, message_bytes)
+        return formats_for(self._pool, self._cell.mcs, message_bytes)
 
     def advance(self, frame: Frame, old_rows: Ints) -> None:
         self.phase_ms = carry_over(self.phase_ms, old_rows, 0)
@@ -74,11 +83,10 @@ class Packets:
     def send(self, grants: Grants, heard: Bools) -> Sending:
         """`heard` is False where the vehicle got no answer, and so must keep silent."""
         first, earlier = self.first_subframe, grants.for_waiting or grants
-        old_width, new_width = self.width(self._waiting_bytes), self.width(self.new_bytes)
-        waiting, new = old_width > 0, new_width > 0
+        waiting, new = self._waiting_bytes != 0, self.new_bytes != 0
         # A grant that is missing or too small, though the cell refused nobody, answers an outdated report.
-        fits_old = heard & waiting & (earlier.subchannel_count >= old_width)
-        fits_new = heard & new & (grants.subchannel_count >= new_width)
+        fits_old = heard & waiting & self._holds(earlier, self._waiting_bytes)
+        fits_new = heard & new & self._holds(grants, self.new_bytes)
         lack = np.where(heard & grants.unserved, Fate.UNSERVED, Fate.SIGNALLING)
         sends_old = fits_old & (~new | (earlier.subframe < first))
         sends_new = fits_new & (grants.subframe >= first)
@@ -88,22 +96,32 @@ class Packets:
         expires = new & ~sends_new & (first == 0) & self._messages.periodic
         kind, sender = np.nonzero([sends_old, sends_new])
         waited = kind == 0
-        subframe, subchannel, width = (
-            np.where(waited, getattr(earlier, name)[sender], getattr(grants, name)[sender])
-            for name in ("subframe", "subchannel", "subchannel_count")
+        subframe, subchannel, width, mcs, *copies = (
+            np.where(waited, getattr(earlier, name)[sender], getattr(grants, name)[sender]) for name in _SENT_ON
+        )
+        sent, second = Transmissions(sender, subframe, subchannel, width, mcs if self.sized else None).with_copies(
+            *copies
         )
         sending = Sending(
-            Transmissions(sender, subframe, subchannel, width),
+            sent,
+            second,
             waited,
             made_ms=np.where(waited, self._waiting_made_ms[sender], self.made_ms[sender]),
-            done_ms=(subframe + 1) * self._subframe_ms,
+            done_ms=(sent.subframe + 1) * self._subframe_ms,
             dropped=np.where(expires, new_blame, dropped),
-            dropped_width=np.where(expires, new_width, old_width),
+            dropped_formats=self.formats(np.where(expires, self.new_bytes, self._waiting_bytes)),
         )
         self._waiting_bytes = np.where(new, self.new_bytes * ~(sends_new | expires), self._waiting_bytes * ~sends_old)
         self._waiting_made_ms = np.where(new, self.made_ms, self._waiting_made_ms)
         self._waiting_blame = np.where(new, new_blame, old_blame)
         return sending
+
+    def _holds(self, grants: Grants, message_bytes: Ints) -> Bools:
+        if not self.sized:
+            return grants.subchannel_count > 0
+        width = np.minimum(grants.subchannel_count, self._pool.subchannels) * (grants.mcs >= 0)
+        holds: Bools = coding(self._pool).block_bytes[np.minimum(grants.mcs, MAX_MCS), width] >= message_bytes
+        return holds
 
 
 def _messages(settings: PacketSettings, cell: CellSettings, rng: np.random.Generator) -> Messages:

@@ -30,7 +30,7 @@ class Radios:
         scatter_db = _SCATTER_DB * self._rng.standard_normal(sensed_mw.shape, dtype=np.float32)
         return self.reference_dbm - to_db(sensed_mw) + scatter_db
 
-    def transmit(self, sent: Transmissions) -> Air:
-        air = Air(self.link, self.channel, sent)
+    def transmit(self, sent: Transmissions, second: Ints) -> Air:
+        air = Air(self.link, self.channel, sent, second)
         self._sensed_mw = air.sensed_mw
         return air

@@ -50,19 +50,21 @@ class ReceptionTally:
         near_index = near.cumsum() - 1
         for kind in (sending.waited, ~sending.waited):  # In the order in which they go out.
             transmission_of = np.full(len(old_rows), -1)
-            transmission_of[sending.sent.sender[kind]] = np.flatnonzero(kind)
+            packets = np.flatnonzero(kind)
+            transmission_of[sending.sent.sender[packets]] = packets
             links = np.flatnonzero(transmission_of[sender] >= 0)
             transmission = transmission_of[sender[links]]
-            fate, too_weak = air.fates(transmission, receiver[links], signal_mw[links], luck[links])
+            fate, too_weak, decoded_at = air.fates(transmission, receiver[links], signal_mw[links], luck[links])
             got = near[links] & (fate == Fate.RECEIVED)
-            arrived = transmission[got]
-            self._freshness.receive(near_index[links[got]], sending.made_ms[arrived], sending.done_ms[arrived])
+            made_ms, done_ms = sending.made_ms[transmission[got]], sending.done_ms[decoded_at[got]]
+            self._freshness.receive(near_index[links[got]], made_ms, done_ms)
             if measuring:
                 self._add(length_m[links], at_border[links], fate, too_weak)
         self._freshness.end_period()
         if measuring:
             links = np.flatnonzero(sending.dropped[sender])
-            too_weak = air.too_weak(signal_mw[links], sending.dropped_width[sender[links]], luck[links])
+            mcs, width = (each[sender[links]] for each in sending.dropped_formats)
+            too_weak = air.too_weak(signal_mw[links], None if air.sent.mcs is None else mcs, width, luck[links])
             self._add(length_m[links], at_border[links], sending.dropped[sender[links]], too_weak)
             self._cycles += 1
             sensed_mw = air.sensed_mw if measured.all() else air.sensed_mw[measured]

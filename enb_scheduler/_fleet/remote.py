@@ -14,6 +14,7 @@ import numpy as np
 from enb_scheduler._fleet.background import in_background
 from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
 from enb_scheduler._fleet.own_connections import OwnConnections
+from enb_scheduler._sidelink.sizing import NO_MCS
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 from enb_scheduler.client import Client, Config, Grant, Report, Schedule, ServiceError
@@ -159,13 +160,18 @@ def _in_order(cycle: int, grants: Sequence[Grant], ids: list[str]) -> Grants:
     by_id = {grant.vehicle_id: grant for grant in grants}
     ours = [by_id.get(name) for name in ids]
     granted = [grant if grant and grant.status == "granted" else None for grant in ours]
+    copies = [grant.retransmission if grant else None for grant in granted]
     return Grants(
         cycle,
         subframe=np.array([grant.subframe if grant else -1 for grant in granted], dtype=np.intp),
         subchannel=np.array([grant.subchannel if grant else -1 for grant in granted], dtype=np.intp),
         subchannel_count=np.array([grant.subchannel_count or 1 if grant else 0 for grant in granted], dtype=np.intp),
         rate_bps=np.array([grant.rate_bps if grant else 0.0 for grant in granted]),
+        mcs=np.array([grant.mcs if grant and grant.mcs is not None else NO_MCS for grant in granted], dtype=np.intp),
+        retransmission_subframe=np.array([copy.subframe if copy else -1 for copy in copies], dtype=np.intp),
+        retransmission_subchannel=np.array([copy.subchannel if copy else -1 for copy in copies], dtype=np.intp),
         sci=[grant.sci if grant else None for grant in granted],
+        retransmission_sci=[copy.sci if copy else None for copy in copies],
         idle=np.array([grant is not None and grant.status == "idle" for grant in ours], dtype=bool),
         known=np.array([grant is not None for grant in ours], dtype=bool),
         handovers={row: grant.handover_to for row, grant in enumerate(ours) if grant and grant.handover_to},

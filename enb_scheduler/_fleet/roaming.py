@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from enb_scheduler._allocation.border import STAY_M
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, rows_in
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._fleet.exchange import Grants, Reports
+from enb_scheduler._fleet.exchange import NO_GRANT, Grants, Reports
 from enb_scheduler._traffic.frame import Frame
 
 # Takes each cell's vehicles and reports, and gives each one's grants: None from a cell that is down.
@@ -99,11 +99,9 @@ class Roaming:
 
         return Grants(
             self._cycle,
-            subframe=joined("subframe", -1),
-            subchannel=joined("subchannel", -1),
-            subchannel_count=joined("subchannel_count", 0),
-            rate_bps=joined("rate_bps", 0.0),
+            **{name: joined(name, fill) for name, fill in NO_GRANT.items()},
             sci=joined("sci", None).tolist(),
+            retransmission_sci=joined("retransmission_sci", None).tolist(),
             idle=joined("idle", False),
             known=joined("known", False),
             sharing_would_serve=sum(answer.sharing_would_serve for _, answer in parts),

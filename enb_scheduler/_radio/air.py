@@ -11,6 +11,7 @@ from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.error_curve import R1_160284
 from enb_scheduler._radio.link import Link, to_db
 from enb_scheduler._radio.propagation import Channel
+from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS
 
 _CONTROL_ADVANTAGE = 10.0  # Assumed: control is coded at a far lower rate than data, and sent 3 dB stronger.
 
@@ -35,20 +36,43 @@ class Transmissions(NamedTuple):
     subframe: Ints
     subchannel: Ints
     width: Ints
+    mcs: Ints | None = None  # None: the link's own.
+
+    def with_copies(self, subframe: Ints, subchannel: Ints) -> tuple["Transmissions", Ints]:
+        """These and then their second copies; and each one's copy's place among them. All are -1 for no copy."""
+        copied, count = np.flatnonzero(subframe >= 0), len(self.sender)
+        second = np.full(count, -1)
+        if not len(copied):
+            return self, second
+        second[copied] = count + np.arange(len(copied))
+        copies = self._replace(subframe=subframe, subchannel=subchannel)
+        sender, subframe, subchannel, width = (
+            np.append(a, b[copied]) for a, b in zip(self[:4], copies[:4], strict=True)
+        )
+        mcs = None if self.mcs is None else np.append(self.mcs, self.mcs[copied])
+        return Transmissions(sender, subframe, subchannel, width, mcs), second
+
+
+class Fates(NamedTuple):
+    fate: Ints
+    too_weak: Bools  # Noise alone would have lost it.
+    decoded_at: Ints  # The transmission that completed it: its own, or its second copy.
 
 
 class Air:
-    def __init__(self, link: Link, channel: Channel, sent: Transmissions) -> None:
-        self._link, self._sent = link, sent
+    def __init__(self, link: Link, channel: Channel, sent: Transmissions, second: Ints | None = None) -> None:
+        """`second` is as `Transmissions.with_copies` gives it."""
+        self._link, self.sent, self._second = link, sent, second
         self._co_channel_mw, self._heard_mw = (
-            self._arriving_mw(each, channel) for each in (link.footprint, link.spread)
+            self._arriving_mw(shares, channel)
+            for shares in (link.footprint[sent.width, sent.subchannel], shares_of(link, sent))
         )
         self._deaf = np.zeros((channel.vehicles, link.pool.subframes), dtype=bool)
         self._deaf[sent.sender, sent.subframe] = True
 
-    def _arriving_mw(self, spread: Floats, channel: Channel) -> Floats:
+    def _arriving_mw(self, shares: Floats, channel: Channel) -> Floats:
         """(N, L x K)"""
-        lands = landing(spread, self._sent, self._link.pool.subframes, channel.vehicles)
+        lands = landing(shares, self.sent, self._link.pool.subframes, channel.vehicles)
         arriving_mw = np.empty((channel.vehicles, lands.shape[0]), np.float32)
         for (members, around), power_mw in zip(channel.power_mw.tiles, channel.power_mw.blocks, strict=True):
             arriving_mw[members] = (lands[:, around] @ power_mw.T).T
@@ -62,58 +86,93 @@ class Air:
         sensed_mw[self._deaf] = np.nan
         return sensed_mw
 
-    def fates(self, transmission: Ints, receiver: Ints, signal_mw: Floats, luck: Floats) -> tuple[Ints, Bools]:
-        """Each packet's `Fate`, and whether noise alone would have lost it.
+    def fates(self, transmission: Ints, receiver: Ints, signal_mw: Floats, luck: Floats) -> Fates:
+        """Of each packet at one receiver. `luck` is uniform in [0, 1); below the block error rate, it is lost."""
+        fate, too_weak = self._fates_of_one_copy(transmission, receiver, signal_mw, luck)
+        decoded_at = transmission
+        if self._second is not None and len(self._second) < len(self.sent.sender):
+            again = np.flatnonzero((fate != Fate.RECEIVED) & (self._second[transmission] >= 0))
+            copies = np.array([transmission[again], self._second[transmission[again]]])
+            fate[again], too_weak[again] = self._fates_of_two(copies, receiver[again], signal_mw[again], luck[again])
+            decoded_at = transmission.copy()
+            decoded_at[again] = copies[1]
+        return Fates(fate, too_weak, decoded_at)
 
-        `luck` is uniform in [0, 1); a packet is lost if it is below the block error rate.
-        """
-        width = self._sent.width[transmission]
-        lost = self._lost(signal_mw, self._within_grant(self._heard_mw, transmission, receiver), width, luck)
+    def too_weak(self, signal_mw: Floats, mcs: Ints | None, width: Ints, luck: Floats) -> Bools:
+        """Whether noise alone would have lost one copy."""
+        return self._link.lost(signal_mw, signal_mw / self._link.noise_mw[width], width, mcs, luck)
+
+    def _fates_of_one_copy(
+        self, transmission: Ints, receiver: Ints, signal_mw: Floats, luck: Floats
+    ) -> tuple[Ints, Bools]:
+        def lost_among(rows: Ints | slice, by_resource_mw: Floats | None) -> Bools:
+            sinr = self._sinr(by_resource_mw, transmission[rows], receiver[rows], signal_mw[rows])
+            return self._link.lost(signal_mw[rows], sinr, *self._format(transmission[rows]), luck[rows])
+
+        lost = lost_among(slice(None), self._heard_mw)
         fate = np.where(lost, Fate.IN_BAND_EMISSION, Fate.RECEIVED)
         # Less interference cannot lose a packet that arrived, so only the lost need a second look.
         suspects = np.flatnonzero(lost)
-        luck, signal_mw, width = luck[suspects], signal_mw[suspects], width[suspects]
-        co_channel_mw = self._within_grant(self._co_channel_mw, transmission[suspects], receiver[suspects])
-        fate[suspects[self._lost(signal_mw, co_channel_mw, width, luck)]] = Fate.CO_CHANNEL
-        fate[suspects[self._lost(signal_mw, signal_mw, width, luck)]] = Fate.NOISE
+        fate[suspects[lost_among(suspects, self._co_channel_mw)]] = Fate.CO_CHANNEL
+        fate[suspects[lost_among(suspects, None)]] = Fate.NOISE
         too_weak = fate == Fate.NOISE
-        fate[self._deaf[receiver, self._sent.subframe[transmission]]] = Fate.HALF_DUPLEX
+        fate[self._deaf[receiver, self.sent.subframe[transmission]]] = Fate.HALF_DUPLEX
         return fate, too_weak
 
-    def too_weak(self, signal_mw: Floats, width: Ints, luck: Floats) -> Bools:
-        """Whether noise alone would have lost a packet that was never sent."""
-        return self._lost(signal_mw, signal_mw, width, luck)
+    def _fates_of_two(self, copies: Ints, receiver: Ints, signal_mw: Floats, luck: Floats) -> tuple[Ints, Bools]:
+        """`copies` is (2, packets). A receiver combines the two, but has nothing of one that it was deaf to."""
+        listening = ~self._deaf[receiver, self.sent.subframe[copies]]
+
+        def lost(by_resource_mw: Floats | None, heard: Bools | bool = listening) -> Bools:
+            sinr = np.array([self._sinr(by_resource_mw, each, receiver, signal_mw) for each in copies]) * heard
+            return self._link.both_lost(signal_mw, sinr, *self._format(copies[0]), luck)
+
+        too_weak = lost(None, heard=True)
+        causes = [~listening.any(axis=0), too_weak, lost(None), lost(self._co_channel_mw), lost(self._heard_mw)]
+        fates = [Fate.HALF_DUPLEX, Fate.NOISE, Fate.HALF_DUPLEX, Fate.CO_CHANNEL, Fate.IN_BAND_EMISSION]
+        return np.select(causes, fates, Fate.RECEIVED), too_weak
+
+    def _format(self, transmission: Ints) -> tuple[Ints, Ints | None]:
+        return self.sent.width[transmission], None if self.sent.mcs is None else self.sent.mcs[transmission]
+
+    def _sinr(self, by_resource_mw: Floats | None, transmission: Ints, receiver: Ints, signal_mw: Floats) -> Floats:
+        """`by_resource_mw` includes the signal, and not the noise. None: there is noise alone."""
+        unwanted_mw: Floats = self._link.noise_mw[self.sent.width[transmission]]
+        if by_resource_mw is not None:
+            unwanted_mw += np.maximum(self._within_grant(by_resource_mw, transmission, receiver) - signal_mw, 0)
+        return signal_mw / unwanted_mw
 
     def _within_grant(self, by_resource_mw: Floats, transmission: Ints, receiver: Ints) -> Floats:
-        sent = self._sent
-        where = (sent.subframe * self._link.pool.subchannels + sent.subchannel)[
-            transmission
-        ] + receiver * by_resource_mw.shape[1]
+        sent = self.sent
+        resource = sent.subframe * self._link.pool.subchannels + sent.subchannel
+        where = resource[transmission] + receiver * by_resource_mw.shape[1]
         total_mw: Floats = by_resource_mw.take(where)
         for offset in range(1, sent.width.max(initial=0)):
             wider = np.flatnonzero(sent.width[transmission] > offset)
             total_mw[wider] += by_resource_mw.take(where[wider] + offset)
         return total_mw
 
-    def _lost(self, signal_mw: Floats, total_mw: Floats, width: Ints, luck: Floats) -> Bools:
-        """`total_mw` includes the signal, and not the noise."""
-        sinr = signal_mw / (self._link.noise_mw[width] + np.maximum(total_mw - signal_mw, 0))
-        return (luck < self._link.block_error_rate(sinr, width)) | (signal_mw < self._link.sensitivity_mw)
+
+def shares_of(link: Link, sent: Transmissions) -> Floats:
+    """(T, K): the share of each transmission's power that lands on each subchannel of its subframe."""
+    if sent.mcs is None:
+        return link.spread[sent.width, sent.subchannel]
+    return link.spread_by_modulation[(sent.mcs >= FIRST_16QAM_MCS).astype(np.intp), sent.width, sent.subchannel]
 
 
-def landing(spread: Floats, sent: Transmissions, subframes: int, senders: int) -> sparse.csc_array:
-    """(L x K, senders): the share of each sender's power that lands on each resource."""
-    order, subchannels = np.argsort(sent.sender, kind="stable"), spread.shape[2]
-    shares = spread[sent.width[order], sent.subchannel[order]]
+def landing(shares: Floats, sent: Transmissions, subframes: int, senders: int) -> sparse.csc_array:
+    """(L x K, senders): the share of each sender's power that lands on each resource, from (T, K) `shares`."""
+    order, subchannels = np.argsort(sent.sender, kind="stable"), shares.shape[1]
     resources = sent.subframe[order, None] * subchannels + np.arange(subchannels)
     starts = subchannels * sent.sender[order].searchsorted(np.arange(senders + 1))
-    return sparse.csc_array((shares.ravel(), resources.ravel(), starts), shape=(subframes * subchannels, senders))
+    shape = subframes * subchannels, senders
+    return sparse.csc_array((shares[order].ravel(), resources.ravel(), starts), shape=shape)
 
 
 def listen(link: Link, sent: Transmissions, signal_mw: Floats, luck: Floats) -> tuple[Floats, Bools]:
     """For one listener, given each transmission's power there: the (L, K) power sensed, and the control decoded."""
     sensed_mw = np.zeros((link.pool.subframes, link.pool.subchannels))
-    np.add.at(sensed_mw, sent.subframe, signal_mw[:, None] * link.spread[sent.width, sent.subchannel])
+    np.add.at(sensed_mw, sent.subframe, signal_mw[:, None] * shares_of(link, sent))
     control_mw = signal_mw / sent.width  # It lies in the grant's lowest subchannel.
     others_mw = np.maximum(sensed_mw[sent.subframe, sent.subchannel] - control_mw, 0)
     sinr_db = to_db(_CONTROL_ADVANTAGE * control_mw / (others_mw + link.noise_mw[1]))

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio import emission
-from enb_scheduler._radio.error_curve import R1_160284, ErrorCurve, shift_db
+from enb_scheduler._radio.block_errors import BlockErrors
+from enb_scheduler._radio.error_curve import R1_160284, ErrorCurve
+from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS, data_blocks
 from enb_scheduler._sidelink.pool import BLOCK_HZ, Pool
-from enb_scheduler._sidelink.sizing import FIRST_16QAM_MCS, capacity_bytes, data_blocks
 
 DEFAULT_AWARENESS_RANGE_M = 300.0
 DEFAULT_REFERENCE_DBM = -78.1  # What the default link receives from 150 m.
@@ -29,7 +30,7 @@ class Link:
     shadowing_db: float = 3.0
     sensitivity_dbm: float | None = None
     no_in_band_emission: bool = False
-    mcs: int | None = None  # None where messages have no size.
+    mcs: int | None = None  # Of a packet that names none. None where messages have no size.
     own_curve: ErrorCurve | None = None  # A user's, for every packet as it stands.
 
     @property
@@ -42,15 +43,23 @@ class Link:
         noise_mw: Floats = data_blocks(self.pool) * (BLOCK_HZ * 10 ** ((-174 + self.noise_figure_db) / 10))
         return noise_mw.astype(np.float32)
 
-    @cached_property
+    @property
     def spread(self) -> Floats:
         """(K + 1, K, K): by a grant's width and start, the share of its power that lands on each subchannel."""
-        if self.no_in_band_emission:
-            return self.footprint
-        evm = emission.QAM16_EVM if (self.mcs or 0) >= FIRST_16QAM_MCS else emission.QPSK_EVM
-        shares = np.zeros_like(self.footprint)
-        for width in range(1, len(shares)):
-            shares[width, : len(shares) - width] = emission.spread(self.pool, self.tx_power_dbm, width, evm)
+        spread: Floats = self.spread_by_modulation[int((self.mcs or 0) >= FIRST_16QAM_MCS)]
+        return spread
+
+    @cached_property
+    def spread_by_modulation(self) -> Floats:
+        """`spread` in QPSK, and in 16QAM."""
+        shares = np.array([self.footprint] * 2)
+        if not self.no_in_band_emission:
+            shares[:] = 0
+            for modulated, evm in zip(shares, (emission.QPSK_EVM, emission.QAM16_EVM), strict=True):
+                for width in range(1, len(modulated)):
+                    modulated[width, : len(modulated) - width] = emission.spread(
+                        self.pool, self.tx_power_dbm, width, evm
+                    )
         return shares
 
     @cached_property
@@ -61,17 +70,29 @@ class Link:
         shares: Floats = ((subchannel >= start) & (subchannel < start + width)) / np.maximum(width, 1)
         return shares.astype(np.float32)
 
-    def block_error_rate(self, sinr: Floats, width: Ints | int) -> Floats:
-        """From a linear SINR."""
-        return (self.own_curve or R1_160284).at(to_db(sinr) - self._curve_shift_db[width])
-
     @cached_property
-    def _curve_shift_db(self) -> Floats:
-        shifts_db = np.zeros(self.pool.subchannels + 1)
-        if self.mcs is not None and self.own_curve is None:
-            bits_per_block = 8 * capacity_bytes(self.pool, self.mcs)[1:] / data_blocks(self.pool)[1:]
-            shifts_db[1:] = [shift_db(bits) for bits in bits_per_block]
-        return shifts_db
+    def block_errors(self) -> BlockErrors:
+        return BlockErrors(self.pool)
+
+    def block_error_rate(self, sinr: Floats, width: Ints | int, mcs: Ints | int | None = None) -> Floats:
+        """From a linear SINR. Without `mcs`, at the link's own."""
+        mcs = self.mcs if mcs is None else mcs
+        if self.own_curve or mcs is None:
+            return (self.own_curve or R1_160284).at(to_db(sinr))
+        return self.block_errors.error_rate(to_db(sinr), mcs, width)
+
+    def lost(self, signal_mw: Floats, sinr: Floats, width: Ints, mcs: Ints | None, luck: Floats) -> Bools:
+        return (luck < self.block_error_rate(sinr, width, mcs)) | (signal_mw < self.sensitivity_mw)
+
+    def both_lost(
+        self, signal_mw: Floats, sinr: Floats, width: Ints | int, mcs: Ints | int | None, luck: Floats
+    ) -> Bools:
+        """`sinr` is (2, ...), of a packet's two copies. A mere curve has no code rate, so there the two add up."""
+        if self.own_curve or mcs is None:
+            lost: Bools = luck < self.block_error_rate(sinr.sum(axis=0), width)
+        else:
+            lost = self.block_errors.both_lost(to_db(sinr[0]), to_db(sinr[1]), mcs, width, luck)
+        return lost | (signal_mw < self.sensitivity_mw)
 
     @property
     def sensitivity_mw(self) -> float:

@@ -29,6 +29,15 @@ class Pool:
         used = self.subchannels * self.subchannel_blocks
         return next((blocks for blocks in _CARRIER_BLOCKS if blocks >= used), used)
 
+    @property
+    def is_legal(self) -> bool:
+        """TS 36.331 offers these sizes and counts, with control beside the data."""
+        return (
+            self.subchannel_blocks in (5, 6, 10, 15, 20, 25, 50, 75, 100)
+            and self.subchannels in (1, 3, 5, 8, 10, 15, 20)
+            and self.carrier_blocks in _CARRIER_BLOCKS
+        )
+
     def subframe_ms(self, period_ms: float) -> float:
         """Subframes run from the period's start, 1 ms each, and are squeezed if the period is too short for that."""
         return min(1.0, period_ms / self.subframes)

@@ -3,6 +3,7 @@
 import functools
 from typing import NamedTuple
 
+MAX_GAP = 15  # Subframes between the two copies.
 _WORD_BITS = 32
 _RESERVATION_BY_PERIOD_MS = {20: 12, 50: 11, **{100 * steps: steps for steps in range(1, 11)}}
 

@@ -1,14 +1,18 @@
-"""From a message's size to the adjacent subchannels that carry it."""
+"""From a message's size to the MCS and the adjacent subchannels that carry it."""
 
 import functools
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from enb_scheduler._arrays import Ints
-from enb_scheduler._sidelink.block_sizes import BLOCK_BYTES
-from enb_scheduler._sidelink.pool import CONTROL_BLOCKS, Pool
+from enb_scheduler._sidelink.coding import coding
+from enb_scheduler._sidelink.pool import Pool
 
-DEFAULT_MCS, MAX_MCS, FIRST_16QAM_MCS = 7, 20, 11
+DEFAULT_MCS, NO_MCS = 7, -1
+# EN 303 613, for a vehicle below 160 km/h.
+ETSI_MAX_MCS, ETSI_MIN_MCS_IF_WIDE = 11, 3
 UNSIZED = -1  # In place of a size: one subchannel, whatever that holds.
 HIGHEST_PRIORITY, DEFAULT_PRIORITY, LOWEST_PRIORITY = 1, 5, 8  # PPPP
 
@@ -17,31 +21,65 @@ class TooLargeError(ValueError):
     pass
 
 
-@functools.lru_cache(maxsize=32)
-def data_blocks(pool: Pool) -> Ints:
-    """(K + 1,) by a grant's subchannel count. Control takes two blocks, once."""
-    counts = np.array([0, *BLOCK_BYTES])
-    free = np.maximum(np.arange(pool.subchannels + 1) * pool.subchannel_blocks - CONTROL_BLOCKS, 0)
-    return counts[counts.searchsorted(free, side="right") - 1]
+class Formats(NamedTuple):
+    """One entry for each message."""
+
+    mcs: Ints  # NO_MCS where it has no size, or there is none.
+    width: Ints  # 0 where there is none.
+
+
+def highest_mcs(mcs: int, adapt_mcs: bool) -> int:
+    return ETSI_MAX_MCS if adapt_mcs else mcs
 
 
 @functools.lru_cache(maxsize=32)
-def capacity_bytes(pool: Pool, mcs: int) -> Ints:
-    """(K + 1,) the transport block, by a grant's subchannel count."""
-    i_tbs = mcs - (mcs >= FIRST_16QAM_MCS)
-    return np.array([BLOCK_BYTES[blocks][i_tbs] if blocks else 0 for blocks in data_blocks(pool).tolist()])
+def largest_bytes(pool: Pool, mcs: int) -> int:
+    """At that MCS or a lower one."""
+    return int(coding(pool).usable_bytes[: mcs + 1].max())
 
 
 def require_fit(pool: Pool, mcs: int, message_bytes: int) -> None:
-    if message_bytes > (largest := capacity_bytes(pool, mcs).max()):
+    if message_bytes > (largest := largest_bytes(pool, mcs)):
         raise TooLargeError(
             f"the largest message that fits is {largest} bytes, at MCS {mcs} on {pool.subchannels} subchannels "
             f"of {pool.subchannel_blocks} blocks"
         )
 
 
-def subchannels_for(pool: Pool, mcs: int, message_bytes: Ints) -> Ints:
-    """The fewest that carry each message, which must fit: none for 0 bytes, and one if `UNSIZED`."""
-    # The table is not quite monotonic.
-    fewest = np.maximum.accumulate(capacity_bytes(pool, mcs)).searchsorted(message_bytes)
-    return np.where(message_bytes == UNSIZED, 1, fewest)
+def formats_for(pool: Pool, mcs: int, message_bytes: Ints) -> Formats:
+    """The fewest subchannels that carry each message and decode, at that MCS or else the nearest lower one.
+
+    Every message must fit. One that is `UNSIZED` gets one subchannel.
+    """
+    return Formats(*_formats_by_size(pool, mcs).take(message_bytes, axis=1))
+
+
+@functools.lru_cache(maxsize=32)
+def _formats_by_size(pool: Pool, mcs: int) -> Ints:
+    """(2, sizes + 1): MCS and width. The last column answers for `UNSIZED`."""
+    usable_bytes = coding(pool).usable_bytes
+    table = np.empty((2, largest_bytes(pool, mcs) + 2), np.intp)
+    for each in range(mcs + 1):  # A better format overwrites a worse one.
+        for width in range(pool.subchannels, 0, -1):
+            table[:, : usable_bytes[each, width] + 1] = [[each], [width]]
+    table[:, 0], table[:, UNSIZED] = (NO_MCS, 0), (NO_MCS, 1)
+    return table
+
+
+def notes_on_formats(pool: Pool, mcs: int, sizes_bytes: Iterable[int] | None) -> Iterator[str]:
+    """Where a size does not get the narrowest grant that holds it at that MCS. None stands for any sizes."""
+    block_bytes, _, decodes = (table[mcs] for table in coding(pool))
+    if sizes_bytes is None:
+        if widths := ", ".join(map(str, np.flatnonzero(~decodes[1:]) + 1)):
+            yield (
+                f"No radio can decode MCS {mcs} on a width of {widths} here. "
+                "A message that would need that gets a wider grant, or else a lower MCS."
+            )
+        return
+    for size in sorted(set(sizes_bytes) - {0, UNSIZED}):
+        (granted_mcs,), (width,) = formats_for(pool, mcs, np.array([size]))
+        if (granted_mcs, width) != (mcs, narrowest := (block_bytes >= size).argmax()):
+            yield (
+                f"No radio can decode MCS {mcs} on a width of {narrowest} here, "
+                f"so {size} bytes get MCS {granted_mcs} on a width of {width}."
+            )

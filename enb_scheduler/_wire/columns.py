@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ValidationError, model_validator
 
-from enb_scheduler._wire.responses import Grant, GrantStatus, Schedule
+from enb_scheduler._wire.responses import Grant, GrantStatus, Retransmission, Schedule
 
 MEDIA_TYPE = "application/vnd.enb-scheduler.columns+json"
 
@@ -23,10 +23,11 @@ class GrantColumns(BaseModel):
     tbs_bits: list[int | None]
     sci: list[str | None]
     handover_to: list[str | None]
+    retransmission: list[Retransmission | None] | None = None  # An older service has none.
 
     @model_validator(mode="after")
     def _equally_long(self) -> Self:
-        if len({len(column) for _, column in self}) > 1:
+        if len({len(column) for _, column in self if column is not None}) > 1:
             raise ValueError("the columns differ in length")
         return self
 
@@ -46,7 +47,7 @@ def read_schedule(body: bytes) -> Schedule:
     blank = {name: head.get(name) for name in Grant.model_fields}
     rows = [blank.copy() for _ in table.grants.vehicle_id]
     for name, column in table.grants:
-        if column != [None] * len(column):
+        if column and column != [None] * len(column):
             for row, value in zip(rows, column, strict=True):
                 row[name] = value
     return Schedule.model_construct(**{**head, "grants": _as_grants(rows)})

@@ -35,6 +35,14 @@ class _Timed(BaseModel):
     valid_until_s: float
 
 
+class Retransmission(BaseModel):
+    """A second copy of the packet: as wide as the first, and 1 to 15 subframes later in the same period."""
+
+    subframe: int
+    subchannel: int
+    sci: str
+
+
 class Grant(_Timed):
     """One vehicle's resource for one period. Grants of different cycles may conflict."""
 
@@ -47,10 +55,11 @@ class Grant(_Timed):
     rate_bps: float | None = Field(description="B log2(1 + SINR), from the reported SINR, summed over its subchannels.")
     reason: str | None = Field(description="Why it is unserved.")
     subchannel_count: int | None = Field(None, description="It holds this many adjacent ones, from `subchannel` up.")
-    mcs: int | None = Field(None, description="Null where no size was given, as are the next two.")
+    mcs: int | None = Field(None, description="Its own. Null where no size was given, as are the next two.")
     tbs_bits: int | None = Field(None, description="The transport block.")
     sci: str | None = Field(None, description="SCI format 1, as 8 hex digits.")
     handover_to: str | None = Field(None, description="The name of the site to report to from now on.")
+    retransmission: Retransmission | None = None
 
 
 class Explanation(BaseModel):
@@ -123,6 +132,8 @@ class Config(BaseModel):
     awareness_range_m: float = 300
     message_bytes: int | None = Field(None, description="For a report that gives no size.")
     mcs: int = 7
+    adapt_mcs: bool = False
+    retransmit: bool = False
     share_subframes: bool = False
     site: str | None = Field(None, description="In one cell of several: which.")
     all_sites: list[SiteInfo] | None = None

@@ -10,7 +10,7 @@ from enb_scheduler._sidelink.pool import Pool
 from tests.oracles import Case, cases
 
 
-def accepts(case, subframe, subchannel, count=None, message_bytes=-1, last_subframe=None):
+def accepts(case, subframe, subchannel, count=None, message_bytes=-1, last_subframe=None, mcs=7, copies=None):
     unknown = np.full((len(case.sinr_db), 2), np.nan)
     try:
         validate(
@@ -18,12 +18,13 @@ def accepts(case, subframe, subchannel, count=None, message_bytes=-1, last_subfr
             np.array(subchannel),
             (np.array(subframe) >= 0) * 1 if count is None else np.array(count),
             pool=Pool(*case.sinr_db.shape[1:], 1.8e6),
-            mcs=7,
+            mcs=np.full(len(case.sinr_db), mcs),
             message_bytes=np.full(len(case.sinr_db), message_bytes),
             clusters=[np.array(sorted(set(cluster)), int) for cluster in case.clusters],
             positions_m=unknown if case.positions_m is None else case.positions_m,
             range_m=150,
-            last_subframe=last_subframe,
+            copies=copies and tuple(map(np.array, copies)),
+            last_turn=None if last_subframe is None else np.reshape(last_subframe, (len(subframe), -1)),
         )
     except InvalidScheduleError:
         return False
@@ -69,3 +70,29 @@ def test_with_sharing_it_agrees_with_checking_every_pair(case, seed):
             case.may_share(row, subframe[row], start[row], grants, last) for row in np.flatnonzero(subframe >= 0)
         )
         assert accepts(case, subframe, start, width * (subframe >= 0), 121 * width, last) == valid
+
+
+@pytest.mark.parametrize(
+    ("mcs", "count", "valid"), [(9, 1, False), (9, 2, True), (9, 3, False), (19, 1, False), (8, 1, True)]
+)
+def test_a_grant_must_decode_and_be_the_narrowest_that_does(mcs, count, valid):
+    assert accepts(Case(np.zeros((1, 1, 5)), []), [0], [0], [count], 100, mcs=mcs) == valid
+
+
+@pytest.mark.parametrize(
+    ("copies", "last_turn", "valid"),
+    [
+        (([2, 16], [0, 4]), None, True),
+        (([1, -1], [3, -1]), None, False),  # On the other's subframe.
+        (([2, 2], [0, 3]), None, False),
+        (([0, -1], [3, -1]), None, False),
+        (([16, -1], [0, -1]), None, False),
+        (([2, -1], [5, -1]), None, False),
+        (([1, -1], [3, -1]), [[4, 5], [6, 7]], True),
+        (([1, -1], [0, -1]), [[4, 5], [6, 7]], False),
+        (([1, -1], [3, -1]), [[4, 5], [5, 7]], False),  # They met last time.
+    ],
+)
+def test_second_copies_obey_every_rule(copies, last_turn, valid):
+    pair = Case(np.zeros((2, 20, 5)), [[0, 1]])
+    assert accepts(pair, [0, 1], [0, 0], [1, 1], 50, last_turn, copies=copies) == valid

@@ -149,7 +149,8 @@ def test_metrics_count_and_name_no_vehicle(http):
     assert "car-" not in http.get("/metrics").text
 
 
-def test_fresh_names_for_ever_leave_memory_flat(start):
+def test_fresh_names_for_ever_leave_memory_flat(start, monkeypatch):
+    monkeypatch.setattr("enb_scheduler._cell.vehicles._REMEMBERED_VEHICLES", 100)  # So that it is soon full.
     """The short form of the benchmark's `soak`."""
     # With this period, the live page's minute of history is full before the measurement begins.
     http, cycles = start(subframes=20, expiry_cycles=4, sps_cycles=3, period_ms=1000), itertools.count()

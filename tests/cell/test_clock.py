@@ -28,7 +28,7 @@ def run_clock(monkeypatch, work_s, oversleep_s=lambda now_s: 0.002, until_s=10, 
     monkeypatch.setattr(
         module, "time", SimpleNamespace(monotonic=lambda: clock.now_s, time=lambda: wall_s(clock.now_s))
     )
-    monkeypatch.setattr(module, "asyncio", SimpleNamespace(sleep=sleep, Lock=asyncio.Lock, Event=asyncio.Event))
+    monkeypatch.setattr(module, "asyncio", SimpleNamespace(sleep=sleep, wrap_future=lambda work: work))
     monkeypatch.setattr(module, "_off_the_loop", work)
     station = module.Station(CellSettings())
     with contextlib.suppress(asyncio.CancelledError):

@@ -119,5 +119,19 @@ def test_the_audit_measures_distance():
     ],
 )
 def test_the_audit_checks_width_range_and_control_word(lowest, count, sci, misfits):
-    grants = Grants(1, *np.array([[0], [lowest], [count], [0]]), [sci], np.array([False]), np.array([True]))
-    assert count_misfits(grants, np.array([190]), POOLS["etsi-10mhz"], 7) == misfits
+    assert misfits_of(190, 7, lowest, count, sci) == misfits
+
+
+def misfits_of(size, mcs, lowest, count, sci, copy=(-1, -1), second_sci=None):
+    columns = np.array([0, lowest, count, 0, mcs, *copy])[:, None]
+    grants = Grants(1, *columns, [sci], [second_sci], np.array([False]), np.array([True]))
+    return count_misfits(grants, np.array([size]), POOLS["etsi-10mhz"], 11)
+
+
+def test_the_audit_refuses_what_cannot_be_decoded():
+    assert [misfits_of(100, 9, 0, 1, "80009000"), misfits_of(100, 9, 0, 2, "80A09000")] == [1, 0]
+
+
+def test_the_audit_checks_a_second_copy_against_a_pair_from_a_real_radio():
+    captured = {"size": 300, "mcs": 4, "lowest": 1, "count": 4, "sci": "C3A64000", "second_sci": "C3A64800"}
+    assert [misfits_of(**captured, copy=copy) for copy in [(3, 1), (4, 1), (3, 0), (-1, -1)]] == [0, 1, 1, 1]

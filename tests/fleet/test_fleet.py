@@ -23,9 +23,8 @@ def drive(tmp_path):
             subframe = np.array(script[len(sensed_db)])
             sensed_db.append(reports.sinr_db[0, :, 0])
             count, everyone = (subframe >= 0) * 1, np.ones(2, bool)
-            return Grants(
-                len(sensed_db), subframe, np.minimum(subframe, 0), count, count * 4e6, [None] * 2, ~everyone, everyone
-            )
+            resources = subframe, np.minimum(subframe, 0), count, count * 4e6, *np.full((3, 2), -1)
+            return Grants(len(sensed_db), *resources, [None] * 2, [None] * 2, ~everyone, everyone)
 
         assert len(list(fleet.drive(follow_the_script))) == len(script)
         return fleet.summary(), sensed_db

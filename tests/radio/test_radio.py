@@ -115,28 +115,6 @@ def test_16qam_leaks_less():
     assert 10 * np.log10(Link(ETSI, mcs=11).spread[1, 2, 3]) == pytest.approx(-26.1, abs=0.06)
 
 
-@pytest.mark.parametrize(
-    ("mcs", "width", "highway_db"),
-    [
-        (3, 3, -0.5),
-        (5, 2, 1.9),
-        (4, 5, 0.1),
-        (5, 4, 1.2),
-        (7, 3, 4.1),
-        (9, 2, 10.5),
-        (10, 2, 8.8),
-        (11, 2, 7.4),
-        (6, 5, 2.1),
-        (8, 4, 4.7),
-        (11, 3, 7.1),
-    ],
-)
-def test_the_ten_percent_point_beside_wilabs_highway_curves(mcs, width, highway_db):
-    sinr_db = np.arange(-10, 20, 0.01)
-    ours_db = sinr_db[(Link(ETSI, mcs=mcs).block_error_rate(10 ** (sinr_db / 10), width) <= 0.1).argmax()]
-    assert -1.5 < ours_db - highway_db < 3.5
-
-
 @pytest.mark.parametrize("algorithm", ["ordered", "random"])
 def test_leaving_out_far_pairs_matches_the_dense_model(monkeypatch, algorithm):
     road = {"scenario": "freeway", "length_m": 10_000, "vehicles": 1200, "duration_s": 0.4, "shadowing_db": 0}

@@ -9,7 +9,7 @@ from enb_scheduler._allocation.moves import drop_chance
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.rates import rates_by_start_bps
 from enb_scheduler._arrays import Floats, Ints
-from enb_scheduler._radio.air import Transmissions, landing
+from enb_scheduler._radio.air import Transmissions, landing, shares_of
 from enb_scheduler._radio.link import DEFAULT_REFERENCE_DBM, from_db, to_db
 
 _STAYING_BONUS = 1e-6  # Of a rate: breaks ties in favour of the present grant.
@@ -44,7 +44,7 @@ def _predicted_rates_bps(problem: Problem, board: Board, rows: Ints) -> Floats:
         np.arange(len(senders)), board.subframe[senders], board.subchannel[senders], board.width[senders]
     )
     power_mw = from_db(gains.level_dbm.read(rows, senders, SILENCE_DBM))
-    heard_mw = (landing(link.spread, sent, problem.subframes, len(senders)) @ power_mw.T).T
+    heard_mw = (landing(shares_of(link, sent), sent, problem.subframes, len(senders)) @ power_mw.T).T
     heard_mw += link.noise_mw[1] * from_db(gains.stray_db[rows])
     sinr_db = (problem.sensing.reference_dbm if problem.sensing else DEFAULT_REFERENCE_DBM) - to_db(heard_mw)
     return rates_by_start_bps(

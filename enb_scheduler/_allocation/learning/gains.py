@@ -21,10 +21,10 @@ class Gains:
     correction_db: PairTable  # How far that is above what positions, or clusters, would suggest.
     stray_db: Floats  # (N, L x K) float32: by how much power that no known sender explains raises the noise.
     learned_cycle: Ints  # (N,) The last one whose report was used.
-    grants: dict[int, Ints]  # By cycle, (N, 3): subframe, subchannel and width.
+    grants: dict[int, Ints]  # By cycle, (N, 5): subframe, subchannel and width, and the first two of a copy.
 
-    def after(self, cycle: int, subframe: Ints, subchannel: Ints, width: Ints) -> "Gains":
+    def after(self, cycle: int, *columns: Ints) -> "Gains":
         """With this cycle's schedule on record, for the reports that will be sensed during it."""
         recent = sorted(self.grants)[1 - REMEMBERED_CYCLES :]
-        grants = {each: self.grants[each] for each in recent} | {cycle: np.column_stack([subframe, subchannel, width])}
+        grants = {each: self.grants[each] for each in recent} | {cycle: np.column_stack(columns)}
         return replace(self, grants=grants)

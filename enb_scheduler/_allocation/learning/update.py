@@ -7,7 +7,7 @@ from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.learning.surroundings import surroundings
 from enb_scheduler._allocation.problem import UNKNOWN, Problem
 from enb_scheduler._arrays import Floats, Ints, carry_over
-from enb_scheduler._radio.air import Transmissions, landing
+from enb_scheduler._radio.air import Transmissions, landing, shares_of
 from enb_scheduler._radio.link import from_db, to_db
 from enb_scheduler._tiles import PairTable
 
@@ -23,7 +23,7 @@ _ASYMMETRY_DB = 2.0
 
 def learn(problem: Problem) -> Gains:
     old, vehicles = problem.history.gains, problem.vehicles
-    old_rows = np.arange(vehicles) if problem.history.old_rows is None else problem.history.old_rows
+    old_rows = problem.history.rows
     if old is None or not old.level_dbm.tiles or old.pool != problem.pool:
         old, grants = None, {}
         stray_db = np.zeros((vehicles, problem.subframes * problem.subchannels), np.float32)
@@ -58,7 +58,7 @@ def _ceilings_dbm(problem: Problem, receivers: Ints, senders: Ints, cycle: int, 
     """(senders, receivers), NaN where unknown. A link is as strong one way as the other, so no stronger than all that
     the sender heard on the receiver's own grant. That tells a strong sender from a jammer on its resource."""
     assert problem.sensing
-    subframe, subchannel, width = grants[receivers].T
+    subframe, subchannel, width = grants[receivers, :3].T
     their_db = problem.sensing.sinr_db.reshape(problem.vehicles, -1).take(senders, axis=0)
     their_db = their_db.take(np.maximum(subframe * problem.subchannels + subchannel, 0), axis=1)
     spread_db = np.where(width > 0, to_db(width * 1.0), np.nan).astype(np.float32)
@@ -77,8 +77,9 @@ def _explain(
     """
     assert problem.sensing
     link, senders = problem.link, np.flatnonzero(grants[:, 2])
-    sent = Transmissions(senders, *grants[senders].T)
-    lands = landing(link.spread, sent, problem.subframes, len(grants))
+    sent = Transmissions(senders, *grants[senders, :3].T)
+    on_air, _ = sent.with_copies(*grants[senders, 3:].T)
+    lands = landing(shares_of(link, on_air), on_air, problem.subframes, len(grants))
     noise_mw = link.noise_mw[1]
     # With senders and resources as rows, every look-up below takes whole rows.
     level_dbm = np.ascontiguousarray(level_dbm.T)

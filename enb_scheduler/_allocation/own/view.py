@@ -70,6 +70,11 @@ class Cycle:
         return _read_only(self._problem.width)
 
     @cached_property
+    def mcs(self) -> Ints:
+        """(N,) the MCS that goes with each width; -1 where there is no size."""
+        return _read_only(self._problem.formats.mcs)
+
+    @cached_property
     def priorities(self) -> Ints:
         """(N,) from 1, the highest, to 8."""
         return _read_only(self._problem.demand.priority)

@@ -152,7 +152,7 @@ class ReportDecoder:
 
     def _require_fit(self, message_bytes: int) -> None:
         try:
-            require_fit(self._pool, self._limits.mcs, message_bytes)
+            require_fit(self._pool, self._limits.highest_mcs, message_bytes)
         except TooLargeError as error:
             raise RefusalError(422, "message_bytes", str(error)) from None
 

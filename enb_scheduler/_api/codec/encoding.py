@@ -43,6 +43,7 @@ class _Grant(msgspec.Struct, gc=False):
     tbs_bits: int | None = None
     sci: str | None = None
     handover_to: str | None = None
+    retransmission: dict[str, Any] | None = None
 
 
 _COLUMNS = _Grant.__struct_fields__[4:]
@@ -137,10 +138,11 @@ class ScheduleEncoder:
             "subchannel": _or_null(allocation.subchannel, granted),
             "subchannel_count": _or_null(allocation.subchannel_count, granted),
             "rate_bps": _or_null(allocation.rate_bps, granted),
-            "mcs": _or_null(np.full(count, cell.settings.mcs), sized),
+            "mcs": _or_null(allocation.mcs, sized),
             "tbs_bits": _or_null(allocation.tbs_bits, sized),
             "sci": outcome.sci,
             "handover_to": handover_to,
+            "retransmission": _retransmissions(outcome),
         }
 
     def _verdict(self, outcome: Outcome, row: int) -> Verdict:
@@ -150,6 +152,18 @@ class ScheduleEncoder:
             if outcome.sharing_would_serve[row]
             else verdict
         )
+
+
+def _retransmissions(outcome: Outcome) -> list[dict[str, Any] | None]:
+    subframe, subchannel = outcome.allocation.retransmission_subframe, outcome.allocation.retransmission_subchannel
+    column: list[dict[str, Any] | None] = [None] * len(subframe)
+    for row in np.flatnonzero(subframe >= 0).tolist():
+        column[row] = {
+            "subframe": subframe.item(row),
+            "subchannel": subchannel.item(row),
+            "sci": outcome.retransmission_sci[row],
+        }
+    return column
 
 
 def _or_null(values: Ints | Floats, given: Bools) -> list[Any]:

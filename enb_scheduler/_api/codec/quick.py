@@ -11,7 +11,7 @@ from msgspec import Meta
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._arrays import Floats
 from enb_scheduler._cell.reports import MAX_CYCLE, Columns, Numbers, Report
-from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY, capacity_bytes
+from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY, largest_bytes
 
 
 class QuickReader:
@@ -29,7 +29,7 @@ class QuickReader:
         optional = {
             "clusters": within(list.__class_getitem__(name), max_length=limits.max_clusters),
             "position": position,
-            "message_bytes": within(int, ge=0, le=int(capacity_bytes(limits.resources, limits.mcs).max())),
+            "message_bytes": within(int, ge=0, le=largest_bytes(limits.resources, limits.highest_mcs)),
             "priority": within(int, ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY),
             "arrival_ms": within(float, ge=0, lt=limits.period_ms),
             "sensed_cycle": within(int, ge=0, le=MAX_CYCLE),

@@ -21,7 +21,14 @@ from enb_scheduler._cell.vehicles import Roster
 VERSION = 1
 FIRST_LINE = b"enb-scheduler recording %d\n" % VERSION
 _PREFIX = struct.Struct("<II")  # The payload's length and its CRC-32.
-_GRANT_COLUMNS = {"subframe": "<i2", "subchannel": "<i2", "subchannel_count": "<i2"}
+_GRANT_COLUMNS = (
+    "subframe",
+    "subchannel",
+    "subchannel_count",
+    "retransmission_subframe",
+    "retransmission_subchannel",
+    "mcs",
+)
 
 
 class Header(msgspec.Struct):
@@ -122,14 +129,11 @@ def unpack_vehicles(packed: Vehicles, last: Roster | None, pool_shape: tuple[int
 
 
 def pack_grants(allocation: Allocation) -> dict[str, bytes]:
-    return {name: _bytes(getattr(allocation, name), kind) for name, kind in _GRANT_COLUMNS.items()}
+    return {name: _bytes(getattr(allocation, name), "<i2") for name in _GRANT_COLUMNS}
 
 
 def unpack_grants(packed: dict[str, bytes], vehicles: int) -> dict[str, NDArray[Any]]:
-    return {
-        name: np.frombuffer(packed[name], kind).reshape(vehicles).astype(np.intp)
-        for name, kind in _GRANT_COLUMNS.items()
-    }
+    return {name: np.frombuffer(packed[name], "<i2").reshape(vehicles).astype(np.intp) for name in _GRANT_COLUMNS}
 
 
 def _carried_over(last: Roster, attachments: NDArray[Any]) -> tuple[Floats, Bools]:

@@ -165,7 +165,7 @@ def _sensed_under(grants: dict[str, Ints], outcome: Outcome) -> Outcome:
     """The reports that follow were sensed under the recorded grants, so an algorithm must learn against those."""
     if not (gains := outcome.allocation._gains):
         return outcome
-    on_air = gains.after(outcome.cycle, grants["subframe"], grants["subchannel"], grants["subchannel_count"])
+    on_air = gains.after(outcome.cycle, *(column for name, column in grants.items() if name != "mcs"))
     return replace(outcome, allocation=replace(outcome.allocation, _gains=on_air))
 
 

@@ -23,6 +23,8 @@ _ROWS = {
     "average_rate_bps": ("average, Mbit/s", _MBPS),
     "worst_rate_bps": ("worst, Mbit/s", _MBPS),
     "grant_change_ratio": ("grants changed, %", _PERCENT),
+    "average_mcs": ("average MCS", (1, 1)),
+    "retransmission_ratio": ("second copies, %", (100, 1)),
     "loss_ratio": ("lost to {awareness_range_m:g} m, %", _PERCENT),
     **{f"loss_{cause}_ratio": ("  " + CAUSE_LABELS[cause], _PERCENT) for cause in CAUSES},
     "unavoidable_loss_ratio": ("unavoidable, %", _PERCENT),

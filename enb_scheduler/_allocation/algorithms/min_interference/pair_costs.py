@@ -28,7 +28,7 @@ class PairCosts:
         assert problem.gains
         self._problem, self._gains = problem, problem.gains
         self.tiles = problem.gains.level_dbm.tiles
-        usual_width = int(np.median(problem.width[problem.width > 0]))
+        _, usual_width = problem.usual_format
         self.wide = usual_width > 1
         self._tables = loss_tables(problem.link, usual_width, problem.awareness_range_m)
         self.audience: Floats = np.zeros(problem.vehicles)  # What one dropped packet costs.

@@ -24,7 +24,9 @@ export function readCell(state) {
     idle: state.idle[row],
     tbsBits: state.tbs_bits[row],
     sci: state.sci[row],
-    mcs: state.config.mcs,
+    mcs: state.mcs[row],
+    copy: state.retransmission_subframe[row] < 0 ? null
+      : { subframe: state.retransmission_subframe[row], subchannel: state.retransmission_subchannel[row] },
     rateBps: state.rate_bps[row],
     clusters: [],
   }));
@@ -39,7 +41,10 @@ export function readCell(state) {
     vehicle.shared = vehicle.clusters.length > 1;
     if (!vehicle.served) continue;
     vehicle.resource = vehicle.subframe * state.config.subchannels + vehicle.subchannel;
-    vehicle.resources = Array.from({ length: vehicle.width }, (_, offset) => vehicle.resource + offset);
+    vehicle.sends = vehicle.copy ? [vehicle, vehicle.copy] : [vehicle];
+    vehicle.resources = vehicle.sends.flatMap(({ subframe, subchannel }) => (
+      Array.from({ length: vehicle.width }, (_, offset) => subframe * state.config.subchannels + subchannel + offset)
+    ));
     for (const resource of vehicle.resources) {
       if (!holders.has(resource)) holders.set(resource, []);
       holders.get(resource).push(vehicle);
@@ -63,7 +68,8 @@ export function focusOn(cell, id) {
   const vehicle = cell.vehicles.find((each) => each.id === id);
   if (!vehicle) return null;
   const rivals = new Set(cell.vehicles.filter((other) => inConflict(vehicle, other, cell.config)));
-  const mates = cell.vehicles.filter((other) => other !== vehicle && other.served && other.subframe === vehicle.subframe);
+  const own = new Set(vehicle.sends?.map((each) => each.subframe));
+  const mates = cell.vehicles.filter((other) => other !== vehicle && other.sends?.some((each) => own.has(each.subframe)));
   return { vehicle, rivals, mates };
 }
 

@@ -9,6 +9,7 @@ const MIN_CELL_WIDTH = 9;
 const MAX_CELL_WIDTH = 60;
 const CELL_HEIGHT = 17;
 const MAX_STRIPES = 4;
+const COPY_ALPHA = 0.45;
 const SHARED = "#66727f";
 
 export class ResourceGrid {
@@ -39,16 +40,17 @@ export class ResourceGrid {
         if (subchannel === 0 && cell.sharedSubframes.has(subframe)) {
           Object.assign(context, { fillStyle: MATE }).fillRect(x, y - 6, cellWidth - 1, 4);
         }
-        context.fillStyle = subframe === focus?.vehicle.subframe ? "#cfe0f0" : FAINT;
+        context.fillStyle = focus?.vehicle.sends?.some((each) => each.subframe === subframe) ? "#cfe0f0" : FAINT;
         context.fillRect(x, y, cellWidth - 1, CELL_HEIGHT - 1);
         const holders = cell.holders.get(subframe * subchannels + subchannel) ?? [];
         // A wide grant is one bar, with no gap between its subchannels.
-        const joined = holders.length === 1 && holders[0].subchannel + holders[0].width > subchannel + 1;
-        drawHolders(context, holders, focus, x, y, cellWidth - 1, CELL_HEIGHT - (joined ? 0 : 1));
+        const joined = holders.length === 1 && subchannel + 1 < subchannels
+          && holders[0].resources.includes(subframe * subchannels + subchannel + 1);
+        drawHolders(context, holders, focus, subframe, x, y, cellWidth - 1, CELL_HEIGHT - (joined ? 0 : 1));
       }
     }
-    if (focus?.vehicle.served) {
-      const [x, y] = this.#corner(focus.vehicle.subframe, focus.vehicle.subchannel);
+    for (const { subframe, subchannel } of focus?.vehicle.sends ?? []) {
+      const [x, y] = this.#corner(subframe, subchannel);
       Object.assign(context, { strokeStyle: INK, lineWidth: 2.5 }).strokeRect(x - 2, y - 2, cellWidth + 3, focus.vehicle.width * CELL_HEIGHT + 3);
     }
   }
@@ -67,11 +69,11 @@ export class ResourceGrid {
   }
 }
 
-function drawHolders(context, holders, focus, x, y, width, height) {
+function drawHolders(context, holders, focus, subframe, x, y, width, height) {
   const shown = holders.toSorted((a, b) => standsOut(b, focus) - standsOut(a, focus)).slice(0, MAX_STRIPES);
   const stripe = height / shown.length;
   shown.forEach((vehicle, index) => {
-    context.globalAlpha = standsOut(vehicle, focus) ? 1 : DIMMED;
+    context.globalAlpha = (standsOut(vehicle, focus) ? 1 : DIMMED) * (vehicle.copy?.subframe === subframe ? COPY_ALPHA : 1);
     context.fillStyle = vehicle.shared && !vehicle.located ? SHARED : vehicle.colour;
     context.fillRect(x, y + index * stripe, width, stripe);
   });

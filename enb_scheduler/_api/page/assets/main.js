@@ -45,6 +45,7 @@ function render() {
   byId("grid-summary").textContent = `cycle ${cell.cycle}: ${cell.holders.size} of `
     + `${config.subframes} × ${config.subchannels} resources in use, ${reused} of them reused`
     + (config.share_subframes ? `; ${count(cell.sharedSubframes.size, "subframe")} shared` : "");
+  byId("second-copy").hidden = !config.retransmit;
   byId("shared-subframe").hidden = !config.share_subframes;
   byId("rule").textContent = config.share_subframes ? "may share a subframe, but never twice running" : "never get the same subframe";
   const focus = focusOn(cell, chosenId);

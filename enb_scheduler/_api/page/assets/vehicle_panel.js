@@ -20,7 +20,8 @@ export function grantText(vehicle) {
   const { subframe, subchannel, width } = vehicle;
   const where = width > 1 ? `subchannels ${subchannel} to ${subchannel + width - 1}` : `subchannel ${subchannel}`;
   const sized = vehicle.sci ? `; MCS ${vehicle.mcs}, ${vehicle.tbsBits} bits, SCI ${vehicle.sci}` : "";
-  return `Subframe ${subframe}, ${where}, ${(vehicle.rateBps / 1e6).toFixed(2)}\u00a0Mbit/s${sized}`;
+  const again = vehicle.copy ? `; second copy in subframe ${vehicle.copy.subframe}, from subchannel ${vehicle.copy.subchannel}` : "";
+  return `Subframe ${subframe}, ${where}, ${(vehicle.rateBps / 1e6).toFixed(2)}\u00a0Mbit/s${sized}${again}`;
 }
 
 function whyText({ grant, detail, blocked_by: blockers, open_subframes: open, waited_cycles: waited }) {
