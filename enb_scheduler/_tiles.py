@@ -19,18 +19,71 @@ class Tile(NamedTuple):
     around: Ints  # Ascending, and with the members among them.
 
 
-class PairTable:
-    def __init__(self, tiles: Sequence[Tile], blocks: Sequence[Floats]) -> None:
-        """Each block is (members, around)."""
-        self.tiles, self.blocks = tiles, blocks
-        # One spare entry answers for row -1.
-        self._tile_of, self._slot = np.full((2, sum(len(tile.members) for tile in tiles) + 1), -1)
+class Cut(NamedTuple):
+    """Who is left of a tile."""
+
+    members: Bools
+    around: Bools
+
+    def of(self, block: Floats, members_axis: int, around_axis: int | None = None) -> Floats:
+        for axis, left in ((members_axis, self.members), (around_axis, self.around)):
+            if axis is not None and not left.all():
+                block = block.compress(left, axis)
+        return block
+
+
+class Tiling:
+    """Which tile answers for each vehicle. Of several that have it as a member, the last does."""
+
+    def __init__(self, tiles: Sequence[Tile], vehicles: int | None = None) -> None:
+        """Without `vehicles`, each is a member of exactly one tile."""
+        self.tiles = tiles
+        vehicles = sum(len(tile.members) for tile in tiles) if vehicles is None else vehicles
+        self.tile_of, self._slot = np.full((2, vehicles + 1), -1)  # One spare entry answers for row -1.
         for number, tile in enumerate(tiles):
-            self._tile_of[tile.members], self._slot[tile.members] = number, np.arange(len(tile.members))
+            self.tile_of[tile.members], self._slot[tile.members] = number, np.arange(len(tile.members))
 
     def columns_of(self, rows: Ints) -> Ints:
         """All that it holds for any of these rows."""
-        return np.unique(np.concatenate([self.tiles[number].around for number in np.unique(self._tile_of[rows])]))
+        return np.unique(
+            np.concatenate([rows[:0], *(self.tiles[number].around for number, _, _ in self.by_tile(rows))])
+        )
+
+    def by_tile(self, rows: Ints) -> Iterator[tuple[int, Ints, Ints]]:
+        """Each tile that has some of `rows`: its number, their places in `rows`, and their places among its members."""
+        tile_of = self.tile_of[rows]
+        for number in np.unique(tile_of[tile_of >= 0]).tolist():
+            here = np.flatnonzero(tile_of == number)
+            yield number, here, self._slot[rows[here]]
+
+    def places(self, number: int, columns: Ints) -> tuple[Ints, Bools]:
+        """Where a tile has each of `columns`, and whether it has it at all."""
+        around = self.tiles[number].around
+        place = np.minimum(around.searchsorted(columns), len(around) - 1)
+        return place, around[place] == columns
+
+    def surviving(self, old_rows: Ints, replaced: Sequence[Tile]) -> Iterator[tuple[int, Tile, Cut]]:
+        """The tiles that still answer for somebody in the next cycle, beside the `replaced` ones that are made anew.
+
+        Gives each one's number, the tile in the new rows, and what is left of its blocks. Rows keep their order.
+        """
+        wanted = old_rows.copy()
+        for tile in replaced:
+            wanted[tile.members] = -1
+        new_rows = np.full(len(self.tile_of), -1)
+        new_rows[old_rows] = np.arange(len(old_rows))
+        for number in np.unique(self.tile_of[wanted]).tolist():
+            if number >= 0:
+                members, around = (new_rows[rows] for rows in self.tiles[number])
+                cut = Cut(members >= 0, around >= 0)
+                yield number, Tile(members[cut.members], around[cut.around]), cut
+
+
+class PairTable(Tiling):
+    def __init__(self, tiles: Sequence[Tile], blocks: Sequence[Floats], vehicles: int | None = None) -> None:
+        """Each block is (members, around)."""
+        super().__init__(tiles, vehicles)
+        self.blocks = blocks
 
     def read(self, rows: Ints, columns: Ints, fill: float) -> Floats:
         """(rows, columns), with `fill` for pairs that it does not hold, and for row or column -1."""
@@ -42,18 +95,16 @@ class PairTable:
             found[here] = part
         return found
 
-    def by_tile(self, rows: Ints) -> Iterator[tuple[int, Ints, Ints]]:
-        """Each tile that has some of `rows`: its number, their places in `rows`, and their places among its members."""
-        tile_of = self._tile_of[rows]
-        for number in np.unique(tile_of[tile_of >= 0]).tolist():
-            here = np.flatnonzero(tile_of == number)
-            yield number, here, self._slot[rows[here]]
+    def renewed(self, old_rows: Ints, tiles: Sequence[Tile], blocks: Sequence[Floats]) -> "PairTable":
+        """For the next cycle, in which those tiles have been made anew and all else stands."""
+        kept = list(self.surviving(old_rows, tiles))
+        kept_blocks = [cut.of(self.blocks[number], members_axis=0, around_axis=1) for number, _, cut in kept]
+        return PairTable([*(tile for _, tile, _ in kept), *tiles], [*kept_blocks, *blocks], len(old_rows))
 
-    def places(self, number: int, columns: Ints) -> tuple[Ints, Bools]:
-        """Where a tile has each of `columns`, and whether it has it at all."""
-        around = self.tiles[number].around
-        place = np.minimum(around.searchsorted(columns), len(around) - 1)
-        return place, around[place] == columns
+
+def stalest_first(tiles: Sequence[Tile], age_cycles: Ints) -> list[Tile]:
+    """By the mean square of the members' ages, so that a few very stale ones are not left behind for long."""
+    return sorted(tiles, key=lambda tile: -np.mean(np.square(age_cycles[tile.members], dtype=float)))
 
 
 def cut_into_tiles(

@@ -25,6 +25,7 @@ class Board:
         self.subchannel: Ints = np.full(problem.vehicles, BEST_SUBCHANNEL)
         self.conflicts, self.sharing = problem.conflicts, problem.share_subframes
         self._history, self._subchannels = problem.history, problem.subchannels
+        self.for_next_cycle: object = None  # An algorithm that learns finds it again in `history.gains`.
         self._subframes, self._highest_start = problem.subframes, problem.subchannels - problem.width
         # One spare row absorbs the padding of `clusters_of`.
         self._taken = np.zeros((len(self.conflicts.clusters) + 1, problem.subframes), dtype=bool)
@@ -87,6 +88,14 @@ class Board:
 
     def place_where_open(self, vehicles: Ints, subframes: Ints, subchannels: Ints) -> None:
         """Place those whose wish is open; of two that clash, the earlier in `vehicles` wins."""
+        if len(vehicles) > 2 * self._subframes and not self.conflicts.clusters:  # Spares most of the rounds.
+            served = np.flatnonzero(self.served)
+            clashing = self.conflicts.in_range_of_any_alike(
+                np.append(vehicles, served), np.append(subframes, self.subframe[served])
+            )
+            free = ~clashing[: len(vehicles)] & self.allowed[vehicles, subframes]
+            self.place(vehicles[free], subframes[free], subchannels[free])
+            vehicles, subframes, subchannels = vehicles[~free], subframes[~free], subchannels[~free]
         while len(vehicles):
             # One vehicle for each subframe at a time, so that a round cannot clash within itself.
             first = np.unique(subframes, return_index=True)[1]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from enb_scheduler._allocation.zones import find_zones
@@ -80,6 +81,15 @@ class Conflicts:
             cdist(here_m, self.positions_m.take(nearby, axis=0), "sqeuclidean") <= self.reach_m**2
         ).nonzero()
         return index, nearby[other]
+
+    def in_range_of_any_alike(self, vehicles: Ints, subframes: Ints) -> Bools:
+        """For each of `vehicles`: whether another of them, with the same entry in `subframes`, may be in range."""
+        found, located = np.zeros(len(vehicles), dtype=bool), self.located[vehicles]
+        reach_m = 1.001 * self.reach_m  # The distances decide later.
+        points = np.column_stack([self.positions_m[vehicles[located]], 4 * reach_m * subframes[located]])
+        tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+        found[located] = np.asarray(tree.query(points, k=[2], distance_upper_bound=reach_m)[0])[:, 0] < np.inf
+        return found
 
     @cached_property
     def _along_the_road(self) -> tuple[Ints, Floats, int]:

@@ -1,6 +1,7 @@
 """`allocate`, the library's front door: checks its arguments once, so that nothing inside has to."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -18,6 +19,7 @@ from enb_scheduler._allocation.arguments import (
     whole_numbers,
 )
 from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M, Conflicts
+from enb_scheduler._allocation.memory import history_after
 from enb_scheduler._allocation.own.adapter import OwnFunction
 from enb_scheduler._allocation.problem import (
     DEFAULT_TIME_LIMIT_S,
@@ -28,7 +30,7 @@ from enb_scheduler._allocation.problem import (
     Problem,
     Sensing,
 )
-from enb_scheduler._allocation.solve import Allocation, copies_of, decide_demand, solve
+from enb_scheduler._allocation.solve import Allocation, decide_demand, solve
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link
 from enb_scheduler._sidelink.coding import MAX_MCS
 from enb_scheduler._sidelink.pool import POOLS, Pool
@@ -70,6 +72,7 @@ def allocate(
     effective_height_m: float = Link.effective_height_m,
     adapt_mcs: bool = False,
     retransmit: bool = False,
+    pace: bool = False,
 ) -> Allocation:
     """Give each vehicle a subframe and subchannels, so that no two in conflict share a subframe.
 
@@ -99,6 +102,7 @@ def allocate(
         tx_power_dbm, antenna_gain_dbi, noise_figure_db, effective_height_m: The radio that learning starts from.
         adapt_mcs: Choose each sized grant's MCS from the load around it, in place of `mcs`.
         retransmit: Give a sized grant a second copy where that does more good than harm.
+        pace: In a crowd, let vehicles take turns. It needs `previous`.
 
     Raises:
         ValueError: Names the argument that is wrong, or the rows and the rule that your algorithm broke.
@@ -150,6 +154,8 @@ def allocate(
         awareness_range_m=awareness_range_m,
         adapt_mcs=adapt_mcs,
         retransmit=retransmit,
+        pace=pace,
+        period_ms=period_ms,
     )
     return solve(decide_demand(problem, chosen), chosen, protect_hidden_nodes)
 
@@ -162,13 +168,5 @@ def _history(previous: Allocation | None, shape: tuple[int, ...]) -> History:
         (previous.subframe >= subframes).any() or (previous.subchannel >= subchannels).any()
     ):
         raise ValueError(f"previous must be a result for the same vehicles and pool, {shape}")
-    return History(
-        previous.subframe,
-        previous.subchannel,
-        previous.waited_cycles,
-        np.zeros(vehicles, bool),
-        previous._gains,
-        notes=previous._notes,
-        copies=copies_of(previous, np.arange(vehicles)),
-        adaptation=previous._adaptation,
-    )
+    rows = np.arange(vehicles)
+    return replace(history_after(previous, rows, rows), notes=previous._notes)

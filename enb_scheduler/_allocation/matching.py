@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.rates import best_of_each_subframe
 from enb_scheduler._arrays import Bools, Floats, Ints
 
 
@@ -52,9 +53,8 @@ def match_successively(board: Board, vehicles: Bools, weights: Floats, refunds: 
 def match_resources(board: Board, vehicles: Ints, merit: Floats) -> int:
     """Place unserved `vehicles` on open resources in distinct subframes; return how many. `merit` is (n, L, K)."""
     merit = np.where(board.open_resources(vehicles), merit, -np.inf)
-    start = merit.argmax(axis=2)
-    best = np.take_along_axis(merit, start[:, :, None], axis=2)[:, :, 0].astype(np.float64)
+    best = best_of_each_subframe(merit).astype(np.float64)
     allowed = best > -np.inf
     rows, subframes = match(np.where(allowed, best, best.max(where=allowed, initial=0)), allowed)
-    board.place(vehicles[rows], subframes, start[rows, subframes])
+    board.place(vehicles[rows], subframes, merit[rows, subframes].argmax(axis=1))
     return len(rows)

@@ -6,6 +6,8 @@ from enb_scheduler._allocation.problem import UNKNOWN, Problem
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import Pool
 
+_OLDER_PACKET = 0.1  # In dropped ones.
+
 
 def first_subframes(arrival_ms: Floats, pool: Pool, period_ms: float) -> Ints:
     """For `Demand`, from times that are NaN where unknown."""
@@ -20,6 +22,9 @@ def drop_chance(problem: Problem, rows: Ints) -> Floats:
     expected = np.maximum(subframe - last, 0) / problem.subframes
     exact = (subframe >= first) & (last < first) & (first > 0)
     chance: Floats = np.where(first == UNKNOWN, expected, exact) * waits
+    if problem.pacing:  # A turn carries one packet wherever it lies, but before the phase that is an older one.
+        paced = problem.pacing.interval_cycles[rows] > 1
+        chance[paced] = _OLDER_PACKET * (subframe < first[paced])
     return chance
 
 

@@ -13,6 +13,7 @@ from enb_scheduler._allocation.border import Border, Standing, standing
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.rates import best_of_each_subframe, rates_by_start_bps
+from enb_scheduler._allocation.timetable import Backlog, Timetable
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link, known_link
 from enb_scheduler._sidelink.pool import Pool, shannon_rate_bps
@@ -62,11 +63,33 @@ class Adaptation(NamedTuple):
     shares: Mapping[Any, float]  # Of all senders, by the formats that they can choose from.
 
 
+class Pacing(NamedTuple):
+    """Each is (N,)."""
+
+    need: Floats  # The share of its subframes that it takes, on average.
+    interval_cycles: Ints
+    served_in: Ints  # The cycle of its last turn.
+    wait_cycles: Ints  # From then to its next.
+    waiting: Bools  # It has something to send, and this cycle is not its turn.
+
+    @classmethod
+    def blank(cls) -> "Pacing":
+        nobody = np.empty(0, np.intp)
+        return cls(np.empty(0), nobody, nobody, nobody, np.empty(0, bool))
+
+    def after(self, cycle: int, served: Bools) -> "Pacing":
+        served_in, wait = (
+            np.where(served, cycle, self.served_in),
+            np.where(served, self.interval_cycles, self.wait_cycles),
+        )
+        return self._replace(served_in=served_in, wait_cycles=wait)
+
+
 @dataclass(frozen=True)
 class History:
     """What the last cycle left behind; every array is (N,)."""
 
-    subframe: Ints
+    subframe: Ints  # Of a vehicle that has been waiting for its turn, that of its last one.
     subchannel: Ints
     waited_cycles: Ints  # Unserved this many times running.
     keep: Bools  # Holds a semi-persistent grant that is not yet due for renewal.
@@ -75,7 +98,10 @@ class History:
     notes: Notes = field(default_factory=Notes)
     reserved: Bools | None = None  # Its control word promised the same resource again.
     copies: Copies | None = None
-    adaptation: Adaptation | None = None  # In the same rows as `gains`.
+    earlier_turns: Ints | None = None  # `turns`, where vehicles are paced.
+    adaptation: Adaptation | None = None  # In the same rows as `gains`, as is the next.
+    pacing: Pacing | None = None
+    backlog: Backlog = field(default_factory=Backlog)
 
     @property
     def rows(self) -> Ints:
@@ -87,16 +113,25 @@ class History:
         return self.keep * (1 if self.reserved is None else 1 + self.reserved)
 
     @cached_property
-    def last_turn(self) -> Ints:
-        """(N, 1 or 2): the subframes that each last sent in, and -1 for none. No two may have one in common again."""
-        return np.column_stack([self.subframe, *([self.copies.subframe] if self.copies else [])])
+    def turns(self) -> Ints:
+        """(N, cycles ago, copies): the subframes that each has sent in, and -1 for none."""
+        if self.earlier_turns is not None:
+            return self.earlier_turns
+        return np.column_stack([self.subframe, *([self.copies.subframe] if self.copies else [])])[:, None, :]
 
     def met(self, first: Ints, second: Ints) -> Bools:
-        """Whether each of these pairs had a subframe in common on their last turn."""
-        met = np.zeros(len(first), dtype=bool)
-        for ours, theirs in itertools.product(self.last_turn.T, repeat=2):
-            met |= ((subframe := ours[first]) == theirs[second]) & (subframe != UNSERVED)
+        """Whether each of these pairs had a subframe in common, on the last turn of either."""
+        _, cycles, copies = self.turns.shape
+        met, turns = np.zeros(len(first), dtype=bool), self.turns.reshape(-1, copies).T
+        for ago in (self._last_turn_ago[first], self._last_turn_ago[second]) if cycles > 1 else (0,):
+            for ours, theirs in itertools.product(turns, repeat=2):
+                met |= ((subframe := ours[first * cycles + ago]) == theirs[second * cycles + ago]) & (subframe >= 0)
         return met
+
+    @cached_property
+    def _last_turn_ago(self) -> Ints:
+        ago: Ints = (self.turns[:, :, 0] >= 0).argmax(axis=1)
+        return ago
 
     @classmethod
     def blank(cls, vehicles: int) -> "History":
@@ -147,9 +182,13 @@ class Problem:
     sensing: Sensing | None = None
     adapt_mcs: bool = False
     retransmit: bool = False
+    pace: bool = False
+    period_ms: float = 100.0
     gains: Gains | None = None  # Set by `solve`, for an algorithm that learns.
     chosen_formats: Formats | None = None  # Set by the stage that adapts the MCS, with what it went by.
     adaptation: Adaptation | None = None
+    pacing: Pacing | None = None  # Set by the stage that paces.
+    timetable: Timetable = field(default_factory=lambda: Timetable(lambda: math.inf, Backlog()))  # Set by `solve`.
 
     @property
     def vehicles(self) -> int:
@@ -209,7 +248,11 @@ class Problem:
     @cached_property
     def strangers(self) -> Bools | None:
         """(N,) Another cell may have served them last, with partners unknown here, so they share with nobody."""
-        return None if self.border is None or self.history.old_rows is None else self.history.old_rows < 0
+        if self.border is None or self.history.old_rows is None:
+            return None
+        never_served = np.asarray((self.history.turns < 0).all(axis=(1, 2)))  # Its first turn here may come late.
+        strangers: Bools = (self.history.old_rows < 0) | (never_served & self.pace)
+        return strangers
 
     @cached_property
     def narrow(self) -> bool:
@@ -238,6 +281,12 @@ class Problem:
             rate_bps[start : start + _ROWS_IN_CACHE] = shannon_rate_bps(best_db, self.bandwidth_hz)
         rate_bps[self.width == 0] = 0
         return rate_bps
+
+    def rates_of_bps(self, rows: Ints) -> Floats:
+        """Those rows of `rate_bps`, without working out all others for it."""
+        if self.narrow or "rate_bps" in vars(self):
+            return self.rate_bps[rows]
+        return np.asarray(self.rates_by_start_bps(rows).max(axis=2))
 
     def rates_by_start_bps(self, rows: Ints) -> Floats:
         return rates_by_start_bps(self.sinr_db[rows], self.width[rows], self.bandwidth_hz)

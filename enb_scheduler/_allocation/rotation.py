@@ -60,7 +60,8 @@ def fill_open_subframes(problem: Problem, board: Board) -> None:
     for priority in np.unique(problem.demand.priority[board.left_out]).tolist():
         hopeful = board.left_out & (problem.demand.priority == priority)
         hopeful[hopeful] = board.open_subframes(np.flatnonzero(hopeful)).any(axis=1)
-        match_successively(board, hopeful, problem.rate_bps)
+        if hopeful.any():
+            match_successively(board, hopeful, problem.rate_bps)
 
 
 def _push_in(problem: Problem, board: Board, vehicles: Bools, rank: Ints) -> None:
@@ -73,7 +74,7 @@ def _push_in(problem: Problem, board: Board, vehicles: Bools, rank: Ints) -> Non
         rivals = rivals[board.served[rivals]]
         holders = np.bincount(board.subframe[rivals], minlength=problem.subframes)
         if (free := (holders == 0) & board.allowed[vehicle]).any():
-            best = np.where(free, problem.rate_bps[vehicle], -np.inf).argmax()
+            best = np.where(free, problem.rates_of_bps(np.array([vehicle]))[0], -np.inf).argmax()
             board.place(np.array([vehicle]), np.array([best]))
             continue
         if searches_left:
@@ -90,11 +91,11 @@ def _step_aside(problem: Problem, board: Board, vehicle: int, sole_holders: Ints
     movable = candidates[board.open_subframes(candidates).any(axis=1)]
     if not len(movable):
         return False
-    mover = movable[[problem.rate_bps[vehicle, board.subframe[movable]].argmax()]]
+    mover = movable[[problem.rates_of_bps(np.array([vehicle]))[0, board.subframe[movable]].argmax()]]
     subframe = board.subframe[mover]
     board.remove(mover)
     board.place(np.array([vehicle]), subframe)
-    match_block(board, mover, problem.rate_bps[mover])
+    match_block(board, mover, problem.rates_of_bps(mover))
     return True
 
 

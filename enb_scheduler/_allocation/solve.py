@@ -9,15 +9,26 @@ from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.hidden_nodes import separate_hidden_nodes
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.learning.update import learn
-from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Adaptation, Copies, Notes, Problem, Proof
+from enb_scheduler._allocation.problem import (
+    BEST_SUBCHANNEL,
+    UNSERVED,
+    Adaptation,
+    Copies,
+    Notes,
+    Pacing,
+    Problem,
+    Proof,
+)
 from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.rotation import admit, serve_the_rest
 from enb_scheduler._allocation.sharing import share_with_the_rest
 from enb_scheduler._allocation.stages.adapt_mcs import adapt_mcs
+from enb_scheduler._allocation.stages.pace import longest_interval_cycles, pace
 from enb_scheduler._allocation.stages.second_copy import add_second_copies
+from enb_scheduler._allocation.timetable import Backlog, Timetable
 from enb_scheduler._allocation.trail import Trail
 from enb_scheduler._allocation.validator import validate, validate_border
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.coding import coding
 from enb_scheduler._sidelink.sizing import NO_MCS
 
@@ -72,28 +83,31 @@ class Allocation:
     """Of the second copy, which is as wide as the first; -1 where there is none."""
     retransmission_subchannel: Ints = field(default_factory=_no_entries)
     """Likewise."""
+    paced: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    """Unserved because this cycle is not its turn."""
     _trail: Trail | None = field(default=None, repr=False)
     _adaptation: Adaptation | None = field(default=None, repr=False)
-
-
-def copies_of(last: Allocation, old_rows: Ints) -> Copies | None:
-    """For the next cycle's history."""
-    if not (last.retransmission_subframe >= 0).any():
-        return None
-    columns = last.retransmission_subframe, last.retransmission_subchannel
-    return Copies(*(carry_over(each, old_rows, UNSERVED) for each in columns))
+    _pacing: Pacing | None = field(default=None, repr=False)
+    _held: tuple[Ints, Ints] | None = field(
+        default=None, repr=False
+    )  # With the resources of those who wait their turn.
+    _turns: Ints | None = field(default=None, repr=False)
+    _backlog: Backlog = field(default_factory=Backlog, repr=False)
 
 
 def decide_demand(problem: Problem, algorithm: Algorithm) -> Problem:
     """The stages that settle what is asked of the algorithm. Their result goes to `solve`."""
     if problem.adapt_mcs:
         problem = adapt_mcs(problem, algorithm.spaces_reuse, packs=algorithm.shares)
+    if problem.pace:
+        problem = pace(problem, packs=algorithm.shares)
     return problem
 
 
 def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = False) -> Allocation:
     """Raises `InvalidScheduleError` rather than return a conflict."""
     if algorithm.learns:
+        problem = replace(problem, timetable=Timetable(problem.seconds_left, problem.history.backlog))
         problem = replace(problem, gains=learn(problem))
     board = Board(problem, admit(problem, problem.share_subframes and algorithm.shares))
     trail = Trail(board.admitted)
@@ -148,7 +162,7 @@ def require_valid(problem: Problem, subframe: Ints, subchannel: Ints, copies: Co
         positions_m=problem.conflicts.positions_m,
         range_m=problem.conflicts.range_m,
         copies=copies,
-        last_turn=problem.history.last_turn if problem.share_subframes else None,
+        turns=problem.history.turns if problem.share_subframes else None,
         strangers=problem.strangers,
     )
     if problem.border:
@@ -169,7 +183,8 @@ def _validated(
     require_valid(problem, board.subframe, board.subchannel, copies)
     mcs, copies = np.where(served, problem.formats.mcs, NO_MCS), copies or Copies.none(problem.vehicles)
     rate_bps = granted_rates_bps(problem.sinr_db, board.subframe, board.subchannel, count, problem.bandwidth_hz)
-    return Allocation(
+    gains = problem.gains and replace(problem.gains, of_the_search=board.for_next_cycle)
+    allocation = Allocation(
         subframe=board.subframe,
         subchannel=board.subchannel,
         rate_bps=rate_bps,
@@ -187,8 +202,24 @@ def _validated(
         retransmission_subchannel=copies.subchannel,
         _trail=trail,
         _adaptation=problem.adaptation,
-        _gains=problem.gains and problem.gains.after(problem.cycle, board.subframe, board.subchannel, count, *copies),
+        paced=problem.pacing.waiting if problem.pacing else np.zeros(problem.vehicles, dtype=bool),
+        _backlog=problem.timetable.backlog,
+        _gains=gains and gains.after(problem.cycle, board.subframe, board.subchannel, count, *copies),
     )
+    return _with_turns(problem, problem.pacing, allocation) if problem.pacing else allocation
+
+
+def _with_turns(problem: Problem, pacing: Pacing, allocation: Allocation) -> Allocation:
+    """A vehicle that waits for its turn comes back to its last resource, and must not meet its last partners."""
+    history, sent = problem.history, [allocation.subframe, allocation.retransmission_subframe][: 1 + problem.retransmit]
+    turns = np.full((problem.vehicles, longest_interval_cycles(problem.period_ms), len(sent)), UNSERVED, np.int16)
+    earlier = history.turns[:, : turns.shape[1] - 1, : len(sent)]
+    turns[:, 0], turns[:, 1 : 1 + earlier.shape[1], : earlier.shape[2]] = np.transpose(sent), earlier
+    held = np.where(
+        pacing.waiting, [history.subframe, history.subchannel], [allocation.subframe, allocation.subchannel]
+    )
+    pacing = pacing.after(problem.cycle, allocation.subframe >= 0)
+    return replace(allocation, _pacing=pacing, _held=(held[0], held[1]), _turns=turns)
 
 
 def _keep_leased_grants(problem: Problem, board: Board) -> None:

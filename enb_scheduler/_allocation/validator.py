@@ -40,13 +40,13 @@ def validate(
     positions_m: Floats,
     range_m: float,
     copies: tuple[Ints, Ints] | None = None,
-    last_turn: Ints | None = None,
+    turns: Ints | None = None,
     strangers: Bools | None = None,
 ) -> None:
     """Raise unless each vehicle has no grant, or one of the right width within the pool and free of conflict.
 
-    `copies` has the subframe and subchannel of each second copy, or -1. Passing `last_turn`, with a row for each
-    vehicle of the subframes that it last sent in, permits sharing, except with `strangers`.
+    `copies` has the subframe and subchannel of each second copy, or -1. Passing `turns` permits sharing, except with
+    `strangers`. It is (N, cycles ago, copies): the subframes that each has sent in, or -1.
     """
     vehicles = len(positions_m)
     for name, values in (("subframe", subframe), ("subchannel", subchannel), ("subchannel count", subchannel_count)):
@@ -70,7 +70,7 @@ def validate(
     # From here on, a column for each copy.
     subframes, starts = np.array([(subframe, subchannel), *([copies] if copies else [])]).transpose(1, 2, 0)
     surroundings = clusters, positions_m, range_m
-    if last_turn is None:
+    if turns is None:
         _require_apart(subframes, "a subframe", *surroundings)
         return
     sent, offset = subframes[:, :, None] >= 0, np.arange(subchannel_count.max(initial=1))
@@ -78,21 +78,38 @@ def validate(
     _require_apart(
         np.where(sent & (offset < subchannel_count[:, None, None]), resources, -1), "a subchannel", *surroundings
     )
-    twice = np.where(
-        sent & (last_turn[:, None, :] >= 0), last_turn[:, None, :] * pool.subframes + subframes[:, :, None], -1
-    )
-    _require_apart(twice, "a subframe for the second cycle running", *surroundings)
-    for row in np.flatnonzero(granted & strangers).tolist() if strangers is not None else ():
-        near = np.linalg.norm(positions_m - positions_m[row], axis=1) <= range_m
-        for members in clusters:
-            near[members] |= row in members
-        if (
-            len(together := np.flatnonzero(near & np.isin(subframes, subframes[row][subframes[row] >= 0]).any(axis=1)))
-            > 1
-        ):
+    first, second = _sharing_pairs(subframes, *surroundings)
+    ours, theirs = turns[first], turns[second]
+    together = ((ours[..., :, None] == theirs[..., None, :]) & (ours[..., None] >= 0)).any(axis=(2, 3))
+    on_last_turn = (together[np.arange(len(first)), (each[..., 0] >= 0).argmax(axis=1)] for each in (ours, theirs))
+    for wrong, fault in (
+        (np.logical_or(*on_last_turn), " for the second cycle running"),
+        (
+            first < 0 if strangers is None else strangers[first] | strangers[second],
+            ", and one has just come from another cell",
+        ),
+    ):
+        if wrong.any():
             raise InvalidScheduleError(
-                "conflict: they share a subframe, and one has just come from another cell", together[:2].tolist()
+                f"conflict: they share a subframe{fault}", sorted([first[wrong][0], second[wrong][0]])
             )
+
+
+def _sharing_pairs(subframes: Ints, clusters: Sequence[Ints], positions_m: Floats, range_m: float) -> tuple[Ints, Ints]:
+    """Those in conflict that have a subframe in common. They are few, once their subchannels are known to differ."""
+    rows, column = np.nonzero((subframes >= 0) & ~np.isnan(positions_m[:, :1]))
+    points = np.column_stack([positions_m[rows], subframes[rows, column] * 4.0 * range_m])
+    pairs = [rows[KDTree(points, balanced_tree=False).query_pairs(range_m, output_type="ndarray")]]
+    for members in clusters:
+        index, column = np.nonzero(subframes[members] >= 0)
+        held = subframes[members[index], column]
+        senders, held = members[index[np.argsort(held)]], np.sort(held)
+        for offset in range(1, len(held)):
+            if not (same := held[offset:] == held[:-offset]).any():
+                break
+            pairs.append(np.column_stack([senders[offset:][same], senders[:-offset][same]]))
+    first, second = np.concatenate(pairs).T
+    return first, second
 
 
 def validate_border(subframe: Ints, positions_m: Floats, range_m: float, border: Border) -> None:

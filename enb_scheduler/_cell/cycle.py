@@ -70,7 +70,7 @@ def _solve_safely(problem: Problem, snapshot: Snapshot) -> tuple[Allocation, boo
 
 
 def _sharing_would_serve(problem: Problem, allocation: Allocation, snapshot: Snapshot) -> Bools:
-    if problem.share_subframes or snapshot.algorithm.own or not ((allocation.subframe < 0) & ~allocation.idle).any():
+    if problem.share_subframes or snapshot.algorithm.own or not ((allocation.subframe < 0) & (problem.width > 0)).any():
         return np.zeros(problem.vehicles, dtype=bool)
     return sharing_would_serve(problem, allocation.subframe, allocation.subchannel)
 

@@ -14,6 +14,7 @@ class Verdict(NamedTuple):
     detail: str
 
 
+PACED = "the pool cannot carry everyone here, so vehicles take turns (--pace); it is paced, and its turn is to come"
 PENDING = Verdict("pending", "no cycle has run since its first report")
 _IDLE = Verdict("idle", "it had nothing to send")
 _DENIED = Verdict("fault", "a fault that the operator asked for denied it a grant")
@@ -44,6 +45,8 @@ def verdict_on(outcome: Outcome, row: int, own_algorithm: bool) -> Verdict:
         return _STAND_IN if outcome.fallback and stage == "leftover" else Verdict(stage, _BY_STAGE[stage])
     if outcome.vehicle_ids[row] in outcome.denied:
         return _DENIED
+    if allocation.paced[row]:
+        return Verdict("pacing", PACED)
     if outcome.standing and not outcome.standing.allowed[row].any():
         if not outcome.standing.overstayed[row]:
             return _NO_SHARE

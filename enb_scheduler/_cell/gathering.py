@@ -3,13 +3,14 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.memory import history_after
 from enb_scheduler._allocation.moves import first_subframes
-from enb_scheduler._allocation.problem import UNKNOWN, UNSERVED, Demand, History, Notes, Problem, Sensing
-from enb_scheduler._allocation.solve import copies_of
+from enb_scheduler._allocation.problem import UNKNOWN, Demand, History, Notes, Problem, Sensing
 from enb_scheduler._allocation.unsensed import fill_unsensed
 from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in, rows_of
 from enb_scheduler._cell.leases import NO_LEASE_YET
@@ -36,6 +37,8 @@ def gather(snapshot: Snapshot, clusters: list[Ints], history: History, seconds_l
         mcs=settings.mcs,
         adapt_mcs=settings.adapt_mcs,
         retransmit=settings.retransmit,
+        pace=settings.pace,
+        period_ms=settings.period_ms,
         group_subchannel=settings.group_subchannel,
         awareness_range_m=settings.awareness_range_m,
         border=snapshot.border,
@@ -81,17 +84,12 @@ def recall(snapshot: Snapshot) -> tuple[History, Ints]:
     held_rows = rows
     if snapshot.settings.share_subframes and (rows < 0).any():  # Attaching anew does not undo a shared subframe.
         held_rows = rows_in(last.vehicle_ids, snapshot.vehicles.vehicle_ids)
-    history = History(
-        subframe=carry_over(last.allocation.subframe, held_rows, UNSERVED),
-        subchannel=carry_over(last.allocation.subchannel, held_rows, UNSERVED),
-        waited_cycles=carry_over(last.allocation.waited_cycles, rows, 0),
+    settings = snapshot.settings
+    history = replace(
+        history_after(last.allocation, rows, held_rows),
         keep=leases > 0,
-        gains=last.allocation._gains,
-        old_rows=rows,
         notes=Notes() if switched else last.allocation._notes.carried_over(rows),
-        # Without sharing, two leases clash only as vehicles meet, which no control word can foresee.
-        reserved=carry_over(last.reserves, rows, False) if snapshot.settings.share_subframes else None,
-        copies=copies_of(last.allocation, held_rows),
-        adaptation=last.allocation._adaptation,
+        # Otherwise two leases clash only as vehicles meet, which no control word can foresee.
+        reserved=carry_over(last.reserves, rows, False) if settings.share_subframes or settings.pace else None,
     )
     return history, leases

@@ -19,7 +19,7 @@ def renew_leases(cycles_left: Ints, problem: Problem, allocation: Allocation, sp
     renewed = np.where(kept, cycles_left - 1, sps_cycles - 1)
     first = problem.rng.permutation(np.flatnonzero(served & (cycles_left == NO_LEASE_YET)))
     renewed[first] = (np.arange(len(first)) + problem.rng.integers(sps_cycles)) % sps_cycles
-    return np.where(served, renewed, NO_LEASE_YET)
+    return np.where(served, renewed, np.where(allocation.paced, cycles_left, NO_LEASE_YET))  # A lease counts turns.
 
 
 def sure_to_stay(problem: Problem, allocation: Allocation, cycles_left: Ints) -> Bools:
@@ -28,10 +28,12 @@ def sure_to_stay(problem: Problem, allocation: Allocation, cycles_left: Ints) ->
     A reservation would cover a second copy too, and that is placed anew in each cycle.
     """
     staying: Bools = (cycles_left > 0) & (allocation.tbs_bits > 0) & (allocation.retransmission_subframe < 0)
+    if problem.pacing:
+        staying &= problem.pacing.interval_cycles == 1
     if not staying.any():
         return staying
     served, priority, conflicts = allocation.subframe >= 0, problem.demand.priority, problem.conflicts
-    waiting = ~served & (problem.width > 0)
+    waiting = ~served & ~allocation.idle
     crowded = waiting.any()
     if problem.share_subframes:  # Of two that share a subframe, one must move.
         board, rows = Board(problem, staying), np.flatnonzero(staying)
@@ -40,7 +42,7 @@ def sure_to_stay(problem: Problem, allocation: Allocation, cycles_left: Ints) ->
         staying = board.served
     for each in np.unique(priority[staying]).tolist() if crowded else ():
         # An equal who has waited comes first next time, and a higher priority always does.
-        ahead = (waiting & (priority == each)) | ((problem.width > 0) & (priority < each))
+        ahead = (waiting & (priority == each)) | (~allocation.idle & (priority < each))
         staying[_in_conflict_with(ahead, np.flatnonzero(staying & (priority == each)), conflicts)] = False
     return staying
 

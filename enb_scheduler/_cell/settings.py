@@ -50,6 +50,7 @@ class CellSettings(LinkSettings):
     mcs: int = Field(DEFAULT_MCS, ge=0, le=MAX_MCS, description="Modulation and coding scheme, for sized messages.")
     adapt_mcs: bool = Field(False, description="Choose each sized grant's MCS, 0 to 11, from the load around it.")
     retransmit: bool = Field(False, description="Give a sized grant a second copy where that does more good than harm.")
+    pace: bool = Field(False, description="Where the pool cannot carry everyone, let vehicles take turns.")
     cluster_range_m: float = Field(
         DEFAULT_RANGE_M, ge=0.1, le=1e9, description="Vehicles this close may not share a subframe."
     )

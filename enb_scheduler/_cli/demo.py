@@ -18,7 +18,7 @@ from enb_scheduler._testbed.site_plan import lay_sites
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
-_SHOWN = {"algorithm", "pool", "port", "seed", "mcs", "adapt_mcs", "retransmit", "share_subframes"}
+_SHOWN = {"algorithm", "pool", "port", "seed", "mcs", "adapt_mcs", "retransmit", "pace", "share_subframes"}
 
 
 def demo(

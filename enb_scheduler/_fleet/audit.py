@@ -31,9 +31,9 @@ def neighbours_in_one_subframe(frame: Frame, subframe: Ints, range_m: float) -> 
     return first, second
 
 
-def count_sharing(frame: Frame, grants: Grants, last_turn: Ints, range_m: float) -> tuple[int, int]:
+def count_sharing(frame: Frame, grants: Grants, turns: Ints, range_m: float) -> tuple[int, int]:
     """How often two neighbours are in one subframe, and how often that breaks the rule of sharing: their subchannels
-    overlap, or they had a subframe in common on their last turn too. `last_turn` has a row of subframes for each."""
+    overlap, or they had a subframe in common on the last turn of either too. `turns` is (N, cycles ago, copies)."""
     copied = np.flatnonzero(grants.retransmission_subframe >= 0)
     sender = np.append(np.arange(len(frame.ids)), copied)
     subframe = np.append(grants.subframe, grants.retransmission_subframe[copied])
@@ -41,8 +41,11 @@ def count_sharing(frame: Frame, grants: Grants, last_turn: Ints, range_m: float)
     end = start + grants.subchannel_count[sender]
     first, second = neighbours_in_one_subframe(frame.only(sender) if len(copied) else frame, subframe, range_m)
     overlap = (start[first] < end[second]) & (start[second] < end[first])
-    ours, theirs = last_turn[sender[first], :, None], last_turn[sender[second], None, :]
-    again = ((ours == theirs) & (ours >= 0)).any(axis=(1, 2))
+    again = np.zeros(len(first), dtype=bool)
+    for either in (first, second):
+        ago = (turns[sender[either], :, 0] >= 0).argmax(axis=1)
+        ours, theirs = turns[sender[first], ago, :, None], turns[sender[second], ago, None, :]
+        again |= ((ours == theirs) & (ours >= 0)).any(axis=(1, 2))
     return len(first), int((overlap | again).sum())
 
 

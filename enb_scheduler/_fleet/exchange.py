@@ -57,6 +57,7 @@ class Grants:
     retransmission_sci: Sequence[str | None]
     idle: Bools
     known: Bools  # False where the scheduler has no report that it can use.
+    paced: Bools  # It is unserved because this cycle is not its turn.
     sharing_would_serve: int = 0  # How many of the unserved, by the scheduler's own word.
     handovers: Mapping[int, str] = field(default_factory=dict)  # By row: the site to report to from now on.
     for_waiting: "Grants | None" = None  # Where a packet left from the last period goes, if not on the same grant.

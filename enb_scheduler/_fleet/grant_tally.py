@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from enb_scheduler._allocation.stages.pace import longest_interval_cycles
 from enb_scheduler._arrays import Bools, Ints, carry_over, ratio
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.audit import count_misfits, count_sharing
@@ -15,8 +16,9 @@ class GrantTally:
     def __init__(self, cell: CellSettings) -> None:
         self._cell = cell
         self._resources: Ints = np.empty(0, np.intp)
-        self._last_turn: Ints = np.empty((0, 2), np.intp)  # The subframes of both copies.
-        self._sized = self._mcs_sum = self._copied = 0
+        cycles = longest_interval_cycles(cell.period_ms) if cell.pace else 1
+        self._turns: Ints = np.empty((0, cycles, 2), np.intp)  # The subframes of both copies, the latest first.
+        self._paced = self._sized = self._mcs_sum = self._copied = 0
         self._cycles = self._occupied_cycles = self._requests = self._peak = 0
         self._unserved = self._unanswered = self._conflicts = self._renewals = self._changes = 0
         self._idle = self._misfits = self._shared = self._sharing_would_serve = self._last_cycle = 0
@@ -28,8 +30,10 @@ class GrantTally:
         served, asking = grants.subframe >= 0, ~grants.idle
         before = carry_over(self._resources, old_rows, -1)
         self._resources = np.where(served, grants.subframe * self._cell.resources.subchannels + grants.subchannel, -1)
+        self._resources[grants.paced] = before[grants.paced]
+        self._paced += int(grants.paced.sum())
         if measuring:
-            renewing = asking & (before >= 0)
+            renewing = asking & ~grants.paced & (before >= 0)
             self._renewals += int(renewing.sum())
             self._changes += int((renewing & (before != self._resources)).sum())
         self._cycles += 1
@@ -51,14 +55,12 @@ class GrantTally:
             self._worst_sum_bps += float(grants.rate_bps[asking].min())
 
     def _count_conflicts(self, as_told: Frame, grants: Grants, old_rows: Ints) -> None:
-        last_turn = carry_over(self._last_turn, old_rows, -1)
+        turns = carry_over(self._turns, old_rows, -1)
         if grants.after_gap or grants.cycle != self._last_cycle + 1:  # The fleet did not see the last schedule.
-            last_turn[:] = -1
-        self._last_cycle, self._last_turn = (
-            grants.cycle,
-            np.column_stack([grants.subframe, grants.retransmission_subframe]),
-        )
-        together, wrongly = count_sharing(as_told, grants, last_turn, self._cell.cluster_range_m)
+            turns[:] = -1
+        sent = np.column_stack([grants.subframe, grants.retransmission_subframe])
+        self._last_cycle, self._turns = grants.cycle, np.concatenate([sent[:, None], turns[:, :-1]], axis=1)
+        together, wrongly = count_sharing(as_told, grants, turns, self._cell.cluster_range_m)
         conflicts = wrongly if self._cell.share_subframes else together
         self._conflicts += conflicts
         self._shared += together - conflicts
@@ -86,6 +88,7 @@ class GrantTally:
             "average_rate_bps": ratio(self._rate_sum_bps, self._requests),
             "worst_rate_bps": ratio(self._worst_sum_bps, self._occupied_cycles),
             "grant_change_ratio": ratio(self._changes, self._renewals),
+            "paced": self._paced,
             "average_mcs": ratio(self._mcs_sum, self._sized),
             "retransmission_ratio": ratio(self._copied, self._sized),
         }

@@ -23,6 +23,7 @@ def grants_of(cell: Cell, outcome: Outcome, ids: Sequence[str]) -> Grants:
         **columns,
         idle=carry_over(allocation.idle, rows, False),
         known=rows >= 0,
+        paced=carry_over(allocation.paced, rows, False),
         handovers=_handovers(cell, outcome, rows),
         sharing_would_serve=int(outcome.sharing_would_serve.sum()),
     )

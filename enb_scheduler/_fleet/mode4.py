@@ -13,6 +13,7 @@ from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, rows_in, span
 from enb_scheduler._cell.control import control_words
 from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.fleet import Fleet
+from enb_scheduler._fleet.rate_control import RateControl
 from enb_scheduler._radio.air import Transmissions, listen
 from enb_scheduler._radio.link import from_db, to_db
 from enb_scheduler._sidelink.sci import MAX_GAP
@@ -36,6 +37,8 @@ class Mode4:
 
     With `retransmit`, it takes a second of its candidates within 15 subframes of the first. Here the two must lie in
     one period and on one side of the packet's phase; where no candidate does, it sends one copy.
+
+    With `pace`, it drops the packets that `RateControl` holds back, and reserves for its next turn.
     """
 
     def __init__(self, fleet: Fleet, keep_probability: float, seed: int) -> None:
@@ -45,6 +48,9 @@ class Mode4:
         self._keep_probability, self._rng = keep_probability, np.random.default_rng([seed, 4])
         period_ms = max(fleet.cell.period_ms, _SHORTEST_PERIOD_MS)
         self._count_range = [round(packets * max(1, 100 / period_ms)) for packets in (5, 15)]
+        self._rate_control = RateControl(fleet.cell.period_ms, self._rng) if fleet.cell.pace else None
+        self._paced: Bools = np.empty(0, bool)
+        self._next_is_due: Bools = np.empty((0, len(_PACKETS)), bool)  # The packet after each may be sent.
         self._cycle = 0
         self._ids: Sequence[str] = []
         self._resource: Ints = np.empty((0, len(_PACKETS)), np.intp)
@@ -80,7 +86,7 @@ class Mode4:
         self._width = carry_over(self._width, old_rows, 0)[:, [_LAST, _NEXT, _NEXT]]
         self._copy = carry_over(self._copy, old_rows, -1)[:, [_LAST, _NEXT, _NEXT]]
         self._mcs = carry_over(self._mcs, old_rows, NO_MCS)[:, [_LAST, _NEXT, _NEXT]]
-        self._mcs[:, _NEXT], self._width[:, _NEXT] = self._packets.formats(self._packets.new_bytes)
+        self._mcs[:, _NEXT], self._width[:, _NEXT] = self._packets.formats(self._bytes_to_send(frame, old_rows))
         self._held_width = carry_over(self._held_width, old_rows, 0)
         self._packets_left = carry_over(self._packets_left, old_rows, 0)
         self._sensed_mw = carry_over(self._sensed_mw, old_rows, np.nan)
@@ -96,6 +102,17 @@ class Mode4:
             self._copy_at_random(np.flatnonzero(new))
         self._packets_left[new] = self._rng.integers(1, self._count_range[1] + 1, new.sum())
         return new
+
+    def _bytes_to_send(self, frame: Frame, old_rows: Ints) -> Ints:
+        new_bytes, self._paced = self._packets.new_bytes, np.zeros(len(old_rows), dtype=bool)
+        if self._rate_control:
+            assert frame.positions_m is not None
+            self._next_is_due = carry_over(self._next_is_due, old_rows, False)[:, [_LAST, _NEXT, _NEXT]]
+            may_send, self._next_is_due[:, _NEXT] = self._rate_control.may_send(
+                frame.positions_m, old_rows, new_bytes != 0
+            )
+            self._paced = (new_bytes != 0) & ~may_send
+        return new_bytes * ~self._paced
 
     def _at_random(self, width: Ints) -> Ints:
         starts = self._pool.subchannels - width + 1
@@ -158,18 +175,24 @@ class Mode4:
 
     def _listen(self, vehicle: int, first: Ints) -> tuple[Floats, Floats]:
         """Over the period up to its packet: each resource's power (NaN if deaf), and its strongest reservation."""
+        sensed_mw, reserved_dbm = self._hear(vehicle, first, self._width, self._mcs if self._packets.sized else None)
+        if self._rate_control:  # The coming period was reserved by those whose turn it is, one interval before.
+            _, reserved_dbm = self._hear(vehicle, first, self._held_width[:, None] * self._next_is_due, None)
+        return sensed_mw, reserved_dbm
+
+    def _hear(self, vehicle: int, first: Ints, width: Ints, mcs: Ints | None) -> tuple[Floats, Floats]:
         subframes, subchannels = self._pool.subframes, self._pool.subchannels
         around, power_mw = self._radios.channel.heard_by(vehicle)
         resources, packet = self._resource[around], np.array(_PACKETS)
         if self._retransmit:
             resources, packet = np.hstack([resources, self._copy[around]]), np.tile(packet, 2)
-        widths = self._width[around][:, packet] * (resources >= 0)
+        widths = width[around][:, packet] * (resources >= 0)
         subframe, subchannel = np.divmod(resources, subchannels)
         sent_at = subframe + subframes * (packet - _NEXT + (subframe < first[around, None]))
         ago = first[vehicle] - sent_at
         recent = (widths > 0) & (ago > 0) & (ago <= subframes)
         heard = np.nonzero(recent)[0]
-        mcs = self._mcs[around][:, packet][recent] if self._packets.sized else None
+        mcs = None if mcs is None else mcs[around][:, packet][recent]
         sent = Transmissions(around[heard], subframe[recent], subchannel[recent], widths[recent], mcs)
         signal_mw = power_mw[heard]
         sensed_mw, decoded = listen(self._radios.link, sent, signal_mw, self._rng.random(len(signal_mw)))
@@ -188,6 +211,8 @@ class Mode4:
         copy = self._copy[:, packet]
         again, restart = np.where((width > 0) & (copy >= 0), np.divmod(copy, self._pool.subchannels), -1)
         resources = subframe, subchannel, width, rate_bps, self._mcs[:, packet], again, restart
-        grants = Grants(self._cycle, *resources, (), (), width == 0, everyone, for_waiting=for_waiting)
+        grants = Grants(
+            self._cycle, *resources, (), (), (width == 0) & ~self._paced, everyone, self._paced, for_waiting=for_waiting
+        )
         sci, second_sci = control_words(self._cell, everyone * self._priority, grants, self._reserves[:, packet])
         return replace(grants, sci=sci, retransmission_sci=second_sci)

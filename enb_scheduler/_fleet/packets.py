@@ -87,10 +87,11 @@ class Packets:
         # A grant that is missing or too small, though the cell refused nobody, answers an outdated report.
         fits_old = heard & waiting & self._holds(earlier, self._waiting_bytes)
         fits_new = heard & new & self._holds(grants, self.new_bytes)
-        lack = np.where(heard & grants.unserved, Fate.UNSERVED, Fate.SIGNALLING)
+        lack = np.where(heard & grants.unserved, np.where(grants.paced, Fate.PACED, Fate.UNSERVED), Fate.SIGNALLING)
         sends_old = fits_old & (~new | (earlier.subframe < first))
         sends_new = fits_new & (grants.subframe >= first)
-        old_blame, new_blame = np.where(fits_old, self._waiting_blame, lack), np.where(fits_new, Fate.GRANT_MOVED, lack)
+        old_blame = np.where(fits_old | (self._waiting_blame == Fate.PACED), self._waiting_blame, lack)
+        new_blame = np.where(fits_new, Fate.GRANT_MOVED, lack)
         dropped = np.where(waiting & new & ~sends_old, old_blame, 0)
         # One made at the period's edge is replaced as the period ends.
         expires = new & ~sends_new & (first == 0) & self._messages.periodic

@@ -11,6 +11,7 @@ from typing import Any
 import httpx
 import numpy as np
 
+from enb_scheduler._cell.explanation import PACED
 from enb_scheduler._fleet.background import in_background
 from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
 from enb_scheduler._fleet.own_connections import OwnConnections
@@ -174,6 +175,7 @@ def _in_order(cycle: int, grants: Sequence[Grant], ids: list[str]) -> Grants:
         retransmission_sci=[copy.sci if copy else None for copy in copies],
         idle=np.array([grant is not None and grant.status == "idle" for grant in ours], dtype=bool),
         known=np.array([grant is not None for grant in ours], dtype=bool),
+        paced=np.array([grant is not None and grant.reason == PACED for grant in ours], dtype=bool),
         handovers={row: grant.handover_to for row, grant in enumerate(ours) if grant and grant.handover_to},
         sharing_would_serve=sum(SHARING_WOULD_SERVE in grant.reason for grant in ours if grant and grant.reason),
     )

@@ -17,7 +17,16 @@ from enb_scheduler._fleet.site_link import SiteLink
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler.client import Client, Config
 
-_MUST_AGREE = ("sites_digest", "clock", "mcs", "adapt_mcs", "message_bytes", "share_subframes", "reference_signal_dbm")
+_MUST_AGREE = (
+    "sites_digest",
+    "clock",
+    "mcs",
+    "adapt_mcs",
+    "pace",
+    "message_bytes",
+    "share_subframes",
+    "reference_signal_dbm",
+)
 _WAITS_PER_PERIOD = 10
 _BUSY_PERIODS = 1.5  # If even the first answer takes this long, the host is busy.
 _PACES_KEPT = 30

@@ -104,6 +104,7 @@ class Roaming:
             retransmission_sci=joined("retransmission_sci", None).tolist(),
             idle=joined("idle", False),
             known=joined("known", False),
+            paced=joined("paced", False),
             sharing_would_serve=sum(answer.sharing_would_serve for _, answer in parts),
             handovers={
                 own.item(row): name

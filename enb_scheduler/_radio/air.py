@@ -20,13 +20,14 @@ class Fate(IntEnum):
     """A packet that was sent and lost goes to the first cause that is enough to explain it."""
 
     RECEIVED = 0
-    UNSERVED = 1  # Never sent, as with the last two.
+    UNSERVED = 1  # Never sent, as with the last three.
     HALF_DUPLEX = 2
     NOISE = 3
     CO_CHANNEL = 4
     IN_BAND_EMISSION = 5
     GRANT_MOVED = 6
     SIGNALLING = 7
+    PACED = 8
 
 
 class Transmissions(NamedTuple):

@@ -69,7 +69,7 @@ class Explanation(BaseModel):
     grant: Grant
     decided_by: str = Field(
         description="The rule or stage: algorithm, lease, leftover, sharing, hidden-nodes, fallback, overload, "
-        "conflict, border, fault, idle or pending. More may be added.",
+        "conflict, pacing, border, fault, idle or pending. More may be added.",
         examples=["overload"],
     )
     detail: str = Field(description="The same in words.")
@@ -134,6 +134,7 @@ class Config(BaseModel):
     mcs: int = 7
     adapt_mcs: bool = False
     retransmit: bool = False
+    pace: bool = False
     share_subframes: bool = False
     site: str | None = Field(None, description="In one cell of several: which.")
     all_sites: list[SiteInfo] | None = None

@@ -1,15 +1,18 @@
 """What has been learned about who hears whom. It never changes, so a result may be passed on more than once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import Pool
-from enb_scheduler._tiles import PairTable
+from enb_scheduler._tiles import PairTable, Tile
 
 SILENCE_DBM = -130.0
 REMEMBERED_CYCLES = 10
+NEVER = 1000  # As an age in cycles.
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +20,14 @@ class Gains:
     """The tables are (receiver, sender). A vehicle's reports shape its own row alone."""
 
     pool: Pool
+    tiles: Sequence[Tile]  # This cycle's. Short of time, the tables still have parts of earlier ones.
+    age_cycles: Ints  # (N,) Since its row was worked out; `NEVER` if it has none.
     level_dbm: PairTable
     correction_db: PairTable  # How far that is above what positions, or clusters, would suggest.
     stray_db: Floats  # (N, L x K) float32: by how much power that no known sender explains raises the noise.
     learned_cycle: Ints  # (N,) The last one whose report was used.
     grants: dict[int, Ints]  # By cycle, (N, 5): subframe, subchannel and width, and the first two of a copy.
+    of_the_search: Any = None  # What the algorithm has worked out from them, and may use again.
 
     def after(self, cycle: int, *columns: Ints) -> "Gains":
         """With this cycle's schedule on record, for the reports that will be sensed during it."""

@@ -3,13 +3,14 @@
 import numpy as np
 
 from enb_scheduler._allocation.learning.expectation import expected_levels_dbm
-from enb_scheduler._allocation.learning.gains import Gains
+from enb_scheduler._allocation.learning.gains import NEVER, Gains
 from enb_scheduler._allocation.learning.surroundings import surroundings
 from enb_scheduler._allocation.problem import UNKNOWN, Problem
+from enb_scheduler._allocation.timetable import Work
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.air import Transmissions, landing, shares_of
 from enb_scheduler._radio.link import from_db, to_db
-from enb_scheduler._tiles import PairTable
+from enb_scheduler._tiles import PairTable, stalest_first
 
 _REACH_IN_RANGES = 2.5  # Beyond this many awareness ranges, a sender hardly disturbs.
 _KEPT_CORRECTION = 0.97  # In each cycle; what is not confirmed fades back to the model.
@@ -22,36 +23,46 @@ _ASYMMETRY_DB = 2.0
 
 
 def learn(problem: Problem) -> Gains:
-    old, vehicles = problem.history.gains, problem.vehicles
-    old_rows = problem.history.rows
+    """A tile at a time, stalest first, for as long as there is time. The others keep what they had."""
+    old, old_rows = problem.history.gains, problem.history.rows
     if old is None or not old.level_dbm.tiles or old.pool != problem.pool:
-        old, grants = None, {}
-        stray_db = np.zeros((vehicles, problem.subframes * problem.subchannels), np.float32)
-        learned_cycle = np.full(vehicles, UNKNOWN)
-    else:
-        grants = {cycle: carry_over(each, old_rows, 0) for cycle, each in old.grants.items()}
-        stray_db = carry_over(old.stray_db, old_rows, 0) * np.float32(_KEPT_CORRECTION)
-        learned_cycle = carry_over(old.learned_cycle, old_rows, UNKNOWN)
+        old, old_rows = _nothing_learned(problem), np.full(problem.vehicles, -1)
+    grants = {cycle: carry_over(each, old_rows, 0) for cycle, each in old.grants.items()}
+    stray_db, age_cycles = (
+        carry_over(old.stray_db, old_rows, 0),
+        np.minimum(carry_over(old.age_cycles, old_rows, NEVER) + 1, NEVER),
+    )
+    learned_cycle = carry_over(old.learned_cycle, old_rows, UNKNOWN)
     sensed_cycle = problem.sensing.cycle if problem.sensing else learned_cycle
     fresh = np.isin(sensed_cycle, list(grants)) & (sensed_cycle != learned_cycle)
     tiles = surroundings(problem.conflicts, _REACH_IN_RANGES * problem.awareness_range_m, problem.rng)
-    levels, corrections = [], []
-    for tile in tiles:
+    done, levels, corrections = [], [], []
+    for tile in problem.timetable.in_time(Work.LEARNING, stalest_first(tiles, age_cycles)):
+        members = tile.members
         expected_dbm = expected_levels_dbm(problem, tile)
-        level_dbm = expected_dbm.copy()
-        if old:
-            level_dbm += _KEPT_CORRECTION * old.correction_db.read(old_rows[tile.members], old_rows[tile.around], 0)
-        for cycle in np.unique(sensed_cycle[tile.members[fresh[tile.members]]]).tolist():
-            slots = np.flatnonzero(fresh[tile.members] & (sensed_cycle[tile.members] == cycle))
-            rows = tile.members[slots]
+        level_dbm = expected_dbm + _KEPT_CORRECTION * old.correction_db.read(
+            old_rows[members], old_rows[tile.around], 0
+        )
+        stray_db[members] *= np.float32(_KEPT_CORRECTION)
+        for cycle in np.unique(sensed_cycle[members[fresh[members]]]).tolist():
+            slots = np.flatnonzero(fresh[members] & (sensed_cycle[members] == cycle))
+            rows = members[slots]
             ceilings_dbm = _ceilings_dbm(problem, rows, tile.around, cycle, grants[cycle])
             level_dbm[slots], stray_db[rows] = _explain(
                 problem, rows, level_dbm[slots], stray_db[rows], ceilings_dbm, grants[cycle][tile.around]
             )
+            learned_cycle[rows] = cycle
+        done.append(tile)
         corrections.append(np.clip(level_dbm - expected_dbm, -_MAX_CORRECTION_DB, _MAX_CORRECTION_DB))
         levels.append(expected_dbm + corrections[-1])
-    learned_cycle = np.where(fresh, sensed_cycle, learned_cycle)
-    return Gains(problem.pool, PairTable(tiles, levels), PairTable(tiles, corrections), stray_db, learned_cycle, grants)
+        age_cycles[members] = 0
+    tables = old.level_dbm.renewed(old_rows, done, levels), old.correction_db.renewed(old_rows, done, corrections)
+    return Gains(problem.pool, tiles, age_cycles, *tables, stray_db, learned_cycle, grants)
+
+
+def _nothing_learned(problem: Problem) -> Gains:
+    nobody, stray_db = np.empty(0, np.intp), np.empty((0, problem.subframes * problem.subchannels), np.float32)
+    return Gains(problem.pool, [], nobody, PairTable([], []), PairTable([], []), stray_db, nobody, {})
 
 
 def _ceilings_dbm(problem: Problem, receivers: Ints, senders: Ints, cycle: int, grants: Ints) -> Floats:

@@ -27,17 +27,21 @@ def _place(function: OwnFunction, problem: Problem, board: Board) -> None:
     granted = (subframe != UNSERVED) & (subchannel != UNSERVED) & (problem.width > 0)
     subframe, subchannel = np.where(granted, [subframe, subchannel], UNSERVED)
     history = problem.history
-    require_valid(replace(problem, border=None, history=replace(history, copies=None)), subframe, subchannel)
+    require_valid(
+        replace(problem, border=None, history=replace(history, earlier_turns=history.turns[:, :1, :1])),
+        subframe,
+        subchannel,
+    )
     board.wanting = granted | board.kept  # No later stage serves whom it left out.
     board.admitted = board.wanting
     rows = np.flatnonzero(board.to_place)
-    # It need not know of leases, borders or copies: whoever it put where they forbid takes the best open subframe.
+    # It need not know of leases, borders, copies or turns: whoever it put where they forbid takes an open subframe.
     rows = rows[board.open_subframes(rows)[np.arange(len(rows)), subframe[rows]]]
     if problem.strangers is not None and problem.strangers.any():
         board.place_where_open(rows, subframe[rows], subchannel[rows])
     else:
         board.place(rows, subframe[rows], subchannel[rows])
-    if board.sharing and history.copies and len(rows := np.flatnonzero(board.served & ~board.kept)):
+    if board.sharing and history.turns.shape[1:] != (1, 1) and len(rows := np.flatnonzero(board.served & ~board.kept)):
         index, other = problem.conflicts.pairs(rows, among=board.served)
         together = (board.subframe[rows[index]] == board.subframe[other]) & (rows[index] != other)
         board.remove(np.unique(rows[index][together & history.met(rows[index], other)]))

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from enb_scheduler._allocation.problem import Adaptation, Problem
-from enb_scheduler._allocation.stages.load import senders_within
+from enb_scheduler._allocation.stages.load import grants_per_subframe, senders_within, smoothed
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.expected_loss import distances_m, expected_loss
 from enb_scheduler._radio.link import Link, known_link, to_db
@@ -23,7 +23,6 @@ from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS, coding
 from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._sidelink.sizing import ETSI_MAX_MCS, ETSI_MIN_MCS_IF_WIDE, Formats, formats_for
 
-_KEPT_ACTIVITY = 0.9  # In each cycle. A vehicle that sends now and then counts as part of a sender.
 _CREDIT_FOR_16QAM_DB = 0.5  # It leaks 3 dB less into the next subchannel, so it wins a near tie.
 _DEAD_BAND, _SHARE_DEAD_BAND = 1.3, 0.15  # As a ratio of distances, and as a difference of shares.
 _REUSE_PER_RADIUS = 1.8  # 2 on an even road under a perfect schedule; 1 at its end, or beside a queue.
@@ -45,7 +44,7 @@ def adapt_mcs(problem: Problem, spaces_reuse: bool, packs: bool) -> Problem:
         others_width = int(np.median(others[others > 0])) if others.any() else problem.subchannels
         share, losses = adaptation.shares[options] if packs else 1.0, []
         for its_mcs, its_width in options:
-            per_subframe = _grants_per_subframe(problem.subchannels, its_width, share, others_width)
+            per_subframe = grants_per_subframe(problem.subchannels, its_width, share, others_width)
             radius_m = adaptation.radius_m[
                 rows, _whole_counts(problem.subchannels).searchsorted(per_subframe, "right") - 1
             ]
@@ -69,15 +68,6 @@ def _by_options(pool: Pool, message_bytes: Ints) -> dict[Options, Ints]:
     for size in np.unique(message_bytes[message_bytes > 0]).tolist():
         sizes.setdefault(_sturdiest_formats(pool, size), []).append(size)
     return {options: np.flatnonzero(np.isin(message_bytes, alike)) for options, alike in sizes.items()}
-
-
-def _grants_per_subframe(subchannels: int, width: int, share: float, others_width: int) -> int:
-    """More than floor(K / width), if grants that wide are so few that each has narrower ones to fill its subframe."""
-    alike = subchannels // width
-    beside = (subchannels - alike * width) // others_width
-    return (
-        min(alike + beside, subchannels // others_width) if beside and share * beside <= (1 - share) * alike else alike
-    )
 
 
 def _whole_counts(subchannels: int) -> Ints:
@@ -106,8 +96,7 @@ def _follow_the_load(problem: Problem, groups: dict[Options, Ints]) -> Adaptatio
     last, old_rows = problem.history.adaptation, problem.history.rows
     activity: Floats = (problem.demand.message_bytes != 0).astype(float)
     if last:
-        kept = carry_over(last.activity, old_rows, np.nan)
-        activity = np.where(np.isnan(kept), activity, _KEPT_ACTIVITY * kept + (1 - _KEPT_ACTIVITY) * activity)
+        activity = smoothed(carry_over(last.activity, old_rows, np.nan), activity)
     within = senders_within(problem.conflicts, activity, problem.awareness_range_m)
     radii_m, grants = distances_m(problem.awareness_range_m), problem.subframes * _whole_counts(problem.subchannels)
     radius_m = np.column_stack([_radius_holding(within, each, radii_m) for each in grants.tolist()])

@@ -8,6 +8,22 @@ from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._arrays import Floats
 from enb_scheduler._radio.expected_loss import distances_m
 
+_KEPT_IN_EACH_CYCLE = 0.9
+
+
+def smoothed(last: Floats, now: Floats) -> Floats:
+    """So that a vehicle that sends now and then counts as part of a sender. `last` is NaN for a newcomer."""
+    return np.where(np.isnan(last), now, _KEPT_IN_EACH_CYCLE * last + (1 - _KEPT_IN_EACH_CYCLE) * now)
+
+
+def grants_per_subframe(subchannels: int, width: int, share: float, others_width: int) -> int:
+    """floor(K / width); or more, if that `share` of all grants is so small that narrower ones fill the gaps."""
+    alike = subchannels // width
+    beside = (subchannels - alike * width) // others_width
+    if beside and share * beside <= (1 - share) * alike:
+        return min(alike + beside, subchannels // others_width)
+    return alike
+
 
 def senders_within(conflicts: Conflicts, activity: Floats, range_m: float) -> Floats:
     """(N, distances): the sum of `activity` within each of `distances_m`, the vehicle's own included.

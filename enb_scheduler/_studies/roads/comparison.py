@@ -15,6 +15,7 @@ CAUSE_LABELS = {
     "in_band_emission": "in-band emission",
     "grant_moved": "grant moved",
     "signalling": "report or grant lost",
+    "paced": "withheld by pacing",
 }
 RUN_KEYS = ("algorithm", "density_per_km", "seed")
 Setting = tuple[tuple[str, float], ...]

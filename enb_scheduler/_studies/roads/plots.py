@@ -10,7 +10,7 @@ from enb_scheduler._fleet.reception import CAUSES
 from enb_scheduler._studies.plot_style import COLOURS, add_legend, new_plot
 from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_setting, in_words, prr_curve
 
-_CAUSE_COLOURS = ("#222222", "#e69f00", "#b5b5b5", "#d55e00", "#56b4e9", "#009e73", "#cc79a7")
+_CAUSE_COLOURS = ("#222222", "#e69f00", "#b5b5b5", "#d55e00", "#56b4e9", "#009e73", "#cc79a7", "#f0e442")
 
 
 def save_plots(runs: Sequence[Summary], folder: Path, swept: Sequence[str]) -> None:
@@ -38,6 +38,8 @@ def _losses(comparison: Comparison, where: str) -> Figure:
     total = np.zeros(len(comparison))
     for cause, colour in zip(CAUSES, _CAUSE_COLOURS, strict=True):
         lost = [100 * np.mean([run[f"loss_{cause}_ratio"] or 0 for run in runs]) for runs in comparison.values()]
+        if cause == "paced" and not any(lost):
+            continue
         bars = axes.barh(list(comparison), lost, 0.6, left=total, color=colour, label=CAUSE_LABELS[cause])
         total = total + lost
     axes.bar_label(bars, [f"{percent:.2f}" for percent in total], padding=3)

@@ -16,6 +16,7 @@ _ROWS = {
     "misfit_grants": ("grants of wrong size", _COUNT),
     "idle": ("idle", _COUNT),
     "unserved": ("unserved", _COUNT),
+    "paced": ("  not their turn", _COUNT),
     "sharing_would_serve": ("  sharing would serve", _COUNT),
     "sharing_pairs": ("pairs that shared", _COUNT),
     "unanswered": ("report or grant lost", _COUNT),

@@ -13,6 +13,7 @@ COUPLINGS = 3  # On the same subchannels, next door, and far off. Others are int
 _FAR_OFF_DB = -10.0  # Against next door.
 # Wanted levels, against that at the awareness range. They lie closest where most packets are lost.
 _BINS_DB = np.array([-2, 2, 6, 10, 15, 21, 28, 36, 45])
+_BINS_ABOVE_HALF_LOST_DB = 9  # Their 0 lies no higher than this.
 _LEVELS_DBM = np.arange(SILENCE_DBM, 0)
 _DOUBT_DB = 3.0  # Of a ratio of two levels.
 _NEAR_M = 50.0
@@ -23,6 +24,13 @@ class LossTables:
         edge_dbm, near_dbm = (link.budget_dbm - link.path_loss_db(np.array([range_m, _NEAR_M]))).tolist()
         self.edge_dbm: float = max(edge_dbm, SILENCE_DBM + 20)
         self.near_dbm: float = max(near_dbm, self.edge_dbm)
+        # Within a short range, buildings make links far weaker than that at its edge, and they still decode.
+        snr_db = np.arange(-10.0, 30)
+        half_lost_db = snr_db[(link.block_error_rate(from_db(snr_db), width) <= 0.5).argmax()]
+        self._bins_dbm = (
+            min(self.edge_dbm, float(to_db(link.noise_mw[width])) + half_lost_db + _BINS_ABOVE_HALF_LOST_DB) + _BINS_DB
+        )
+        self.weakest_dbm = float(self._bins_dbm[0]) - 8
         self._link, self.bin_count = link, len(_BINS_DB)
         couplings_db = self._couplings_db(width)[:, width]
         apart = couplings_db[couplings_db < -15]
@@ -34,7 +42,7 @@ class LossTables:
         self.blend = functools.cache(self._blend)
 
     def bins(self, wanted_dbm: Floats) -> Ints:
-        bins: Ints = ((_BINS_DB[1:] + _BINS_DB[:-1]) / 2).searchsorted(wanted_dbm - self.edge_dbm)
+        bins: Ints = ((self._bins_dbm[1:] + self._bins_dbm[:-1]) / 2).searchsorted(wanted_dbm)
         return bins
 
     def look_up(self, interference_dbm: Floats, couplings: int) -> Floats:
@@ -60,7 +68,7 @@ class LossTables:
         """(interferer's level, wanted bin): the added chance of a loss."""
         deviations, weights = np.polynomial.hermite_e.hermegauss(7)
         link, noise_mw = self._link, self._link.noise_mw[width]
-        signal_mw = from_db(self.edge_dbm + _BINS_DB[:, None] + _DOUBT_DB * deviations)
+        signal_mw = from_db(self._bins_dbm[:, None] + _DOUBT_DB * deviations)
         interference_mw = from_db(_LEVELS_DBM + coupling_db)[:, None, None]
         added = link.block_error_rate(signal_mw / (noise_mw + interference_mw), width)
         added -= link.block_error_rate(signal_mw / noise_mw, width)

@@ -5,25 +5,32 @@ distinct subframes, so they cost each other nothing, and the matching is exact.
 """
 
 import math
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from enb_scheduler._allocation.algorithms.baselines import ordered
-from enb_scheduler._allocation.algorithms.min_interference.pair_costs import PairCosts
+from enb_scheduler._allocation.algorithms.min_interference.cost_table import CostTable
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match_resources
 from enb_scheduler._allocation.moves import confinement, drop_chance
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Ints
+from enb_scheduler._allocation.timetable import Work
+from enb_scheduler._arrays import Floats, Ints, carry_over
 
 # A crowd must change partners in every cycle, which takes more steps, and smaller blocks: members of one block
 # cannot pair up, and the best partners are close neighbours. Both go by the share of vehicles that must move.
 _STEPS_PER_TILE, _STEPS_IN_A_CROWD = 1, 14
-_STEPS_IF_WIDE = 7  # Fewer resources leave less slack.
+_STEPS_IF_WIDE = 3  # Fewer resources leave less slack.
 _SHARING_BLOCK, _BLOCK_IN_A_CROWD = 0.7, 0.15  # Of L.
 _COST_OF_MOVING = 1.0  # In packets; keeps grants still where nothing is to be gained.
-_COST_OF_CONFINEMENT = 0.03  # In dropped packets.
+_COST_OF_CONFINEMENT = 0.03  # In dropped packets, as is the next.
+_COST_OF_SHARING_WHEN_BEHIND = 0.3  # Two that share must part in the next cycle, which may have no time for it.
+
+
+class _Memory(NamedTuple):
+    costs: CostTable
+    tried_in: Floats  # (N,) When each was last in a block: the cycle, and a little more for each later step.
 
 
 def min_interference(problem: Problem, board: Board) -> None:
@@ -38,52 +45,73 @@ def min_interference(problem: Problem, board: Board) -> None:
     crowding = board.to_place.sum() / max(board.admitted.sum(), 1) if board.sharing else 0
     block_share = _SHARING_BLOCK + crowding * (_BLOCK_IN_A_CROWD - _SHARING_BLOCK) if board.sharing else 1
     search = _Search(problem, board, math.ceil(block_share * problem.subframes))
-    tiles = problem.rng.permutation(search.tiles).tolist()
-    for tile in tiles:
-        for waiting in search.blocks_to_place(tile):
-            search.rematch(tile, waiting)
-    steps_per_tile = _STEPS_PER_TILE + _STEPS_IF_WIDE * search.wide + _STEPS_IN_A_CROWD * crowding**2
-    for step in range(problem.steps or round(steps_per_tile * len(tiles))):
-        if problem.seconds_left() <= 0:
-            break
-        search.rematch(tiles[step % len(tiles)], np.empty(0, np.intp))
+    search.place_the_rest()
+    steps_per_tile = _STEPS_PER_TILE + _STEPS_IF_WIDE * (problem.usual_format[1] > 1) + _STEPS_IN_A_CROWD * crowding**2
+    search.improve(problem.steps or round(steps_per_tile * search.tiles_wanted))
 
 
 class _Search:
     """A block is given by its members' places in their tile."""
 
     def __init__(self, problem: Problem, board: Board, block_size: int) -> None:
-        self._problem, self._board, self._costs = problem, board, PairCosts(problem)
-        self.tiles, self.wide = len(self._costs.tiles), self._costs.wide
-        self._block_size = block_size
-        self._tried = np.zeros(problem.vehicles, dtype=np.intp)
+        assert problem.gains
+        self._problem, self._board, self._block_size = problem, board, block_size
+        last: _Memory | None = problem.history.gains.of_the_search if problem.history.gains else None
+        self._costs, self.tiles_wanted = CostTable(problem, last and last.costs), len(problem.gains.tiles)
+        self._tried_in = carry_over(last.tried_in, problem.history.rows, 0) if last else np.zeros(problem.vehicles)
+        board.for_next_cycle = _Memory(self._costs, self._tried_in)
+        self._tiles = self._costs.tiling.tiles
+        self._costs_of_moving: dict[int, Floats] = {}
+        self._steps = 0
 
-    def blocks_to_place(self, tile: int) -> Iterator[Ints]:
-        members = self._costs.tiles[tile].members
-        slots = self._problem.rng.permutation(np.flatnonzero(self._board.to_place[members]))
-        slots = slots[np.argsort(-self._problem.precedence[members[slots]], kind="stable")]
-        for start in range(0, len(slots), self._block_size):
-            yield slots[start : start + self._block_size]
+    def place_the_rest(self) -> None:
+        """This cannot wait. Those who have no costs yet are left to the stage after the algorithm."""
+        problem, waiting = self._problem, self._problem.rng.permutation(np.flatnonzero(self._board.to_place))
+        waiting = waiting[np.argsort(-problem.precedence[waiting], kind="stable")]
+        by_tile = list(self._costs.tiling.by_tile(waiting))
+        for index in problem.rng.permutation(len(by_tile)).tolist():
+            tile, _, slots = by_tile[index]
+            for start in range(0, len(slots), self._block_size):
+                block = slots[start : start + self._block_size]
+                self._rematch(tile, self._fill_up(tile, block) if problem.seconds_left() > 0 else block)
 
-    def _fill_up(self, members: Ints, waiting: Ints) -> Ints:
-        """With served members: those tried least often first, and one from each subframe."""
-        board = self._board
-        slots = np.flatnonzero((board.served & ~board.kept)[members])
-        slots = slots[np.argsort(self._tried[members[slots]] + self._problem.rng.random(len(slots)))]
+    def improve(self, steps: int) -> None:
+        """Each step is around the vehicle that was tried longest ago, in this cycle or an earlier one."""
+        board, tile_of = self._board, self._costs.tiling.tile_of[:-1]
+        for _ in self._problem.timetable.in_time(Work.SEARCH, range(steps)):
+            if not len(movable := np.flatnonzero(board.served & ~board.kept & (tile_of >= 0))):
+                return
+            tile = tile_of.item(movable[self._tried_in[movable].argmin()])
+            self._rematch(tile, self._fill_up(tile, movable[:0]))
+
+    def _fill_up(self, tile: int, waiting: Ints) -> Ints:
+        """With served members: those tried longest ago first, and one from each subframe."""
+        board, members = self._board, self._tiles[tile].members
+        slots = np.flatnonzero((board.served & ~board.kept)[members] & (self._costs.tiling.tile_of[members] == tile))
+        slots = self._problem.rng.permutation(slots)
+        slots = slots[np.argsort(self._tried_in[members[slots]], kind="stable")]
         slots = slots[np.sort(np.unique(board.subframe[members[slots]], return_index=True)[1])]
-        slots = np.concatenate([waiting, slots])[: self._block_size]
-        self._tried[members[slots]] += 1
-        return slots
+        return np.concatenate([waiting, slots])[: self._block_size]
 
-    def rematch(self, tile: int, waiting: Ints) -> None:
-        problem, board, members = self._problem, self._board, self._costs.tiles[tile].members
-        slots = self._fill_up(members, waiting)
-        if not len(block := members[slots]):
-            return
+    def _rematch(self, tile: int, slots: Ints) -> None:
+        problem, board, block = self._problem, self._board, self._tiles[tile].members[slots]
+        self._steps += 1
+        self._tried_in[block] = problem.cycle + self._steps / (self._steps + 1)
         board.remove(block)
+        by_subframe = self._cost_of_moving(tile)[slots]
+        if board.sharing and problem.timetable.last.unfinished:
+            audience = self._costs.audience(tile)[slots, None]
+            by_subframe += ~board.open_subframes(block) * (_COST_OF_SHARING_WHEN_BEHIND * audience)
         costs = self._costs.by_resource(tile, slots, board.subframe, board.subchannel)
-        drops = drop_chance(problem, block) + _COST_OF_CONFINEMENT * confinement(problem, block)
-        costs += (drops * self._costs.audience[block, None]).astype(np.float32)[:, :, None]
+        costs += by_subframe.repeat(problem.subchannels, axis=1).reshape(costs.shape)
         held = np.flatnonzero(problem.history.subframe[block] >= 0)
         costs[held, problem.history.subframe[block[held]], problem.history.subchannel[block[held]]] -= _COST_OF_MOVING
-        match_resources(board, block, -costs)
+        match_resources(board, block, np.negative(costs, out=costs))
+
+    def _cost_of_moving(self, tile: int) -> Floats:
+        """(members, L): of the packet that a move to each subframe drops, now or later."""
+        if tile not in self._costs_of_moving:
+            problem, members = self._problem, self._tiles[tile].members
+            drops = drop_chance(problem, members) + _COST_OF_CONFINEMENT * confinement(problem, members)
+            self._costs_of_moving[tile] = (drops * self._costs.audience(tile)[:, None]).astype(np.float32)
+        return self._costs_of_moving[tile]
