@@ -90,8 +90,7 @@ class Packets:
         lack = np.where(heard & grants.unserved, np.where(grants.paced, Fate.PACED, Fate.UNSERVED), Fate.SIGNALLING)
         sends_old = fits_old & (~new | (earlier.subframe < first))
         sends_new = fits_new & (grants.subframe >= first)
-        old_blame = np.where(fits_old | (self._waiting_blame == Fate.PACED), self._waiting_blame, lack)
-        new_blame = np.where(fits_new, Fate.GRANT_MOVED, lack)
+        old_blame, new_blame = self._blame(lack, fits_old, fits_new)
         dropped = np.where(waiting & new & ~sends_old, old_blame, 0)
         # One made at the period's edge is replaced as the period ends.
         expires = new & ~sends_new & (first == 0) & self._messages.periodic
@@ -116,6 +115,18 @@ class Packets:
         self._waiting_made_ms = np.where(new, self.made_ms, self._waiting_made_ms)
         self._waiting_blame = np.where(new, new_blame, old_blame)
         return sending
+
+    def _blame(self, lack: Ints, fits_old: Bools, fits_new: Bools) -> tuple[Ints, Ints]:
+        """For the waiting packet and the new one, should they be dropped.
+
+        Each cycle without a grant costs one packet. So where one that was withheld and one that was refused follow
+        each other, the waiting packet takes the later cause and hands on the earlier, and neither hides the other.
+        """
+        earlier = self._waiting_blame
+        lacks_again = (self._waiting_bytes != 0) & (self.new_bytes != 0) & (earlier != Fate.GRANT_MOVED)
+        hands_on = lacks_again & ~fits_old & ~fits_new & ((earlier == Fate.PACED) | (lack == Fate.PACED))
+        old_blame = np.where(fits_old | ((earlier == Fate.PACED) & ~hands_on), earlier, lack)
+        return old_blame, np.where(fits_new, Fate.GRANT_MOVED, np.where(hands_on, earlier, lack))
 
     def _holds(self, grants: Grants, message_bytes: Ints) -> Bools:
         if not self.sized:

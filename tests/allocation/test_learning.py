@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from enb_scheduler import allocate
-from enb_scheduler._allocation.algorithms.min_interference import pair_costs
+from enb_scheduler._allocation.algorithms.min_interference import cost_table, pair_costs
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.learning.update import learn
-from enb_scheduler._allocation.problem import Demand, History, Problem
+from enb_scheduler._allocation.problem import UNKNOWN, Demand, History, Problem
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings
@@ -17,6 +17,7 @@ from enb_scheduler._radio.air import Air, Fate, Transmissions
 from enb_scheduler._radio.link import Link
 from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, UNSIZED
 from tests.support import dense, report, step
 
 LEARNERS = ["min-interference", "bgm-predictive"]
@@ -159,12 +160,10 @@ def test_pair_costs_predict_what_the_radio_model_loses(monkeypatch, apart_m, sub
             sender, receiver, dense(channel)[1][sender, receiver], rng.random(len(sender))
         )
         lost.append(((fate != Fate.RECEIVED) & ~too_weak).sum())
-    problem = Problem(
-        np.zeros((count, 1, 5)), Conflicts([], positions_m, 150), 1.8e6, Demand.plain(count), History.blank(count), 0
-    )
-    gains = learn(problem)
-    costs = pair_costs.PairCosts(replace(problem, gains=gains))
-    number, slot = next((number, slots) for number, _, slots in gains.level_dbm.by_tile(np.array([1])))
+    demand = Demand(*(np.full(count, each) for each in (UNSIZED, DEFAULT_PRIORITY, UNKNOWN)))
+    problem = Problem(np.zeros((count, 1, 5)), Conflicts([], positions_m, 150), 1.8e6, demand, History.blank(count), 0)
+    costs = cost_table.CostTable(replace(problem, gains=learn(problem)), None)
+    number, slot = next((number, slots) for number, _, slots in costs.tiling.by_tile(np.array([1])))
     only_the_first = np.append(0, np.full(count - 1, -1))
     assert costs.by_resource(number, slot, only_the_first, only_the_first)[0, 0, subchannel] == pytest.approx(
         np.mean(lost), rel=0.35

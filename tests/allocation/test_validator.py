@@ -10,7 +10,7 @@ from enb_scheduler._sidelink.pool import Pool
 from tests.oracles import Case, cases
 
 
-def accepts(case, subframe, subchannel, count=None, message_bytes=-1, last_subframe=None, mcs=7, copies=None):
+def accepts(case, subframe, subchannel, count=None, message_bytes=-1, last_subframe=None, mcs=7, copies=None, cycles=1):
     unknown = np.full((len(case.sinr_db), 2), np.nan)
     try:
         validate(
@@ -24,7 +24,7 @@ def accepts(case, subframe, subchannel, count=None, message_bytes=-1, last_subfr
             positions_m=unknown if case.positions_m is None else case.positions_m,
             range_m=150,
             copies=copies and tuple(map(np.array, copies)),
-            last_turn=None if last_subframe is None else np.reshape(last_subframe, (len(subframe), -1)),
+            turns=None if last_subframe is None else np.reshape(last_subframe, (len(subframe), cycles, -1)),
         )
     except InvalidScheduleError:
         return False
@@ -96,3 +96,19 @@ def test_a_grant_must_decode_and_be_the_narrowest_that_does(mcs, count, valid):
 def test_second_copies_obey_every_rule(copies, last_turn, valid):
     pair = Case(np.zeros((2, 20, 5)), [[0, 1]])
     assert accepts(pair, [0, 1], [0, 0], [1, 1], 50, last_turn, copies=copies) == valid
+
+
+@pytest.mark.parametrize(
+    ("turns", "valid"),
+    [
+        ([[-1, -1, 4], [-1, -1, 4]], False),
+        ([[-1, 4, -1], [5, 4, -1]], False),  # On the last turn of one, though the other has sent since.
+        ([[5, 4, -1], [-1, 4, -1]], False),
+        ([[5, -1, 4], [-1, 6, 4]], True),  # Both have had a turn since.
+        ([[4, -1, -1], [-1, 4, -1]], True),  # One subframe, but in different cycles.
+        ([[-1, -1, -1], [-1, -1, -1]], True),
+    ],
+)
+def test_those_who_take_turns_may_not_meet_on_two_running(turns, valid):
+    pair = Case(np.zeros((2, 20, 5)), [[0, 1]])
+    assert accepts(pair, [0, 0], [0, 1], last_subframe=turns, cycles=3) == valid

@@ -124,7 +124,9 @@ def test_the_audit_checks_width_range_and_control_word(lowest, count, sci, misfi
 
 def misfits_of(size, mcs, lowest, count, sci, copy=(-1, -1), second_sci=None):
     columns = np.array([0, lowest, count, 0, mcs, *copy])[:, None]
-    grants = Grants(1, *columns, [sci], [second_sci], np.array([False]), np.array([True]))
+    grants = Grants(
+        1, *columns, [sci], [second_sci], idle=np.array([False]), known=np.array([True]), paced=np.array([False])
+    )
     return count_misfits(grants, np.array([size]), POOLS["etsi-10mhz"], 11)
 
 

@@ -9,6 +9,8 @@ from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
+PACED = -2  # In a script, in place of a subframe; -1 is unserved.
+
 
 @pytest.fixture
 def drive(tmp_path):
@@ -20,11 +22,12 @@ def drive(tmp_path):
 
         def follow_the_script(frame, reports):
             fleet.packets.phase_ms[:] = arrival_ms
-            subframe = np.array(script[len(sensed_db)])
+            entries = np.array(script[len(sensed_db)])
+            subframe, paced = np.maximum(entries, -1), entries == PACED
             sensed_db.append(reports.sinr_db[0, :, 0])
             count, everyone = (subframe >= 0) * 1, np.ones(2, bool)
             resources = subframe, np.minimum(subframe, 0), count, count * 4e6, *np.full((3, 2), -1)
-            return Grants(len(sensed_db), *resources, [None] * 2, [None] * 2, ~everyone, everyone)
+            return Grants(len(sensed_db), *resources, [None] * 2, [None] * 2, ~everyone, everyone, paced)
 
         assert len(list(fleet.drive(follow_the_script))) == len(script)
         return fleet.summary(), sensed_db
@@ -75,6 +78,14 @@ def test_a_packet_goes_on_the_first_grant_after_its_phase_or_is_dropped(drive, s
     assert (counted["lost_grant_moved"], counted["lost_unserved"]) == (moved, unserved)
     assert counted["packets"] == len(delays_ms + of_b) + moved + unserved
     assert summary["delay_mean_ms"] == pytest.approx(np.mean(delays_ms + of_b))
+
+
+@pytest.mark.parametrize("subframe", [10, 60])  # Before and after the phase.
+@pytest.mark.parametrize("gap", [[PACED], [PACED, PACED, -1], [-1, PACED, PACED], [PACED, -1, -1], [-1, PACED, -1]])
+def test_each_cycle_withheld_or_refused_costs_one_packet_under_its_own_cause(drive, subframe, gap):
+    summary, _ = drive([(each, 99) for each in [subframe, *gap, subframe]], arrival_ms=(49.5, 99))
+    lost = [summary["by_distance"][2][f"lost_{cause}"] for cause in ("paced", "unserved", "grant_moved")]
+    assert lost == [gap.count(PACED), gap.count(-1), 0]
 
 
 def test_a_silence_that_never_ends_is_a_blind_spot_though_pir_hides_it(drive):

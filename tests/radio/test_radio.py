@@ -102,7 +102,7 @@ def test_fates_against_one_packet_at_a_time(mcs):
     )
     fates = air.fates(sender, receiver, power_mw[sender, receiver], luck)[0]
     assert fates.tolist() == list(map(fate, sender, receiver, luck))
-    assert set(fates) == set(Fate) - {Fate.UNSERVED, Fate.GRANT_MOVED, Fate.SIGNALLING}
+    assert set(fates) == set(Fate) - {Fate.UNSERVED, Fate.GRANT_MOVED, Fate.SIGNALLING, Fate.PACED}
     assert (np.isnan(air.sensed_mw).any(axis=2) == (subframe[:, None] == range(6))).all()
 
 

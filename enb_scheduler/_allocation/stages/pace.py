@@ -41,6 +41,8 @@ def pace(problem: Problem, packs: bool) -> Problem:
     need = np.where(was_waiting, kept_need, smoothed(kept_need, _need(problem, packs)))
     last_interval = carry_over(last.interval_cycles, rows, 0)
     interval = _interval_cycles(problem, need, last_interval)
+    if problem.border and len(last.need):  # A newcomer may have waited in another cell, so its turn comes at once.
+        interval[rows < 0] = 1
     served_in = carry_over(last.served_in, rows, problem.cycle - 1)
     # The first wait of a new rhythm is of any length, or all would have their turn in the same cycles.
     wait = np.where(interval > last_interval, problem.rng.integers(interval) + 1, carry_over(last.wait_cycles, rows, 1))
