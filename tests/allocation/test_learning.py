@@ -156,7 +156,7 @@ def test_pair_costs_predict_what_the_radio_model_loses(monkeypatch, apart_m, sub
     lost = []
     for _ in range(150):
         channel = Propagation(link, rng).advance(positions_m, np.full(count, -1), None)
-        fate, too_weak = Air(link, channel, sent).fates(
+        fate, too_weak, *_ = Air(link, channel, sent).fates(
             sender, receiver, dense(channel)[1][sender, receiver], rng.random(len(sender))
         )
         lost.append(((fate != Fate.RECEIVED) & ~too_weak).sum())
