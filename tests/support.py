@@ -13,8 +13,10 @@ from hypothesis import strategies as st
 
 import enb_scheduler
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
+from enb_scheduler._allocation.problem import UNKNOWN, Demand
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.reports import Report
+from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, UNSIZED
 from enb_scheduler._tiles import PairTable
 
 ROOT = Path(__file__).parent.parent
@@ -185,3 +187,8 @@ def raw_request(http, line, headers="", body=b""):
             f"{line} HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\n{headers}\r\n".encode() + body
         )
         yield connection
+
+
+def plain_demand(vehicles):
+    """Unsized messages of the usual priority, at unknown phases."""
+    return Demand(*(np.full(vehicles, each) for each in (UNSIZED, DEFAULT_PRIORITY, UNKNOWN)))

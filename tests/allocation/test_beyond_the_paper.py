@@ -8,10 +8,11 @@ from hypothesis import given
 from enb_scheduler import allocate
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._allocation.conflicts import Conflicts
-from enb_scheduler._allocation.problem import Demand, History, Problem
+from enb_scheduler._allocation.problem import History, Problem
 from enb_scheduler._allocation.solve import solve
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from tests.oracles import Case, cases, paper_layout
+from tests.support import plain_demand
 
 FIGURE_8 = paper_layout([100, 90, 80], 70)
 
@@ -73,7 +74,7 @@ def test_stops_at_the_deadline_with_its_best_so_far(algorithm, glances):
     case, clock = figure_8(1), itertools.count(glances, -1)
     conflicts = Conflicts([np.array(rows) for rows in FIGURE_8], np.full((130, 2), math.nan), 150)
     problem = Problem(
-        case.sinr_db, conflicts, 1.26e6, Demand.plain(130), History.blank(130), 0, 10**5, seconds_left=clock.__next__
+        case.sinr_db, conflicts, 1.26e6, plain_demand(130), History.blank(130), 0, 10**5, seconds_left=clock.__next__
     )
     result = solve(problem, REGISTRY[algorithm])
     case.check(result)

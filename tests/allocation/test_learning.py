@@ -9,7 +9,7 @@ from enb_scheduler import allocate
 from enb_scheduler._allocation.algorithms.min_interference import cost_table, pair_costs
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.learning.update import learn
-from enb_scheduler._allocation.problem import UNKNOWN, Demand, History, Problem
+from enb_scheduler._allocation.problem import History, Problem
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings
@@ -17,8 +17,7 @@ from enb_scheduler._radio.air import Air, Fate, Transmissions
 from enb_scheduler._radio.link import Link
 from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._sidelink.pool import Pool
-from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, UNSIZED
-from tests.support import dense, report, step
+from tests.support import dense, plain_demand, report, step
 
 LEARNERS = ["min-interference", "bgm-predictive"]
 LINK = Link(Pool(30, 5, 1.8e6))
@@ -160,7 +159,7 @@ def test_pair_costs_predict_what_the_radio_model_loses(monkeypatch, apart_m, sub
             sender, receiver, dense(channel)[1][sender, receiver], rng.random(len(sender))
         )
         lost.append(((fate != Fate.RECEIVED) & ~too_weak).sum())
-    demand = Demand(*(np.full(count, each) for each in (UNSIZED, DEFAULT_PRIORITY, UNKNOWN)))
+    demand = plain_demand(count)
     problem = Problem(np.zeros((count, 1, 5)), Conflicts([], positions_m, 150), 1.8e6, demand, History.blank(count), 0)
     costs = cost_table.CostTable(replace(problem, gains=learn(problem)), None)
     number, slot = next((number, slots) for number, _, slots in costs.tiling.by_tile(np.array([1])))
