@@ -42,7 +42,8 @@ class Timetable:
                 self.backlog = self.backlog._replace(unfinished=True)
                 return
             if (self._seconds_left() if number else left_s) <= max(for_later_s, 0):
-                went_without = self.backlog.went_without or (None if number else work)
+                earlier = self.backlog.went_without
+                went_without = work if earlier is None and not number else earlier
                 self.backlog = self.backlog._replace(unfinished=True, went_without=went_without)
                 return
             yield piece

@@ -20,7 +20,8 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.waits import Waits
 
 # Searches stop this far into the period; the rest is for validation and for the grants to travel.
-_SEARCH_SHARE_OF_PERIOD = 0.5
+_SEARCH_SHARE_OF_PERIOD, _LEAST_SEARCH_SHARE = 0.5, 0.25
+_FINISHING_MARGIN = 3  # The time kept for the rest of a cycle, over what that took last.
 _STALL_PERIODS = 5
 _CLOCK_STEP_S = 0.002
 
@@ -52,6 +53,7 @@ class Station:
         self._last_tick = self._ticks_before_run = 0  # A restart counts its cycles anew, on the same ticks.
         self._allocating: Future[Outcome] | None = None
         self._stop_searching_s = self._own_started_s = math.inf
+        self._finishing_s = 0.0  # From the last cycle's deadline to its end.
 
     def valid_from_s(self, cycle: int) -> float:
         return round((self._origin_s + (self._ticks_before_run + cycle) * self._period_s) * 1e6) / 1e6
@@ -137,11 +139,16 @@ class Station:
     def _next_tick(self, now_s: float) -> int:
         return math.ceil((now_s - self._first_tick_s) / self._period_s) + 1
 
+    def _search_share(self) -> float:
+        """Of the period, for work that can wait."""
+        share = 1 - _FINISHING_MARGIN * self._finishing_s / self._period_s
+        return min(max(share, _LEAST_SEARCH_SHARE), _SEARCH_SHARE_OF_PERIOD)
+
     async def _cycle(self, cycle: int, due_s: float) -> Outcome | None:
         started_s, run_id = time.monotonic(), self.run_id
         self.waits.snapshot_taken()
         snapshot = self.cell.take_snapshot(cycle)
-        self._stop_searching_s = stop_s = due_s - self._period_s * (1 - _SEARCH_SHARE_OF_PERIOD)
+        self._stop_searching_s = stop_s = due_s - self._period_s * (1 - self._search_share())
         deadline = Deadline(lambda: stop_s - time.monotonic())
         self._allocating = _off_the_loop(snapshot, deadline.noting if self.recorder else deadline.seconds_left)
         self._own_started_s = started_s if snapshot.algorithm.own else math.inf
@@ -153,6 +160,7 @@ class Station:
             self._follow_the_wall_clock()
         self.cell.publish(outcome)
         published_s = time.monotonic()
+        self._finishing_s = published_s - stop_s
         self.counters.cycles_run += 1
         if published_s > due_s:
             self.counters.late_cycles += 1

@@ -25,6 +25,7 @@ SECTIONS = {
     "requests": load.against_a_tutorial_route,
     "vehicles": load.each_vehicle_on_its_own_connection,
     "emulate": fleets.keeping_up,
+    "deadline": fleets.never_late,
     "roads": fleets.long_roads,
     "batch": fleets.one_large_batch,
     "batches": fleets.largest_fleet,

@@ -109,9 +109,9 @@ def test_with_no_time_at_all_nothing_that_can_wait_is_done_and_everyone_is_serve
         assert seconds > 0 or not road.done
 
 
-def test_when_time_is_back_the_cell_has_caught_up_in_two_cycles(monkeypatch):
+def test_when_time_is_back_the_cell_catches_up_at_once(monkeypatch):
     road = Road(monkeypatch)
-    for seconds in (0, 1000, 1000):
+    for seconds in (0, 1000):
         road.step(seconds)
     assert [len(set(np.concatenate([[], *road.done[work]]))) for work in (Work.LEARNING, Work.PAIR_COSTS)] == [
         VEHICLES

@@ -13,7 +13,8 @@ from enb_scheduler._radio.link import from_db, to_db
 from enb_scheduler._tiles import PairTable, stalest_first
 
 _REACH_IN_RANGES = 2.5  # Beyond this many awareness ranges, a sender hardly disturbs.
-_KEPT_CORRECTION = 0.97  # In each cycle; what is not confirmed fades back to the model.
+_KEPT_CORRECTION = 0.97  # In each cycle; what is not confirmed fades back to the model,
+_MOST_FADING_DB = 0.1  # but slowly if it is large. That is a building, which would come back as a phantom link.
 _LEARNING_RATE = 0.7
 _MAX_SURPRISE_DB = 12.0  # A sender that was granted but kept silent must not wipe out what is known of it.
 _MAX_CORRECTION_DB = 80.0
@@ -40,9 +41,9 @@ def learn(problem: Problem) -> Gains:
     for tile in problem.timetable.in_time(Work.LEARNING, stalest_first(tiles, age_cycles)):
         members = tile.members
         expected_dbm = expected_levels_dbm(problem, tile)
-        level_dbm = expected_dbm + _KEPT_CORRECTION * old.correction_db.read(
-            old_rows[members], old_rows[tile.around], 0
-        )
+        correction_db = old.correction_db.read(old_rows[members], old_rows[tile.around], 0)
+        correction_db -= np.clip((1 - _KEPT_CORRECTION) * correction_db, -_MOST_FADING_DB, _MOST_FADING_DB)
+        level_dbm = expected_dbm + correction_db
         stray_db[members] *= np.float32(_KEPT_CORRECTION)
         for cycle in np.unique(sensed_cycle[members[fresh[members]]]).tolist():
             slots = np.flatnonzero(fresh[members] & (sensed_cycle[members] == cycle))

@@ -3,7 +3,7 @@
 Each sender needs a share of the pool's subframes, by how many grants of its width fit in one. Added up over those that
 could disturb it, that is the load, and 1 where the pool is just full. Then
 
-    n = ceil(load / what a schedule copes with), and at most 600 ms.
+    n = 1 up to the load that a schedule copes with, and beyond it ceil(load), for at most 600 ms.
 
 A vehicle beside a crowd, with few right around it, goes by that lower load: pacing it would cost more than it saves.
 """
@@ -19,10 +19,8 @@ from enb_scheduler._radio.expected_loss import STEPS_PER_RANGE
 
 MAX_INTERVAL_MS = 600
 _LOWEST_UNPACED_PRIORITY = 2
-_FAR_STEPS, _NEAR_STEPS = (
-    round(1.25 * STEPS_PER_RANGE),
-    STEPS_PER_RANGE // 3,
-)  # Two radii, as `senders_within` has them.
+# Two radii, as `senders_within` has them.
+_FAR_STEPS, _NEAR_STEPS = round(1.25 * STEPS_PER_RANGE), STEPS_PER_RANGE // 3
 _NEAR_MARGIN = 1.6  # The few right around a vehicle give a rougher figure, so it must be that much lower to count.
 _COPED_WITH = 1.3
 _DEAD_BAND = 0.08  # As a share of the load.
@@ -70,6 +68,7 @@ def _need(problem: Problem, packs: bool) -> Floats:
 def _interval_cycles(problem: Problem, need: Floats, last: Ints) -> Ints:
     within = senders_within(problem.conflicts, need, problem.awareness_range_m)
     load = np.minimum(within[:, _FAR_STEPS], within[:, _NEAR_STEPS] * (_NEAR_MARGIN * _FAR_STEPS / _NEAR_STEPS))
-    least, usual, most = (np.ceil(load / _COPED_WITH * each) for each in (1 - _DEAD_BAND, 1, 1 + _DEAD_BAND))
+    loads = load * np.array([[1 - _DEAD_BAND], [1], [1 + _DEAD_BAND]])
+    least, usual, most = np.where(loads > _COPED_WITH, np.ceil(loads), 1)
     interval = np.where(last > 0, np.clip(last, least, most), usual).clip(1, longest_interval_cycles(problem.period_ms))
     return np.where(problem.demand.priority <= _LOWEST_UNPACED_PRIORITY, 1, interval).astype(np.intp)

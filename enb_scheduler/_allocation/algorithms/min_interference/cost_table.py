@@ -8,11 +8,12 @@ from enb_scheduler._allocation.algorithms.min_interference.pair_costs import Til
 from enb_scheduler._allocation.learning.gains import NEVER
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.timetable import Work
-from enb_scheduler._arrays import Floats, Ints, carry_over
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._tiles import Tile, Tiling, stalest_first
 
 _KEPT_CYCLES = 3
-_KEPT_WITHIN_RANGES = 0.1  # Of the awareness range: a vehicle that has moved farther needs new costs at once.
+_KEPT_WITHIN_RANGES = 0.1  # Of the awareness range: a vehicle that has moved farther needs new costs at once,
+_JAMMED_DB = 20.0  # as does one that has just found a jammer, this far over the noise.
 
 
 class CostTable:
@@ -21,11 +22,13 @@ class CostTable:
         self._shape, self._width = (problem.subframes, problem.subchannels), problem.width
         self._tables = loss_tables(problem.link, problem.usual_format[1], problem.awareness_range_m)
         self._age_cycles, self._made_at_m = np.full(problem.vehicles, NEVER), problem.conflicts.positions_m.copy()
-        old_rows = problem.history.rows
+        old_rows, self._jammed = problem.history.rows, problem.gains.stray_db.max(axis=1) > _JAMMED_DB
+        newly_jammed = self._jammed
         if last := last if last and last._shape == self._shape else None:
             self._age_cycles = np.minimum(carry_over(last._age_cycles, old_rows, NEVER) + 1, NEVER)
             self._made_at_m = carry_over(last._made_at_m, old_rows, np.nan)
-        tiles, self._costs = self._renew(problem)
+            newly_jammed = self._jammed & ~carry_over(last._jammed, old_rows, False)
+        tiles, self._costs = self._renew(problem, newly_jammed)
         if last:
             kept = list(last.tiling.surviving(old_rows, tiles))
             tiles[:0] = [tile for _, tile, _ in kept]
@@ -63,11 +66,11 @@ class CostTable:
             costs[theirs] = added
         return costs.reshape(-1, subframes, subchannels)
 
-    def _renew(self, problem: Problem) -> tuple[list[Tile], list[TileCosts]]:
+    def _renew(self, problem: Problem, newly_jammed: Bools) -> tuple[list[Tile], list[TileCosts]]:
         assert problem.gains
         positions_m, tiles, costs = problem.conflicts.positions_m, [], []
         moved = np.hypot(*(positions_m - self._made_at_m).T) > _KEPT_WITHIN_RANGES * problem.awareness_range_m
-        due = ((self._age_cycles >= _KEPT_CYCLES) | moved) & (problem.gains.age_cycles < NEVER)
+        due = ((self._age_cycles >= _KEPT_CYCLES) | moved | newly_jammed) & (problem.gains.age_cycles < NEVER)
         wanted = [tile for tile in problem.gains.tiles if due[tile.members].any()]
         for tile in problem.timetable.in_time(Work.PAIR_COSTS, stalest_first(wanted, self._age_cycles)):
             tiles.append(tile)
