@@ -6,7 +6,6 @@ from collections.abc import Collection
 from typing import Any
 
 import typer
-from typer.core import TyperCommand
 
 SUMMARIES = {
     "demo": "Run an eNodeB and a fleet that talks to it over HTTP.",
@@ -20,13 +19,6 @@ SUMMARIES = {
 }
 
 
-class _Command(TyperCommand):
-    def get_help_option(self, ctx: Any) -> Any:
-        if option := super().get_help_option(ctx):
-            option.metavar = ""  # Or it would show its Python type.
-        return option
-
-
 def build_app(loaded: Collection[str] = SUMMARIES) -> typer.Typer:
     """Commands that are not `loaded` are only listed."""
     app = typer.Typer(
@@ -38,10 +30,11 @@ def build_app(loaded: Collection[str] = SUMMARIES) -> typer.Typer:
     )
     for name, summary in SUMMARIES.items():
         if name in loaded:
+            from enb_scheduler._cli.command import Command
             from enb_scheduler._cli.options import expand_flags
 
             command = expand_flags(getattr(importlib.import_module(f"enb_scheduler._cli.{name}"), name))
-            app.command(name, cls=_Command)(command)
+            app.command(name, cls=Command)(command)
         else:
             app.command(name, help=summary)(lambda: None)
     return app

@@ -35,6 +35,7 @@ class Flags:
     """Marks a parameter, `Annotated[Model, Flags(...)]`, whose fields become flags and ENB_* variables.
 
     A parameter that is a dict takes a list of these, each with its `model`, and gets the values unchecked.
+    A `sweepable` one comes as text, or as a list of texts if it has no default; a switch as "true" or "false,true".
     """
 
     heading: str
@@ -83,14 +84,19 @@ def _flag_name(field: str) -> str:
 def _flag(model: type[BaseModel], name: str, flags: Flags) -> inspect.Parameter:
     field = model.model_fields[name]
     kind: Any = str if name == "algorithm" else field.annotation
-    plain = kind if get_origin(kind) in (None, Literal) else get_args(kind)[0]
-    default, choices = field.default, get_args(plain)
+    default = field.default
+    if name == "rsu":
+        kind, plain, default = list[str] | None, str, None
+    else:
+        plain = kind if get_origin(kind) in (None, Literal) else get_args(kind)[0]
+    choices = get_args(plain)
     if name in flags.sweepable:
         kind, default = (list[str] | None, None) if default is None else (str, str(default))
     option = typer.Option(
         _flag_name(name),
         help=f"{field.description} One of {', '.join(choices)}." if choices else field.description,
-        metavar="NAME" if choices else _METAVARS[plain],
+        metavar="NAME" if choices else "X,Y" if name == "rsu" else _METAVARS[plain],
+        show_default=plain is not bool,
         envvar=f"ENB_{name.upper()}",
         show_envvar=False,
         rich_help_panel=None if name in _FIRST else flags.heading,

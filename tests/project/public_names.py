@@ -56,10 +56,10 @@ def _flags():
             yield f"{flag} = {each.default}"
             yield from (f"{flag} reads {variable}" for variable in re.findall(r"ENB_\w+", str(each.envvar)))
             kind = get_args(inspect.signature(command.callback).parameters[each.name].annotation)[0]
-            yield from (
-                f"{flag} accepts {choice}"
-                for choice in re.findall(r"[\[ ]'([\w-]+)'", str(kind).removeprefix("<class "))
-            )
+            choices = re.findall(r"[\[ ]'([\w-]+)'", str(kind).removeprefix("<class "))
+            if swept := not choices and re.search(r" One of ([\w, .-]+)\.$", each.help or ""):  # It comes as text.
+                choices = swept[1].split(", ")
+            yield from (f"{flag} accepts {choice}" for choice in choices)
 
 
 def _http(url):
