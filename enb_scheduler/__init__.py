@@ -1,6 +1,6 @@
 """An LTE-V2X mode-3 scheduler.
 
-Public: the names below, `enb_scheduler.client` and `enb_scheduler.testing`.
+Public: the names below, `enb_scheduler.client`, `enb_scheduler.rl` and `enb_scheduler.testing`.
 Whatever starts with an underscore may change in any release.
 """
 
@@ -14,14 +14,16 @@ if TYPE_CHECKING:
     from enb_scheduler._allocation.solve import Allocation
     from enb_scheduler._api.app import create_app
     from enb_scheduler._studies.roads.library import simulate
+    from enb_scheduler._studies.roads.simulation import Simulation
 
-__all__ = ["ALGORITHMS", "Allocation", "Cycle", "allocate", "create_app", "simulate"]
+__all__ = ["ALGORITHMS", "Allocation", "Cycle", "Simulation", "allocate", "create_app", "simulate"]
 
 # Each is imported when it is first used, so that the package and `--help` start at once.
 _HOMES = {
     "ALGORITHMS": "_allocation.algorithms.registry",
     "Allocation": "_allocation.solve",
     "Cycle": "_allocation.own.view",
+    "Simulation": "_studies.roads.simulation",
     "allocate": "_allocation.library",
     "create_app": "_api.app",
     "simulate": "_studies.roads.library",

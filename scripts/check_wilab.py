@@ -13,7 +13,8 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings
 from enb_scheduler._radio import emission
 from enb_scheduler._studies.roads.comparison import prr_curve
-from enb_scheduler._studies.roads.simulation import Run, simulate_run
+from enb_scheduler._studies.roads.job import simulate_run
+from enb_scheduler._studies.roads.plan import Run
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 DISTANCES_M = range(50, 501, 50)

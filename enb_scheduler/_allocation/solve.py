@@ -104,14 +104,22 @@ def decide_demand(problem: Problem, algorithm: Algorithm) -> Problem:
     return problem
 
 
-def solve(problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = False) -> Allocation:
-    """Raises `InvalidScheduleError` rather than return a conflict."""
+def set_board(problem: Problem, algorithm: Algorithm) -> Board:
+    """As the algorithm finds it."""
+    board = Board(problem, admit(problem, problem.share_subframes and algorithm.shares))
+    _keep_leased_grants(problem, board)
+    return board
+
+
+def solve(
+    problem: Problem, algorithm: Algorithm, protect_hidden_nodes: bool = False, board: Board | None = None
+) -> Allocation:
+    """Raises `InvalidScheduleError` rather than return a conflict. `board` is for a caller that has set it already."""
     if algorithm.learns:
         problem = replace(problem, timetable=Timetable(problem.seconds_left, problem.history.backlog))
         problem = replace(problem, gains=learn(problem))
-    board = Board(problem, admit(problem, problem.share_subframes and algorithm.shares))
+    board = board or set_board(problem, algorithm)
     trail = Trail(board.admitted)
-    _keep_leased_grants(problem, board)
     trail.note("lease", board)
     proof = algorithm.place(problem, board)
     trail.note("algorithm", board)

@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from enb_scheduler._allocation.algorithms.registry import FALLBACK
+from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.sharing import sharing_would_serve
@@ -21,13 +23,28 @@ from enb_scheduler._loading import describe
 logger = logging.getLogger("enb_scheduler")
 
 
+class Draft(NamedTuple):
+    """A cycle up to where its algorithm is asked."""
+
+    problem: Problem
+    named_clusters: dict[str, Ints]
+    lease_cycles_left: Ints
+
+
 def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
-    settings, vehicles = snapshot.settings, snapshot.vehicles
-    named = named_clusters(vehicles)
+    return finish_cycle(snapshot, draft_cycle(snapshot, seconds_left))
+
+
+def draft_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Draft:
+    named = named_clusters(snapshot.vehicles)
     history, leases = recall(snapshot)
     problem = gather(snapshot, list(named.values()), history, seconds_left)
-    problem = decide_demand(problem, snapshot.algorithm)
-    allocation, fallback = _solve_safely(problem, snapshot)
+    return Draft(decide_demand(problem, snapshot.algorithm), named, leases)
+
+
+def finish_cycle(snapshot: Snapshot, draft: Draft, board: Board | None = None) -> Outcome:
+    settings, vehicles, (problem, named, leases) = snapshot.settings, snapshot.vehicles, draft
+    allocation, fallback = _solve_safely(problem, snapshot, board)
     leases = renew_leases(leases, problem, allocation, settings.sps_cycles)
     reserves = sure_to_stay(problem, allocation, leases) & (not fallback)
     sci, retransmission_sci = control_words(settings, problem.demand.priority, allocation, reserves)
@@ -51,13 +68,14 @@ def run_cycle(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Outcome:
     )
 
 
-def _solve_safely(problem: Problem, snapshot: Snapshot) -> tuple[Allocation, bool]:
+def _solve_safely(problem: Problem, snapshot: Snapshot, board: Board | None) -> tuple[Allocation, bool]:
     """`solve` validates whatever it returns, so no path out of here carries a conflict."""
     for fallback, (name, algorithm) in enumerate(
         [(snapshot.algorithm_name, snapshot.algorithm), ("the fallback", FALLBACK)]
     ):
         try:
-            return solve(problem, algorithm, snapshot.settings.protect_hidden_nodes), bool(fallback)
+            protect = snapshot.settings.protect_hidden_nodes
+            return solve(problem, algorithm, protect, None if fallback else board), bool(fallback)
         except (Exception, SystemExit) as caught:
             fault = caught.with_names(problem.vehicle_ids) if isinstance(caught, InvalidScheduleError) else caught
             if snapshot.strict:

@@ -10,9 +10,9 @@ from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._fleet.settings import FaultSettings, PacketSettings, RadioSettings
 from enb_scheduler._studies.progress import progress_line
+from enb_scheduler._studies.roads.plan import MODE_4, NOT_FOR_THE_CELL, StudySettings
 from enb_scheduler._studies.roads.results import ResultSettings
-from enb_scheduler._studies.roads.simulation import MODE_4
-from enb_scheduler._studies.roads.study import NOT_FOR_THE_CELL, SWEEPABLE, Study, StudySettings
+from enb_scheduler._studies.roads.study import SWEEPABLE, Study
 from enb_scheduler._studies.runner import RunnerSettings
 from enb_scheduler._traffic.traffic import TrafficSettings
 

@@ -1,6 +1,9 @@
 """Drives a fleet against a running eNodeB, one frame for each cycle."""
 
-from collections.abc import Generator
+import os
+import sys
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from enb_scheduler._arrays import ratio
@@ -8,12 +11,19 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.lone_cell import LoneCell
+from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.recent import RecentFigures
 from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.remote_sites import RemoteSites
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
+
+
+def _give_way() -> None:
+    """A service on the same cores must not be made late by its own emulator."""
+    if sys.platform == "linux":  # Where this is for the calling thread alone.
+        os.nice(10)
 
 
 class Emulator:
@@ -39,12 +49,30 @@ class Emulator:
     def algorithm(self) -> str:
         return ", ".join(self._cell.algorithms) or self.config.algorithm
 
-    def run(self) -> Generator[tuple[Frame, Grants], None, None]:
-        """Yields after each cycle. However it ends, the vehicles leave the cell."""
+    def run(
+        self, on_period: Callable[[Period], None] = lambda period: None
+    ) -> Generator[tuple[Frame, Grants], None, None]:
+        """Yields after each cycle, and calls `on_period` once its packets are counted, which is a cycle later.
+
+        However it ends, the vehicles leave the cell.
+        """
+        fleet, uncounted = self.fleet, None
         try:
-            yield from self.fleet.drive(self._cell, remote=True)
+            with ThreadPoolExecutor(1, initializer=_give_way) as meanwhile:
+                while not fleet.done:
+                    reports = fleet.reports
+                    catching_up = meanwhile.submit(fleet.catch_up)
+                    grants = self._cell(fleet.frame, reports)
+                    catching_up.result()
+                    counted, uncounted = uncounted, fleet.step(grants)
+                    if counted:
+                        on_period(counted)
+                    yield uncounted.frame, grants
         finally:
             self._cell.leave()
+            if uncounted:
+                uncounted.count()
+                on_period(uncounted)
 
     def in_brief(self) -> str:
         totals = self.fleet.totals() | {"missed_cycles": self._cell.counts["missed_cycles"]}

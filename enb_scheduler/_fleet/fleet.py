@@ -1,20 +1,22 @@
-"""The vehicles' side of a run, whoever schedules them: report, be granted, transmit, count."""
+"""The vehicles' side of a run, whoever schedules them. This is the one loop that every run turns:
 
-import os
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+while not fleet.done:
+    fleet.step(scheduler(fleet.frame, fleet.reports))
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import Ints, rows_in
+from enb_scheduler._arrays import rows_in
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler
+from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.grant_tally import GrantTally
 from enb_scheduler._fleet.packets import Packets
+from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.radios import Radios
 from enb_scheduler._fleet.reception import ReceptionTally
 from enb_scheduler._fleet.settings import FleetSettings
@@ -23,16 +25,6 @@ from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
-
-
-def _nothing() -> None:
-    pass
-
-
-def _give_way() -> None:
-    """A service on the same cores must not be made late by its own emulator."""
-    if sys.platform == "linux":  # Where this is for the calling thread alone.
-        os.nice(10)
 
 
 class Fleet:
@@ -60,9 +52,10 @@ class Fleet:
         self.radios = (
             Radios(link, cell.reference_signal_dbm, self._reception.reach_m, self._channel_rng) if on_air else None
         )
-        self._warmup_cycles = round(min(radio.warmup_s, traffic.duration_s / 2) / cell.period_s)
+        warmup_s, warmup_notes = radio.warm_up(traffic.duration_s, cell.period_s)
+        self._warmup_cycles = round(warmup_s / cell.period_s)
         self.labels = {"density_per_km": traffic.density_per_km, "seed": seed}
-        self.notes = [*traffic.notes, *cell.notes, *self.packets.notes]
+        self.notes = [*traffic.notes, *cell.notes, *self.packets.notes, *warmup_notes]
         if (
             on_air
             and not (self.packets.sized or link.own_curve)
@@ -71,45 +64,51 @@ class Fleet:
             self.notes.append(
                 "The block error curve is far too kind to this pool; use --pool etsi-10mhz, or --message-bytes."
             )
+        self._frames = traffic.frames(cell.period_s, seed)
+        self._periods, self._last_cycle = 0, -1
+        self._last_period: Period | None = None
+        self._advance(())
 
-    def drive(self, scheduler: Scheduler, remote: bool = False) -> Iterator[tuple[Frame, Grants]]:
-        """With a `remote` scheduler, whatever needs no grants is done while waiting for them."""
-        ids: Sequence[str] = []
-        last_cycle = -1
-        count_packets: Callable[[], None] = _nothing
-        with ThreadPoolExecutor(1, initializer=_give_way) as meanwhile:
-            for index, frame in enumerate(self._traffic.frames(self.cell.period_s, self._seed)):
-                old_rows, ids = rows_in(ids, frame.ids), frame.ids
-                measuring = index >= self._warmup_cycles
-                self.packets.advance(frame, old_rows)
-                reports = self._signalling.deliver(self._reports(frame, old_rows, last_cycle), old_rows)
-                chores = partial(self._count_and_move, count_packets, frame, old_rows)
-                done = meanwhile.submit(chores) if remote and self.radios else chores()
-                grants = scheduler(frame, reports)
-                if done:
-                    done.result()
-                last_cycle, count_packets = grants.cycle, self._transmit(frame, old_rows, grants, measuring)
-                yield frame, grants
-        count_packets()
+    @cached_property
+    def reports(self) -> Reports:
+        """Those that reach the eNodeB in this period."""
+        self.packets.advance(self.frame, self._old_rows)
+        return self._signalling.deliver(self._true_reports(), self._old_rows)
 
-    def _count_and_move(self, count_packets: Callable[[], None], frame: Frame, old_rows: Ints) -> None:
-        count_packets()
-        if self.radios:
-            self.radios.move(frame, old_rows)
+    def catch_up(self) -> None:
+        """The work that needs no grants, for a caller that would otherwise wait for them. Take `reports` first."""
+        if self._last_period:
+            self._last_period.count()
+            self._last_period = None
+        if self.radios and not self.done and not self._moved:
+            self.radios.move(self.frame, self._old_rows)
+            self._moved = True
 
-    def _transmit(self, frame: Frame, old_rows: Ints, grants: Grants, measuring: bool) -> Callable[[], None]:
-        """Returns the work of counting who received what."""
+    def step(self, grants: Grants) -> Period:
+        """Send on those grants, and go on to the next period."""
+        self.catch_up()
+        frame, old_rows, measured = self.frame, self._old_rows, self._periods >= self._warmup_cycles
         heard = grants.known & self._signalling.grants_through(len(old_rows))
-        self._grants.count(
-            self._signalling.as_told(frame), self._signalling.told_bytes, old_rows, grants, heard, measuring
-        )
-        sending = self.packets.send(grants, heard)
-        if not self.radios:
-            return _nothing
-        air = self.radios.transmit(sending.sent, sending.second)
-        return partial(self._reception.count, frame, old_rows, self.radios.channel, sending, air, measuring)
+        told = self._signalling.as_told(frame), self._signalling.told_bytes
+        self._grants.count(*told, old_rows, grants, heard, measured)
+        sending, count = self.packets.send(grants, heard), None
+        if self.radios:
+            air = self.radios.transmit(sending.sent, sending.second)
+            count = partial(self._reception.count, frame, old_rows, self.radios.channel, sending, air, measured)
+        start_s = self._periods * self.cell.period_s
+        period = self._last_period = Period(frame, grants, measured, start_s, sending, count)
+        self._periods, self._last_cycle = self._periods + 1, grants.cycle
+        del self.reports
+        self._advance(frame.ids)
+        return period
 
-    def _reports(self, frame: Frame, old_rows: Ints, last_cycle: int) -> Reports:
+    def _advance(self, last_ids: Sequence[str]) -> None:
+        frame = next(self._frames, None)
+        self.done, self.frame, self._moved = frame is None, frame or Frame(()), False
+        self._old_rows = rows_in(last_ids, self.frame.ids)
+
+    def _true_reports(self) -> Reports:
+        frame, old_rows, last_cycle = self.frame, self._old_rows, self._last_cycle
         pool, vehicles = self.cell.resources, len(frame.ids)
         if self.radios:
             sinr_db, sensed_cycle = self.radios.sinr_db(old_rows), np.where(old_rows < 0, -1, last_cycle)
@@ -126,4 +125,6 @@ class Fleet:
         return self._grants.totals() | self._reception.totals()
 
     def summary(self) -> dict[str, Any]:
+        if self._last_period:
+            self._last_period.count()
         return self._grants.summary() | (self._reception.summary() if self.radios else {})

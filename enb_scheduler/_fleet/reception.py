@@ -1,7 +1,7 @@
 """Counts which packets arrive, by distance and by cause of loss."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -18,6 +18,19 @@ BIN_M = 20
 CLOSE_M = 50
 CAUSES = tuple(fate.name.lower() for fate in Fate if fate is not Fate.RECEIVED)
 _BUSY_MW = 10 ** (-94 / 10)
+
+
+class Deliveries(NamedTuple):
+    """For each packet of a period: those that were sent, in the order of `Sending`, and then those that were dropped."""
+
+    sender: Ints
+    audience: Ints  # Vehicles within the awareness range.
+    received: Ints  # Those of them that decoded it.
+
+    @classmethod
+    def of_nobody(cls, sending: Sending) -> "Deliveries":
+        sender = np.append(sending.sent.sender[: len(sending.waited)], np.flatnonzero(sending.dropped))
+        return cls(sender, *np.zeros((2, len(sender)), np.intp))
 
 
 class ReceptionTally:
@@ -38,8 +51,8 @@ class ReceptionTally:
 
     def count(
         self, frame: Frame, old_rows: Ints, channel: Channel, sending: Sending, air: Air, measuring: bool
-    ) -> None:
-        """During the warm-up it only follows the links."""
+    ) -> Deliveries:
+        """During the warm-up it adds nothing to the figures."""
         measured = self._away_from_the_ends(frame)
         sender, receiver, length_m, signal_mw = channel.links(self.reach_m if measuring else self._range_m, measured)
         near = length_m < self._range_m
@@ -47,7 +60,8 @@ class ReceptionTally:
         luck = self._rng.random(len(sender))
         self._freshness.begin_period(sender[near], receiver[near], old_rows, measuring)
         at_border = self._at_border(frame)[sender]
-        near_index = near.cumsum() - 1
+        near_index, deliveries = near.cumsum() - 1, Deliveries.of_nobody(sending)
+        deliveries.audience[:] = np.bincount(sender[near], minlength=len(old_rows))[deliveries.sender]
         for kind in (sending.waited, ~sending.waited):  # In the order in which they go out.
             transmission_of = np.full(len(old_rows), -1)
             packets = np.flatnonzero(kind)
@@ -56,6 +70,7 @@ class ReceptionTally:
             transmission = transmission_of[sender[links]]
             fate, too_weak, decoded_at = air.fates(transmission, receiver[links], signal_mw[links], luck[links])
             got = near[links] & (fate == Fate.RECEIVED)
+            deliveries.received[:] += np.bincount(transmission[got], minlength=len(deliveries.sender))
             made_ms, done_ms = sending.made_ms[transmission[got]], sending.done_ms[decoded_at[got]]
             self._freshness.receive(near_index[links[got]], made_ms, done_ms)
             if measuring:
@@ -70,6 +85,7 @@ class ReceptionTally:
             sensed_mw = air.sensed_mw if measured.all() else air.sensed_mw[measured]
             self._busy += int(np.count_nonzero(sensed_mw > _BUSY_MW))
             self._sensed += int(np.count_nonzero(sensed_mw > 0))
+        return deliveries
 
     def _away_from_the_ends(self, frame: Frame) -> Bools:
         assert frame.positions_m is not None

@@ -12,6 +12,8 @@ from enb_scheduler._radio.link import Link
 from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY
 
+_USUAL_WARMUP_S = 2.0
+
 
 class _Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -27,7 +29,19 @@ class RadioSettings(LinkSettings):
     )
     max_distance_m: float = Field(600, gt=0, le=1e5, description="PRR is measured this far, or to the awareness range.")
     margin_m: float = Field(0, ge=0, description="Leave out senders this near the traffic's east and west ends.")
-    warmup_s: float = Field(2, ge=0, description="Reception is measured after this, or after half of a short run.")
+    warmup_s: float | None = Field(None, ge=0, description="Reception is measured after this: 2, or half a short run.")
+
+    def warm_up(self, duration_s: float, period_s: float) -> tuple[float, list[str]]:
+        """Its length in seconds, and any note on it."""
+        usual_s = min(_USUAL_WARMUP_S, duration_s / 2)
+        if self.warmup_s is None:
+            return usual_s, []
+        if not self.warmup_s or round(self.warmup_s / period_s) < duration_s / period_s - 1e-9:
+            return self.warmup_s, []
+        cause = f"--warmup-s {self.warmup_s:g} leaves nothing to measure of a run of {duration_s:g} s"
+        if self.warmup_s == _USUAL_WARMUP_S:  # A settings.json of version 1 has this, whether it was given or not.
+            return usual_s, [f"{cause}, so it is cut to half the run."]
+        raise ValueError(f"{cause}; shorten it, or raise --duration-s")
 
     def link(self, pool: Pool, mcs: int | None) -> Link:
         own_curve = read_curve(self.error_curve) if self.error_curve else None

@@ -29,7 +29,9 @@ def drive(tmp_path):
             resources = subframe, np.minimum(subframe, 0), count, count * 4e6, *np.full((3, 2), -1)
             return Grants(len(sensed_db), *resources, [None] * 2, [None] * 2, ~everyone, everyone, paced)
 
-        assert len(list(fleet.drive(follow_the_script))) == len(script)
+        for _ in script:
+            fleet.step(follow_the_script(fleet.frame, fleet.reports))
+        assert fleet.done
         return fleet.summary(), sensed_db
 
     return drive

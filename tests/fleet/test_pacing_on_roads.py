@@ -72,14 +72,13 @@ def test_with_several_cells(tmp_path, algorithm):
 def test_a_handover_does_not_lengthen_the_wait_for_a_turn(tmp_path, monkeypatch):
     waits, longest = Counter(), Counter()
 
-    def drive(fleet, scheduler, drive=Fleet.drive):
-        for frame, grants in drive(fleet, scheduler):
-            for name, paced in zip(frame.ids, grants.paced, strict=True):
-                waits[name] = (waits[name] + 1) * paced
-                longest[name] = max(longest[name], waits[name])
-            yield frame, grants
+    def step(fleet, grants, step=Fleet.step):
+        for name, paced in zip(fleet.frame.ids, grants.paced, strict=True):
+            waits[name] = (waits[name] + 1) * paced
+            longest[name] = max(longest[name], waits[name])
+        return step(fleet, grants)
 
-    monkeypatch.setattr(Fleet, "drive", drive)
+    monkeypatch.setattr(Fleet, "step", step)
     sites = sites_file(tmp_path, [(-500, 0), (500, 0)])
     run = in_the_jam("bgm-sa", sites=sites, subframes=8, length_m=400, speed_kmh=140, duration_s=3, no_radio=True)
     assert run["handovers"] > 20

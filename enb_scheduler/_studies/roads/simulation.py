@@ -1,93 +1,171 @@
-"""One run of `simulate`: the service's cell and the emulator's fleet, joined without HTTP."""
+"""One run, a cycle at a time: the service's cell and the emulator's fleet, joined without HTTP."""
 
-import gzip
-import io
+import logging
 import pickle
 import sys
-from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from enb_scheduler._allocation.own.adapter import adapt
+from enb_scheduler._allocation.own.view import Cycle
+from enb_scheduler._allocation.solve import Algorithm
+from enb_scheduler._arrays import Ints, rows_in
 from enb_scheduler._cell.cell import Cell
-from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._fleet.exchange import Grants, Reports, Scheduler, as_sent
+from enb_scheduler._fleet.exchange import Scheduler
 from enb_scheduler._fleet.fleet import Fleet
-from enb_scheduler._fleet.local import grants_of
+from enb_scheduler._fleet.local import LocalCell
 from enb_scheduler._fleet.mode4 import Mode4
+from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.roaming import Roaming
-from enb_scheduler._fleet.settings import FaultSettings, FleetSettings
-from enb_scheduler._studies.roads.grant_log import log_grants
-from enb_scheduler._studies.runner import Progress
-from enb_scheduler._traffic.frame import Frame
-from enb_scheduler._traffic.traffic import Traffic
-
-MODE_4 = "mode-4"
+from enb_scheduler._fleet.settings import FaultSettings
+from enb_scheduler._studies.roads.plan import MODE_4, Run, plan_one
 
 
-class Run(NamedTuple):
-    algorithm: str
-    seed: int
-    traffic: Traffic
-    cell: CellSettings
-    fleet: FleetSettings
-    keep_probability: float = 0.0
-    own_function: bytes | None = None  # Pickled, if the algorithm is a user's.
-    swept: tuple[tuple[str, float], ...] = ()
-    log_to: Path | Literal["result"] | None = None  # A worker on another machine must hand its grants back.
+class StepOutcome:
+    """What came of one cycle. Arrays are (N,), in the rows of that cycle's `Cycle`."""
+
+    def __init__(self, period: Period, vehicle_ids: Sequence[str]) -> None:
+        self._period, self._ids = period, vehicle_ids
+
+    @property
+    def vehicle_ids(self) -> tuple[str, ...]:
+        return tuple(self._ids)
+
+    @property
+    def measured(self) -> bool:
+        """False during the warm-up, which `summary` leaves out."""
+        return self._period.measured
+
+    @property
+    def subframe(self) -> Ints:
+        """As it was granted in the end; -1 for none."""
+        return self._period.grants.subframe[self._rows]
+
+    @property
+    def subchannel(self) -> Ints:
+        return self._period.grants.subchannel[self._rows]
+
+    @property
+    def audience(self) -> Ints:
+        """How many were in range of its packet, whether that was sent or dropped; 0 if it had none."""
+        return self._by_vehicle(self._period.count().audience)
+
+    @property
+    def received(self) -> Ints:
+        """How many of those decoded it."""
+        return self._by_vehicle(self._period.count().received)
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return rows_in(self._period.frame.ids, self._ids)
+
+    def _by_vehicle(self, by_packet: Ints) -> Ints:
+        totals = np.bincount(self._period.count().sender, by_packet, len(self._period.frame.ids))
+        return totals.astype(np.intp)[self._rows]
 
 
-class RunResult(NamedTuple):
-    summary: dict[str, Any]
-    notes: list[str]
-    grants_gzip: bytes
+class Simulation:
+    """One run of `simulate`, whose loop is yours.
+
+    Args:
+        **keywords: Those of `simulate`, with one value each, and without those for a study's seeds, files and workers.
+    """
+
+    def __init__(self, algorithm: Any = None, **keywords: Any) -> None:
+        self._start(plan_one(keywords if algorithm is None else keywords | {"algorithm": algorithm}))
+        for note in self._notes:
+            logging.getLogger("enb_scheduler").warning(note)
+
+    @classmethod
+    def _of(cls, run: Run) -> Self:
+        simulation = cls.__new__(cls)
+        simulation._start(run)
+        return simulation
+
+    def _start(self, run: Run) -> None:
+        settings, sites = run.fleet, Sites(run.cell.sites) if run.cell.sites else None
+        if run.algorithm == MODE_4:  # It needs no reports, grants or positions, but it does sense.
+            settings = settings._replace(faults=FaultSettings(sensing_error_db=settings.faults.sensing_error_db))
+        self._run, self._fleet = run, Fleet(run.traffic, settings, run.cell, run.seed, sites)
+        self._labels = {"algorithm": run.algorithm} | dict(run.swept) | self._fleet.labels
+        self._notes, self._choosers = self._fleet.notes, dict[str, None]()
+        names: Sequence[str | None] = [] if run.algorithm == MODE_4 else sites.names if sites else [None]
+        self._cells = cells = [LocalCell(_cell(run, name)) for name in names]
+        self._lone_cell = cells[0] if cells and not sites else None
+        self._roaming = sites and Roaming(sites, lambda asked: [cell(*asked[row]) for row, cell in enumerate(cells)])
+        self._scheduler: Scheduler = (
+            (self._roaming or cells[0]) if cells else Mode4(self._fleet, run.keep_probability, run.seed)
+        )
+
+    @property
+    def done(self) -> bool:
+        """The traffic has ended."""
+        return self._fleet.done
+
+    @property
+    def cycle(self) -> Cycle:
+        """What the eNodeB knows as the next cycle begins."""
+        return self._begun().view
+
+    def step(self, subframe: ArrayLike | None = None, subchannel: ArrayLike | None = None) -> StepOutcome:
+        """Run one cycle with your schedule, or with no arguments with the set algorithm's.
+
+        Raises:
+            ValueError: Names the vehicles and the rule that your schedule broke. The cycle can then be tried again.
+        """
+        if subframe is not None and subchannel is not None:
+            return self._step_with(adapt(lambda cycle: (subframe, subchannel)))
+        if subframe is not None or subchannel is not None:
+            raise ValueError("give both subframe and subchannel, as in step(*schedule), or neither")
+        self._require_traffic()
+        period = self._fleet.step(self._scheduler(self._fleet.frame, self._fleet.reports))
+        return self._outcome(period, self._run.algorithm)
+
+    def summary(self) -> dict[str, Any]:
+        """The record that `simulate` gives, for the cycles so far. Your own schedules go by the name "own"."""
+        chosen_by = {"algorithm": ", ".join(self._choosers)} if self._choosers else {}
+        failures = {"validation_failures": sum(cell.fallbacks for cell in self._cells) if self._cells else None}
+        handovers = self._roaming.summary() if self._roaming else {}
+        return self._labels | chosen_by | self._fleet.summary() | handovers | failures
+
+    def _step_with(self, algorithm: Algorithm) -> StepOutcome:
+        period = self._fleet.step(self._begun().finish(self._fleet.frame, algorithm))
+        return self._outcome(period, self._run.algorithm if self._run.own_function else "own")
+
+    def _outcome(self, period: Period, chooser: str) -> StepOutcome:
+        self._choosers[chooser] = None
+        return StepOutcome(period, self._lone_cell.cell.published.vehicle_ids if self._lone_cell else period.frame.ids)
+
+    def _begun(self) -> LocalCell:
+        self._require_traffic()
+        if not self._lone_cell:
+            cause = "with sites there are several" if self._cells else f"in {MODE_4} there is none"
+            raise ValueError(
+                f"a cycle belongs to one cell, and {cause}; set an algorithm, and call step() with nothing"
+            )
+        self._lone_cell.begin(self._fleet.frame, self._fleet.reports)
+        return self._lone_cell
+
+    def _require_traffic(self) -> None:
+        if self.done:
+            raise ValueError("the run is done; make a new Simulation, or give it a longer duration_s")
 
 
-def simulate_run(run: Run, progress: Progress = lambda share: None) -> RunResult:
-    fleet_settings = run.fleet
-    if run.algorithm == MODE_4:  # It needs no reports, grants or positions, but it does sense.
-        fleet_settings = run.fleet._replace(faults=FaultSettings(sensing_error_db=run.fleet.faults.sensing_error_db))
-    sites = Sites(run.cell.sites) if run.cell.sites else None
-    fleet = Fleet(run.traffic, fleet_settings, run.cell, run.seed, sites)
-    cells = (
-        [] if run.algorithm == MODE_4 else [_CellScheduler(run, name) for name in (sites.names if sites else [None])]
-    )
-    roaming = sites and Roaming(sites, lambda asked: [cell(*own) for cell, own in zip(cells, asked, strict=True)])
-    scheduler: Scheduler = (roaming or cells[0]) if cells else Mode4(fleet, run.keep_probability, run.seed)
-    labels = {"algorithm": run.algorithm} | dict(run.swept) | fleet.labels
-    cycles, packed = run.traffic.duration_s / run.cell.period_s + 1, io.BytesIO()
-    with gzip.open(run.log_to if isinstance(run.log_to, Path) else packed, "wt", 1, "utf-8", newline="") as log:
-        for done, (frame, grants) in enumerate(fleet.drive(scheduler), start=1):
-            if run.log_to:
-                log_grants(log, labels, run.cell, frame, grants)
-            progress(min(done / cycles, 1))
-    faults = {"validation_failures": sum(cell.fallbacks for cell in cells) if cells else None}
-    return RunResult(
-        labels | fleet.summary() | (roaming.summary() if roaming else {}) | faults, fleet.notes, packed.getvalue()
-    )
-
-
-class _CellScheduler:
-    def __init__(self, run: Run, site: str | None) -> None:
-        # The default limit guards a service, and there is none here.
-        own = {
-            "algorithm": pickle.loads(run.own_function) if run.own_function else run.algorithm,
-            "seed": run.seed,
-            "site": site,
-            "clock": "manual",
-            "max_vehicles": sys.maxsize
-            if run.cell.max_vehicles == CellSettings().max_vehicles
-            else run.cell.max_vehicles,
-        }
-        radio = run.fleet.radio.model_dump(include=set(LinkSettings.model_fields))
-        self._cell = Cell(CellSettings(**dict(run.cell) | radio | own), strict=True)
-        self.fallbacks = 0
-
-    def __call__(self, frame: Frame, reports: Reports) -> Grants:
-        cell = self._cell
-        for vehicle_id in cell.vehicles.ids() - set(frame.ids):
-            cell.vehicles.detach(vehicle_id)
-        cell.submit([Report(each[0], each[1] or (), *each[2:]) for each in as_sent(reports)])
-        outcome = cell.step()
-        self.fallbacks += outcome.fallback
-        return grants_of(cell, outcome, frame.ids)
+def _cell(run: Run, site: str | None) -> Cell:
+    function = pickle.loads(run.own_function) if isinstance(run.own_function, bytes) else run.own_function
+    own = {
+        "algorithm": run.algorithm if function is None else function,
+        "seed": run.seed,
+        "site": site,
+        "clock": "manual",
+    }
+    if run.cell.max_vehicles == CellSettings().max_vehicles:  # That limit guards a service, and there is none here.
+        own["max_vehicles"] = sys.maxsize
+    radio = run.fleet.radio.model_dump(include=set(LinkSettings.model_fields))
+    return Cell(CellSettings(**dict(run.cell) | radio | own), strict=True)

@@ -10,38 +10,23 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 import cloudpickle
 import numpy as np
-from pydantic import BaseModel, Field
 
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, find_algorithm, name_of
 from enb_scheduler._allocation.own.adapter import OwnFunction
-from enb_scheduler._cell.settings import CellSettings, LinkSettings
-from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._loading import describe, load_function
 from enb_scheduler._studies.roads.grant_log import open_grant_log
+from enb_scheduler._studies.roads.job import simulate_run
+from enb_scheduler._studies.roads.plan import FIELDS, MODE_4, Run, build, plan, require_runnable
 from enb_scheduler._studies.roads.results import ResultSettings, write_results
-from enb_scheduler._studies.roads.simulation import MODE_4, Run, simulate_run
 from enb_scheduler._studies.runner import Progress, RunnerSettings, run_jobs
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
-_DEFAULT_DURATION_S = 6.0
-_Model = TypeVar("_Model", bound=BaseModel)
-
-
-class StudySettings(BaseModel):
-    seeds: int = Field(1, ge=1, description="Runs of each, on the seeds from --seed up.")
-    keep_probability: float = Field(0, ge=0, le=0.8, description="Of mode 4, when its count runs out.")
-
-
-NOT_FOR_THE_CELL = {"algorithm", "clock", "expiry_cycles", "site", "message_bytes", *LinkSettings.model_fields}
-_FIELDS = {name: field for name, field in CellSettings.model_fields.items() if name not in NOT_FOR_THE_CELL}
-for _model in (TrafficSettings, RadioSettings, PacketSettings, FaultSettings, StudySettings):
-    _FIELDS |= _model.model_fields
 SWEEPABLE = {
-    name for name, field in _FIELDS.items() if {int, float} & {field.annotation, *get_args(field.annotation)}
+    name for name, field in FIELDS.items() if {int, float} & {field.annotation, *get_args(field.annotation)}
 } - {"seeds"}
 
 
@@ -49,11 +34,11 @@ class Study:
     """Checked whole before anything runs."""
 
     def __init__(self, algorithms: Sequence[str | OwnFunction], flags: Mapping[str, Any]) -> None:
-        known = [*_FIELDS, *ResultSettings.model_fields, *RunnerSettings.model_fields]
+        known = [*FIELDS, *ResultSettings.model_fields, *RunnerSettings.model_fields]
         for name in flags.keys() - known:
             hint = "".join(f"; did you mean {each}?" for each in difflib.get_close_matches(name, known, 1))
             raise ValueError(f"simulate has no setting {name!r}{hint}")
-        self._results, self._runner = _build(ResultSettings, flags), _build(RunnerSettings, flags)
+        self._results, self._runner = build(ResultSettings, flags), build(RunnerSettings, flags)
         self._functions = _ship(algorithms)
         choices = {name: _values(name, flags[name]) for name in flags if name in SWEEPABLE}
         self.swept = [name for name, values in choices.items() if len(values) > 1]
@@ -96,27 +81,14 @@ class Study:
 
     def _plan(self, flags: dict[str, Any]) -> dict[str, Any]:
         """Adds the runs of one combination, and returns all its settings."""
-        traffic, study = _build(TrafficSettings, flags), _build(StudySettings, flags)
-        if not traffic.duration_s and (traffic.trace is None or traffic.still):
-            traffic = traffic.model_copy(update={"duration_s": _DEFAULT_DURATION_S})
-        if traffic not in self._traffics:
-            self._traffics[traffic] = Traffic(traffic)
-        cell = _build(CellSettings, {name: flags[name] for name in flags.keys() - NOT_FOR_THE_CELL})
-        fleet = FleetSettings(_build(RadioSettings, flags), _build(PacketSettings, flags), _build(FaultSettings, flags))
-        settings = {name: value for model in (traffic, cell, *fleet, study) for name, value in model if name in _FIELDS}
+        run, study, settings = plan(flags, self._traffics)
         self._inputs |= {value for value in settings.values() if isinstance(value, Path)}
         swept = tuple((name, settings[name]) for name in self.swept)
         for name, function in self._functions.items():
-            _require_runnable(name, self._traffics[traffic], fleet.radio)
-            for seed in range(cell.seed, cell.seed + study.seeds):
-                self.runs.append(
-                    Run(name, seed, self._traffics[traffic], cell, fleet, study.keep_probability, function, swept)
-                )
+            require_runnable(name, run.traffic, run.fleet.radio)
+            for seed in range(run.seed, run.seed + study.seeds):
+                self.runs.append(run._replace(algorithm=name, seed=seed, own_function=function, swept=swept))
         return settings
-
-
-def _build(model: type[_Model], flags: Mapping[str, Any]) -> _Model:
-    return model(**{name: flags[name] for name in flags.keys() & model.model_fields.keys()})
 
 
 def _values(name: str, given: Any) -> list[Any]:
@@ -163,10 +135,3 @@ def _ship(algorithms: Sequence[str | OwnFunction]) -> dict[str, bytes | None]:
     if not shipped:
         raise ValueError("give at least one algorithm")
     return shipped
-
-
-def _require_runnable(algorithm: str, traffic: Traffic, radio: RadioSettings) -> None:
-    if traffic.layout and (algorithm == MODE_4 or (algorithm in REGISTRY and REGISTRY[algorithm].needs_positions)):
-        raise ValueError(f"{algorithm} needs positions; choose --scenario freeway, urban or crossing, or a --trace")
-    if algorithm == MODE_4 and radio.no_radio:
-        raise ValueError(f"{MODE_4} works by sensing, so it cannot run with --no-radio")

@@ -1,0 +1,52 @@
+"""One period of a fleet, once its packets are on the air."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from enb_scheduler._fleet.exchange import Grants
+from enb_scheduler._fleet.packets import Sending
+from enb_scheduler._fleet.reception import Deliveries
+from enb_scheduler._radio.air import Fate
+from enb_scheduler._traffic.frame import Frame
+
+_STATUS = np.array(["sent" if fate is Fate.RECEIVED else fate.name.lower() for fate in Fate], dtype=object)
+
+
+@dataclass(eq=False)
+class Period:
+    frame: Frame
+    grants: Grants
+    measured: bool  # False during the warm-up.
+    start_s: float  # From the start of the run.
+    _sending: Sending
+    _count: Callable[[], Deliveries] | None  # None without a radio, and once it has been done.
+    _deliveries: Deliveries | None = None
+
+    def count(self) -> Deliveries:
+        """Works out who received what, once. That is put off, so that it can be done while a remote cell thinks."""
+        if self._count:
+            self._deliveries, self._count = self._count(), None
+        return self._deliveries or Deliveries.of_nobody(self._sending)
+
+    def packets(self) -> dict[str, NDArray[Any]]:
+        """Columns, with a row for each packet that was sent or dropped. A dropped one has -1 for its resource."""
+        sending, (sender, audience, received) = self._sending, self.count()
+        sent, dropped = len(sending.waited), len(sender) - len(sending.waited)
+        positions_m = self.frame.positions_m
+        x_m, y_m = np.full((2, len(sender)), np.nan) if positions_m is None else positions_m[sender].T
+        return {
+            "cycle": np.full(len(sender), self.grants.cycle),
+            "time_s": np.full(len(sender), round(self.start_s, 6)),
+            "vehicle_id": np.array(self.frame.ids, dtype=object)[sender],
+            "x_m": x_m,
+            "y_m": y_m,
+            "status": _STATUS[np.append(np.zeros(sent, np.intp), sending.dropped[sender[sent:]])],
+            "subframe": np.append(sending.sent.subframe[:sent], np.full(dropped, -1)),
+            "subchannel": np.append(sending.sent.subchannel[:sent], np.full(dropped, -1)),
+            "audience": audience,
+            "received": received,
+        }

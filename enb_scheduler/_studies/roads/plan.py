@@ -1,0 +1,74 @@
+"""From the flags of one combination to its checked runs."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from pydantic import BaseModel, Field
+
+from enb_scheduler._allocation.algorithms.registry import REGISTRY, name_of
+from enb_scheduler._allocation.own.adapter import OwnFunction
+from enb_scheduler._cell.settings import CellSettings, LinkSettings
+from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
+from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
+
+MODE_4 = "mode-4"
+_DEFAULT_DURATION_S = 6.0
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class StudySettings(BaseModel):
+    seeds: int = Field(1, ge=1, description="Runs of each, on the seeds from --seed up.")
+    keep_probability: float = Field(0, ge=0, le=0.8, description="Of mode 4, when its count runs out.")
+
+
+NOT_FOR_THE_CELL = {"algorithm", "clock", "expiry_cycles", "site", "message_bytes", *LinkSettings.model_fields}
+FIELDS = {name: field for name, field in CellSettings.model_fields.items() if name not in NOT_FOR_THE_CELL}
+for _model in (TrafficSettings, RadioSettings, PacketSettings, FaultSettings, StudySettings):
+    FIELDS |= _model.model_fields
+
+
+class Run(NamedTuple):
+    algorithm: str
+    seed: int
+    traffic: Traffic
+    cell: CellSettings
+    fleet: FleetSettings
+    keep_probability: float = 0.0
+    own_function: bytes | OwnFunction | str | None = None  # A user's algorithm: pickled, itself, or where it is.
+    swept: tuple[tuple[str, float], ...] = ()
+    log_to: Path | Literal["result"] | None = None  # A worker on another machine must hand its grants back.
+
+
+def plan(
+    flags: Mapping[str, Any], traffics: dict[TrafficSettings, Traffic]
+) -> tuple[Run, StudySettings, dict[str, Any]]:
+    """A run that still lacks its algorithm, and all its settings. `traffics` spares reading a trace twice."""
+    traffic, study = build(TrafficSettings, flags), build(StudySettings, flags)
+    if not traffic.duration_s and (traffic.trace is None or traffic.still):
+        traffic = traffic.model_copy(update={"duration_s": _DEFAULT_DURATION_S})
+    if traffic not in traffics:
+        traffics[traffic] = Traffic(traffic)
+    cell = build(CellSettings, {name: flags[name] for name in flags.keys() - NOT_FOR_THE_CELL})
+    fleet = FleetSettings(build(RadioSettings, flags), build(PacketSettings, flags), build(FaultSettings, flags))
+    settings = {name: value for model in (traffic, cell, *fleet, study) for name, value in model if name in FIELDS}
+    return Run("", cell.seed, traffics[traffic], cell, fleet, study.keep_probability), study, settings
+
+
+def plan_one(flags: Mapping[str, Any]) -> Run:
+    """With `flags["algorithm"]`, to be run in this process."""
+    algorithm = flags.get("algorithm", "bgm-sa")
+    run, name = plan(flags, {})[0], name_of(algorithm)
+    require_runnable(name, run.traffic, run.fleet.radio)
+    return run._replace(algorithm=name, own_function=None if name == MODE_4 or name in REGISTRY else algorithm)
+
+
+def build(model: type[_Model], flags: Mapping[str, Any]) -> _Model:
+    return model(**{name: flags[name] for name in flags.keys() & model.model_fields.keys()})
+
+
+def require_runnable(algorithm: str, traffic: Traffic, radio: RadioSettings) -> None:
+    if traffic.layout and (algorithm == MODE_4 or (algorithm in REGISTRY and REGISTRY[algorithm].needs_positions)):
+        raise ValueError(f"{algorithm} needs positions; choose --scenario freeway, urban or crossing, or a --trace")
+    if algorithm == MODE_4 and radio.no_radio:
+        raise ValueError(f"{MODE_4} works by sensing, so it cannot run with --no-radio")
