@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.settings import embedded_settings
 from enb_scheduler._api.transport.local_sites import serve_sites
 from enb_scheduler._api.transport.server import Server
 from enb_scheduler.client import AsyncClient, Client, Grant, Schedule
@@ -66,7 +66,7 @@ class Enodeb:
 @contextlib.contextmanager
 def running_enodeb(**given: Any) -> Iterator[Enodeb]:
     places_m = None if isinstance(given.get("sites"), str | PathLike | None) else _by_name(given.pop("sites"))
-    settings = ServiceSettings(**{"clock": "manual", "port": 0, "allow_faults": True, **given})
+    settings = embedded_settings(given, port=0, allow_faults=True)
     with contextlib.ExitStack() as stack:
         urls: dict[str | None, str]
         if places_m:

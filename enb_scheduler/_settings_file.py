@@ -1,5 +1,6 @@
 """Reads `--settings`: a TOML file with the flags' names, a study's settings.json, or a built-in name."""
 
+import contextlib
 import difflib
 import json
 import os
@@ -7,6 +8,10 @@ import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+from pydantic import ValidationError
+
+from enb_scheduler._sidelink.pool import POOLS
 
 # One file serves every command, so a command must know the others' keys without loading them. A test keeps both
 # lists in step with the flags.
@@ -53,6 +58,24 @@ def unknown_setting(name: str, known: Collection[str]) -> ValueError:
     return ValueError(f"there is no setting {name!r}{hint}")
 
 
+@contextlib.contextmanager
+def naming_the_file(source: object, keys: Collection[str]) -> Iterator[None]:
+    """Within it, a model's complaint about one of the `keys` that came from `source` says so."""
+    try:
+        yield
+    except ValueError as error:
+        found = error if isinstance(error, ValidationError) else error.__cause__
+        if not keys or not isinstance(found, ValidationError):
+            raise
+        first = found.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        if not first["loc"]:  # The settings do not fit together.
+            raise ValueError(f"{cause if found is error else error} (with the settings of {source})") from None
+        if first["loc"][0] in keys:
+            raise ValueError(f"{source}: {first['loc'][0]}: {cause}") from None
+        raise
+
+
 def read_settings(source: object, known: Collection[str], within: tuple[Path, ...] = ()) -> dict[str, Any]:
     """All that it sets, also for other commands than the one with the `known` keys."""
     if source == "etsi-road":
@@ -86,23 +109,33 @@ def _rivals(given: Mapping[str, Any], values: Mapping[str, Any]) -> Iterator[str
     if "trace" in given:
         yield from ("scenario", "cluster_sizes", "shared", *_OF_A_ROAD)
     if "cluster_sizes" in given:
-        yield from ("scenario", "trace", *_OF_A_ROAD)
+        yield from ("scenario", "trace", *_OF_A_ROAD, "rsu")
     if "scenario" in given:
         yield from ("trace", "cluster_sizes", "shared")
-        if "figure-" in str(given["scenario"]):
-            yield from _OF_A_ROAD
-        if "urban" in str(given["scenario"]):
+        if all(name.startswith("figure-") for name in _names(given["scenario"])):
+            yield from (*_OF_A_ROAD, "rsu")
+        if _names(given["scenario"]) == {"urban"}:
             yield "length_m"
     if "vehicles" in given:
         yield "density_per_km"
     if "density_per_km" in given:
         yield "vehicles"
-    if "message_bytes" in given and "tr-36.885" in str(values.get("message_pattern")):
+    if "message_bytes" in given and "tr-36.885" in _names(values.get("message_pattern")):
         yield "message_pattern"
-    if "tr-36.885" in str(given.get("message_pattern")):
+    if _names(given.get("message_pattern")) == {"tr-36.885"}:
         yield "message_bytes"
+    if "time_unit" in given:
+        yield "frame_rate_hz"
+    if "frame_rate_hz" in given:
+        yield "time_unit"
     if "url" in given:
         yield "sites"
+
+
+def _names(choice: Any) -> set[str]:
+    """One, or all that are swept."""
+    several = choice if isinstance(choice, list | tuple) else [choice]
+    return {name for each in several for name in str(each).replace(",", " ").split()}
 
 
 def _read_file(path: Path, known: Collection[str]) -> dict[str, Any]:
@@ -128,7 +161,7 @@ def _read_file(path: Path, known: Collection[str]) -> dict[str, Any]:
             raise unknown_setting(name, {*KEYS, *known})
         if key in values:
             raise ValueError(f"{key} is set twice")
-        if value is not None:
+        if value is not None and (key, value) != ("rsu", []):
             values[key] = _value(key, value, path, paths_as_typed)
     return values
 
@@ -144,6 +177,10 @@ def _of_a_study(document: Any) -> tuple[dict[str, Any], bool]:
         del written["warmup_s"]  # The default, which gives way in a short run, as a warm-up that is asked for does not.
     if isinstance(enodeb := written.pop("enodeb", None), dict):  # `emulate` keeps the cell that it met.
         cell = {key: value for key, value in enodeb.items() if key in KEYS and key not in ("site", "sites")}
+        pool = POOLS.get(str(cell.get("pool")))
+        for key in ("subframes", "subchannels"):  # Where they are the pool's own, they must give way with it.
+            if pool and cell.get(key) == getattr(pool, key):
+                del cell[key]
         own = {key: value for key, value in written.items() if value is not None}
         written = left_by(own, cell) | own
     return written, version == 1
@@ -151,8 +188,9 @@ def _of_a_study(document: Any) -> tuple[dict[str, Any], bool]:
 
 def _value(key: str, value: Any, file: Path, paths_as_typed: bool) -> Any:
     """One value, or a list of several."""
-    if key == "rsu":
-        return value
+    if key == "rsu":  # Each place as the flag takes it.
+        places = value if isinstance(value, list) and all(isinstance(each, list | str) for each in value) else [value]
+        return [",".join(map(str, each)) if isinstance(each, list) else str(each) for each in places]
     several = value if isinstance(value, list) else [value]
     if key == "cluster_sizes":  # Bare numbers are the sizes of one layout.
         layouts = [several] if several and all(isinstance(each, int) for each in several) else several

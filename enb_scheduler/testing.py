@@ -8,7 +8,7 @@ import numpy as np
 from enb_scheduler._allocation.library import allocate
 from enb_scheduler._allocation.own.adapter import OwnFunction
 from enb_scheduler._allocation.own.cases import awkward_cases
-from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.settings import embedded_settings
 from enb_scheduler._api.transport.server import Server
 
 __all__ = ["check_algorithm", "embedded_enodeb"]
@@ -17,10 +17,10 @@ __all__ = ["check_algorithm", "embedded_enodeb"]
 def embedded_enodeb(**settings: Any) -> AbstractContextManager[str]:
     """Serve on a free loopback port for the length of a `with` block, which gets the address.
 
-    `settings` are the flags of `enb-scheduler serve`, as in `subframes=10`. The clock is manual unless
-    you say `clock="realtime"`. ENB_* variables are not read.
+    `settings` are the flags of `enb-scheduler serve`, as in `subframes=10` or `settings="etsi-road"`. The clock is
+    manual unless you say `clock="realtime"`. ENB_* variables are not read.
     """
-    return Server(ServiceSettings(**{"clock": "manual", "port": 0, **settings})).in_background()
+    return Server(embedded_settings(settings, port=0)).in_background()
 
 
 def check_algorithm(algorithm: OwnFunction | str, seeds: int = 5) -> None:

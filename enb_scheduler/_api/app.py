@@ -14,17 +14,17 @@ from enb_scheduler._api.page import routes as page_routes
 from enb_scheduler._api.routes import faults, operation, vehicles
 from enb_scheduler._api.routes.spec import build_spec
 from enb_scheduler._api.service import Service
-from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._api.settings import embedded_settings
 from enb_scheduler._api.transport.gate import Gate
 
 
 def create_app(**settings: Any) -> FastAPI:
     """An eNodeB as an ASGI app, for tests without a socket. Any number can live in one process.
 
-    `settings` are the flags of `enb-scheduler serve`, as in `subframes=10`; ENB_* variables are not read. The clock is
-    manual unless you say `clock="realtime"`, and only that one needs the app's lifespan.
+    `settings` are the flags of `enb-scheduler serve`, as in `subframes=10` or `settings="etsi-road"`; ENB_* variables
+    are not read. The clock is manual unless you say `clock="realtime"`, and only that one needs the app's lifespan.
     """
-    return App(Service(ServiceSettings(**{"clock": "manual", **settings})))
+    return App(Service(embedded_settings(settings)))
 
 
 class App(FastAPI):

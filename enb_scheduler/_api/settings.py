@@ -1,10 +1,13 @@
 """What the service adds to a cell's settings: where it listens, and its limits."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
 from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._settings_file import naming_the_file, with_settings
 from enb_scheduler._wire.calls import TOKEN_PATTERN
 
 
@@ -29,3 +32,10 @@ class ServiceSettings(CellSettings):
     max_wait_s: float = Field(
         5, gt=0, description="Longest wait for a cycle, a request's headers, or the next part of its body."
     )
+
+
+def embedded_settings(keywords: Mapping[str, Any], **defaults: Any) -> ServiceSettings:
+    """For an eNodeB inside a test. Its address is not taken from a settings file, so that many can share one."""
+    values = with_settings(keywords, ServiceSettings.model_fields.keys() - {"host", "port"})
+    with naming_the_file(keywords.get("settings"), values.keys() - keywords.keys()):
+        return ServiceSettings(**{"clock": "manual", **defaults, **values})

@@ -11,9 +11,19 @@ import typer
 from pydantic import BaseModel
 
 AsJson = Annotated[bool, typer.Option("--json", metavar="", help="Print the result as JSON.")]
+_Settings = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE|NAME",
+        envvar="ENB_SETTINGS",
+        show_envvar=False,
+        help="TOML with the flags' names, a study's settings.json, or etsi-road. Flags and variables beat it.",
+    ),
+]
 
 # These lead each command's help, in this order. All others stand under their headings.
 _FIRST = (
+    "settings",
     "algorithm",
     "scenario",
     "trace",
@@ -45,16 +55,19 @@ class Flags:
 
 
 def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
-    parameters = []
+    parameters = [inspect.Parameter("settings", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Settings)]
+    sweepable: set[str] = set()
     groups: dict[str, tuple[Callable[..., Any], list[str]]] = {}
     for parameter in inspect.signature(command).parameters.values():
         kind, mark = get_args(parameter.annotation)
         if not isinstance(mark, Flags | list):
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
             continue
+        marks = mark if isinstance(mark, list) else [mark]
+        sweepable.update(*(each.sweepable for each in marks))
         found = [
             _flag(each.model or kind, name, each)
-            for each in (mark if isinstance(mark, list) else [mark])
+            for each in marks
             for name in (each.model or kind).model_fields
             if name not in each.without
         ]
@@ -64,10 +77,14 @@ def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        for parameter, (kind, names) in groups.items():
-            values[parameter] = kind(**{name: value for name in names if (value := values.pop(name)) is not None})
-        command(**values)
+        del values["settings"]  # `Command` has put the file's values among the others.
+        models = {
+            parameter: kind(**{name: value for name in names if (value := values.pop(name)) is not None})
+            for parameter, (kind, names) in groups.items()
+        }
+        command(**values, **models)
 
+    run.sweepable = sweepable  # type: ignore[attr-defined]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
@@ -85,6 +102,7 @@ def _flag(model: type[BaseModel], name: str, flags: Flags) -> inspect.Parameter:
     field = model.model_fields[name]
     kind: Any = str if name == "algorithm" else field.annotation
     default = field.default
+    plain: Any
     if name == "rsu":
         kind, plain, default = list[str] | None, str, None
     else:

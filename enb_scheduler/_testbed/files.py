@@ -45,13 +45,15 @@ def write_several_cells(folder: Path, sites_m: Floats, traffic: TrafficSettings,
     ]
     write_sites(folder / "sites.toml", sites)
     chosen = {f"ENB_{name.upper()}": value for name, value in traffic.model_dump(exclude_defaults=True).items()}
+    if traffic.rsu:
+        chosen["ENB_RSU"] = " ".join(f"{x_m},{y_m}" for x_m, y_m in traffic.rsu)
     mounts = []
     if traffic.trace:
         chosen["ENB_TRACE"] = "/trace"
         mounts.append(services.bind(services.literal(str(traffic.trace.resolve())), "/trace"))
     settings = services.environment(variables_of("serve"), _ON_A_ROAD)
     cells = {name: services.cell(n, _FIRST_PORT_OF_SEVERAL, settings, name) for n, name in enumerate(names, 1)}
-    fleet_settings = services.environment(variables_of("emulate"), _PATIENT | chosen)
+    fleet_settings = services.environment(variables_of("emulate"), _PATIENT, chosen)
     _write(folder, cells, {"fleet": services.fleet(names, fleet_settings, mounts, sites=True)})
 
 

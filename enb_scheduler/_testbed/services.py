@@ -29,13 +29,20 @@ def container(source: str | None) -> Service:
     }
 
 
-def environment(variables: Iterable[str], defaults: Mapping[str, object]) -> dict[str, str | None]:
-    """Each variable takes its value from the user's shell, else from `defaults`, else stays unset."""
+def environment(
+    variables: Iterable[str], defaults: Mapping[str, object], traffic: Mapping[str, object] | None = None
+) -> dict[str, str | None]:
+    """Each variable takes its value from the user's shell, else from `defaults` or `traffic`, else stays unset.
+
+    A settings file beats the `defaults`, but not the `traffic` that the sites were laid for.
+    """
     passed: dict[str, str | None] = {name: None for name in variables if name not in WIRING}
-    for name, value in defaults.items():
+    for name, value in {**defaults, **(traffic or {})}.items():
         text = str(value).lower() if isinstance(value, bool) else str(value)
         # Compose has no way to escape these within a default.
         passed[name] = literal(text) if {"$", "}"} & set(text) else f"${{{name}-{text}}}"
+    if defaults:  # It comes to hold the name of each that the user left unset.
+        passed["TESTBED_DEFAULTS"] = " ".join(f"${{{name}-{name}}}" for name in defaults)
     return passed
 
 

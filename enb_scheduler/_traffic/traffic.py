@@ -2,23 +2,26 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from enb_scheduler._traffic.roads import ROADS, Road
+from enb_scheduler._traffic.senders import joined, only_equipped, read_places, roadside_units
 from enb_scheduler._traffic.traces.playback import play
 from enb_scheduler._traffic.traces.samples import TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace
 
 Scenario = Literal["figure-3", "figure-7", "figure-8", "freeway", "urban", "crossing"]
 _LONGEST_USUAL_PERIOD_S = 1.0  # The last frame comes up to a period before the end.
+_LATEST_START_ON_A_ROAD_S = 3600  # The grid is driven there step by step, and no hour is unlike another.
+_FAR_FROM_TRAFFIC_M = 1000
 
 
 class TrafficSettings(TraceSettings):
@@ -32,6 +35,11 @@ class TrafficSettings(TraceSettings):
     speed_kmh: float | None = Field(None, gt=0, le=1000, description="On a built-in road: 70, in town 60.")
     still: bool = Field(False, description="Freeze the traffic at its first frame.")
     duration_s: float | None = Field(None, gt=0, description="Stop after this much traffic.")
+    start_s: float = Field(0, ge=0, description="Begin this far into a trace or a road; the duration counts from here.")
+    rsu: Annotated[tuple[tuple[float, float], ...], BeforeValidator(read_places)] = Field(
+        (), description="A roadside unit: a fixed sender at this place, in the traffic's metres. Repeatable."
+    )
+    equipped_ratio: float = Field(1, ge=0, le=1, description="Share of the vehicles that have a radio.")
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
@@ -45,6 +53,12 @@ class TrafficSettings(TraceSettings):
             raise ValueError("choose one of --density-per-km and --vehicles")
         if self.length_m and self.scenario == "urban":
             raise ValueError("the urban grid is always 3 x 3 blocks; --length-m does not apply")
+        if self.rsu and self.scenario not in ROADS and self.trace is None:
+            raise ValueError("--rsu needs positions; choose --scenario freeway, urban or crossing, or a --trace")
+        if not self.equipped_ratio and not self.rsu:
+            raise ValueError("with --equipped-ratio 0 and no --rsu, nobody has a radio")
+        if self.scenario in ROADS and self.start_s > _LATEST_START_ON_A_ROAD_S:
+            raise ValueError(f"on a built-in road, --start-s is at most {_LATEST_START_ON_A_ROAD_S}")
         return self
 
 
@@ -62,21 +76,46 @@ class Traffic:
             self.layout = Layout.parse(settings.cluster_sizes, settings.shared)
         elif not self.trace:
             self.layout = LAYOUTS[settings.scenario or "figure-7"]
+        if self.trace and settings.start_s and settings.start_s >= (length_s := self.trace.end_s - self.trace.start_s):
+            raise ValueError(f"--start-s is {settings.start_s:g}, but {settings.trace} is only {length_s:g} s long")
+        self._units = None
+        if settings.rsu:
+            places_m = np.array(settings.rsu)
+            self._units = roadside_units(places_m, self.road.streets_of(places_m) if self.road else None, self._ids)
 
     @property
     def notes(self) -> list[str]:
-        if not self.trace:
-            return []
-        wait_s, duration_s = self.trace.first_vehicle_s - self.trace.start_s, self.settings.duration_s or math.inf
-        if self.settings.still or wait_s < duration_s - _LONGEST_USUAL_PERIOD_S or not wait_s:
-            return self.trace.notes
-        late = f"The first vehicle appears {wait_s:g} s into the trace, and the run ends at {duration_s:g} s"
-        return [*self.trace.notes, f"{late} (see --duration-s)."]
+        return [*(self.trace.notes if self.trace else []), *self._notes_on_a_late_start(), *self._notes_on_far_units()]
+
+    def _notes_on_a_late_start(self) -> Iterator[str]:
+        if not self.trace or self.settings.still:
+            return
+        wait_s = self.trace.first_vehicle_s - self.trace.start_s
+        end_s = self.settings.start_s + (self.settings.duration_s or math.inf)
+        if wait_s > self.settings.start_s and wait_s >= end_s - _LONGEST_USUAL_PERIOD_S:
+            late = f"The first vehicle appears {wait_s:g} s into the trace, and the run ends at {end_s:g} s"
+            yield f"{late} (see --duration-s)."
+
+    def _notes_on_far_units(self) -> Iterator[str]:
+        if self.trace:
+            (west_m, south_m), (east_m, north_m) = self.trace.low_m, self.trace.high_m
+        elif self.road and self.road.name != "urban":
+            east_m = self.road.length_m / 2
+            north_m = east_m if self.road.name == "crossing" else self.road.lanes_each_way * self.road.lane_m
+            west_m, south_m = -east_m, -north_m
+        else:
+            return
+        for x_m, y_m in self.settings.rsu:
+            if max(west_m - x_m, x_m - east_m, south_m - y_m, y_m - north_m) >= _FAR_FROM_TRAFFIC_M:
+                yield (
+                    f"--rsu {x_m:.10g},{y_m:.10g} is far from the traffic, which has x from {west_m:.0f} to "
+                    f"{east_m:.0f} m and y from {south_m:.0f} to {north_m:.0f} m."
+                )
 
     @property
     def duration_s(self) -> float:
         own_s = math.inf if self.trace is None or self.settings.still else self.trace.end_s - self.trace.start_s
-        return min(own_s, self.settings.duration_s or math.inf)
+        return min(own_s - self.settings.start_s, self.settings.duration_s or math.inf)
 
     @property
     def density_per_km(self) -> float | None:
@@ -86,17 +125,34 @@ class Traffic:
         density_per_km = self.settings.density_per_km or road.standard_density_per_km
         return self.settings.vehicles or max(1, round(density_per_km * road.total_km))
 
+    @property
+    def _ids(self) -> Collection[str]:
+        """Of every vehicle that ever appears."""
+        if self.road:
+            return [f"v{row + 1}" for row in range(self._vehicles_on(self.road))]
+        if self.trace:
+            return self.trace.vehicle_ids
+        assert self.layout
+        return self.layout.frame().ids
+
     def frames(self, period_s: float, seed: int) -> Iterator[Frame]:
         frames = self._moving(period_s, seed)
         if self.settings.still:
-            frames = itertools.repeat(next(frame for frame in frames if frame.ids))
+            if (first := next((frame for frame in frames if frame.ids), None)) is None:
+                raise ValueError(f"no vehicle is left {self.settings.start_s:g} s into the trace (see --start-s)")
+            frames = itertools.repeat(first)
+        if self.settings.equipped_ratio < 1:
+            frames = only_equipped(frames, self._ids, self.settings.equipped_ratio, seed)
+        if units := self._units:
+            frames = (joined(frame, units) for frame in frames)
         duration_s = self.settings.duration_s
         return itertools.islice(frames, None if duration_s is None else max(1, math.ceil(duration_s / period_s - 1e-9)))
 
     def _moving(self, period_s: float, seed: int) -> Iterator[Frame]:
+        skipped = round(self.settings.start_s / period_s, 9)  # 0.3 / 0.1 is not 3.
         if self.trace:
-            return play(self.trace, period_s)
+            return play(self.trace, period_s, skipped)
         if self.road:
-            return self.road.frames(self._vehicles_on(self.road), period_s, np.random.default_rng(seed))
+            return self.road.frames(list(self._ids), period_s, np.random.default_rng(seed), skipped)
         assert self.layout
         return itertools.repeat(self.layout.frame())

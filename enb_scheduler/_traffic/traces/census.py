@@ -11,7 +11,7 @@ from enb_scheduler._traffic.traces.samples import Move, TraceError
 class Census:
     def __init__(self, moves: Iterable[Move], last_event_s: float) -> None:
         self.peak_vehicles, self.first_vehicle_s, self.motion = 0, math.inf, Motion()
-        self._low, self._high = [math.inf, math.inf], [-math.inf, -math.inf]
+        self.low_m, self.high_m = [math.inf, math.inf], [-math.inf, -math.inf]
         seen: set[str] = set()
         present: dict[str, Move] = {}
         for time_s, group in itertools.groupby(moves, key=lambda move: move.time_s):
@@ -30,13 +30,13 @@ class Census:
             raise TraceError("no vehicle is ever switched on")
         for move in present.values():
             self._visit((move.to_x, move.to_y))
-        self.vehicles = len(seen)
+        self.ids, self.vehicles = frozenset(seen), len(seen)
         self.end_s = max([last_event_s, *(move.arrive_s for move in present.values())])
-        self.width_m, self.height_m = (high - low for low, high in zip(self._low, self._high, strict=True))
+        self.width_m, self.height_m = (high - low for low, high in zip(self.low_m, self.high_m, strict=True))
 
     def _visit(self, position_m: tuple[float, float]) -> None:
         for axis, value_m in enumerate(position_m):
-            if value_m < self._low[axis]:
-                self._low[axis] = value_m
-            if value_m > self._high[axis]:
-                self._high[axis] = value_m
+            if value_m < self.low_m[axis]:
+                self.low_m[axis] = value_m
+            if value_m > self.high_m[axis]:
+                self.high_m[axis] = value_m

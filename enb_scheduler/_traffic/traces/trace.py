@@ -34,6 +34,7 @@ class Trace:
                 raise
         self.start_s, self.end_s = self._survey.start_s, self._census.end_s
         self.first_vehicle_s = self._census.first_vehicle_s
+        self.vehicle_ids, self.low_m, self.high_m = self._census.ids, self._census.low_m, self._census.high_m
         self.notes = list(self._findings.notes)
 
     def moves(self) -> Iterator[Move]:
