@@ -94,7 +94,8 @@ def read_settings(source: object, known: Collection[str], within: tuple[Path, ..
             return values
         if isinstance(base, str) and base != "etsi-road":
             base = _beside(path, base)
-        return left_by(values, read_settings(base, known, (*within, path.resolve()))) | values
+        used = {key: value for key, value in values.items() if key in known}
+        return left_by(used, read_settings(base, known, (*within, path.resolve()))) | values
     except (ValueError, OSError, RecursionError) as error:
         raise ValueError(f"{source}: {getattr(error, 'strerror', None) or error}") from None
 
