@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import rows_in
+from enb_scheduler._arrays import Ints, rows_in
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import Grants, Reports
@@ -67,6 +67,7 @@ class Fleet:
         self._frames = traffic.frames(cell.period_s, seed)
         self._periods, self._last_cycle = 0, -1
         self._last_period: Period | None = None
+        self._moved = False  # Whether the radios are where this period's frame has them.
         self._advance(())
 
     @cached_property
@@ -104,8 +105,10 @@ class Fleet:
 
     def _advance(self, last_ids: Sequence[str]) -> None:
         frame = next(self._frames, None)
-        self.done, self.frame, self._moved = frame is None, frame or Frame(()), False
-        self._old_rows = rows_in(last_ids, self.frame.ids)
+        self.done: bool = frame is None
+        self.frame: Frame = frame or Frame(())
+        self._moved = False
+        self._old_rows: Ints = rows_in(last_ids, self.frame.ids)
 
     def _true_reports(self) -> Reports:
         frame, old_rows, last_cycle = self.frame, self._old_rows, self._last_cycle

@@ -21,7 +21,7 @@ _BUSY_MW = 10 ** (-94 / 10)
 
 
 class Deliveries(NamedTuple):
-    """For each packet of a period: those that were sent, in the order of `Sending`, and then those that were dropped."""
+    """For each packet of a period: those sent, in the order of `Sending`, and then those dropped."""
 
     sender: Ints
     audience: Ints  # Vehicles within the awareness range.

@@ -4,9 +4,12 @@ from pathlib import Path
 
 from tests.project.public_names import public_names
 
+# It is still 2 s unless given, but the flag must be able to tell that it was given.
+UNSET_BY_DEFAULT = {"command emulate --warmup-s = 2", "command simulate --warmup-s = 2"}
+
 
 def test_every_released_name_is_still_there():
     lists = (Path(__file__).parent / "released").glob("*.txt")
     released = {line for path in lists for line in path.read_text().splitlines()}
     assert len(released) > 500
-    assert released - set(public_names()) == set()
+    assert released - UNSET_BY_DEFAULT - set(public_names()) == set()

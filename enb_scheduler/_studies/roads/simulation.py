@@ -3,7 +3,7 @@
 import logging
 import pickle
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -24,7 +24,10 @@ from enb_scheduler._fleet.mode4 import Mode4
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._fleet.settings import FaultSettings
-from enb_scheduler._studies.roads.plan import MODE_4, Run, plan_one
+from enb_scheduler._settings_file import unknown_setting, with_settings
+from enb_scheduler._studies.roads.plan import FIELDS, MODE_4, Run, plan_one
+
+_ONLY_FOR_A_STUDY = {"seeds", "out", "grants_csv", "packets", "resume", "workers", "dask", "progress"}
 
 
 class StepOutcome:
@@ -78,7 +81,7 @@ class Simulation:
     """
 
     def __init__(self, algorithm: Any = None, **keywords: Any) -> None:
-        self._start(plan_one(keywords if algorithm is None else keywords | {"algorithm": algorithm}))
+        self._start(one_run(keywords if algorithm is None else keywords | {"algorithm": algorithm}))
         for note in self._notes:
             logging.getLogger("enb_scheduler").warning(note)
 
@@ -124,7 +127,9 @@ class Simulation:
         if subframe is not None or subchannel is not None:
             raise ValueError("give both subframe and subchannel, as in step(*schedule), or neither")
         self._require_traffic()
-        period = self._fleet.step(self._scheduler(self._fleet.frame, self._fleet.reports))
+        reports = self._fleet.reports
+        self._fleet.catch_up()  # Mode 4 senses the channel as it is now.
+        period = self._fleet.step(self._scheduler(self._fleet.frame, reports))
         return self._outcome(period, self._run.algorithm)
 
     def summary(self) -> dict[str, Any]:
@@ -146,15 +151,28 @@ class Simulation:
         self._require_traffic()
         if not self._lone_cell:
             cause = "with sites there are several" if self._cells else f"in {MODE_4} there is none"
-            raise ValueError(
-                f"a cycle belongs to one cell, and {cause}; set an algorithm, and call step() with nothing"
-            )
+            raise ValueError(f"a cycle belongs to one cell, and {cause}; set an algorithm, and call a bare step()")
         self._lone_cell.begin(self._fleet.frame, self._fleet.reports)
         return self._lone_cell
 
     def _require_traffic(self) -> None:
         if self.done:
             raise ValueError("the run is done; make a new Simulation, or give it a longer duration_s")
+
+
+def one_run(keywords: Mapping[str, Any]) -> Run:
+    known = {"algorithm", *FIELDS} - _ONLY_FOR_A_STUDY
+    flags = with_settings(keywords, known)
+    for name, value in flags.items():
+        if name in _ONLY_FOR_A_STUDY:
+            raise ValueError(f"{name} is for simulate; a Simulation is one run, in this process, and writes no files")
+        if name not in known:
+            raise unknown_setting(name, known)
+        if name != "rsu" and isinstance(value, list | tuple):  # A settings file lists even a single algorithm.
+            if len(value) != 1:
+                raise ValueError(f"a Simulation is one run, so {name} takes one value; simulate sweeps it")
+            flags[name] = value[0]
+    return plan_one(flags)
 
 
 def _cell(run: Run, site: str | None) -> Cell:
