@@ -64,7 +64,7 @@ def naming_the_file(source: object, keys: Collection[str]) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        found = error if isinstance(error, ValidationError) else error.__cause__
+        found = error if isinstance(error, ValidationError) else error.__context__  # A sweep adds its values.
         if not keys or not isinstance(found, ValidationError):
             raise
         first = found.errors()[0]
@@ -72,7 +72,8 @@ def naming_the_file(source: object, keys: Collection[str]) -> Iterator[None]:
         if not first["loc"]:  # The settings do not fit together.
             raise ValueError(f"{cause if found is error else error} (with the settings of {source})") from None
         if first["loc"][0] in keys:
-            raise ValueError(f"{source}: {first['loc'][0]}: {cause}") from None
+            named = f"{first['loc'][0]}: {cause}" if found is error else error
+            raise ValueError(f"{source}: {named}") from None
         raise
 
 
