@@ -13,7 +13,7 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings
 from enb_scheduler._radio import emission
 from enb_scheduler._studies.roads.comparison import prr_curve
-from enb_scheduler._studies.roads.job import simulate_run
+from enb_scheduler._studies.roads.job import Job, simulate_run
 from enb_scheduler._studies.roads.plan import Run
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
@@ -40,7 +40,7 @@ def differences(algorithm, timing, seeds=4, duration_s=6):
     traffic = Traffic(TrafficSettings(scenario="freeway", density_per_km=240, duration_s=duration_s))
     cell = CellSettings(pool="etsi-10mhz", cluster_range_m=0.1)
     fleet = FleetSettings(packets=PacketSettings(packet_timing=timing), faults=FaultSettings(report_delay_cycles=1))
-    runs = [simulate_run(Run(algorithm, seed, traffic, cell, fleet)).summary for seed in range(seeds)]
+    runs = [simulate_run(Job(Run(algorithm, seed, traffic, cell, fleet))).summary for seed in range(seeds)]
     return np.interp(DISTANCES_M, *prr_curve(runs)) - THEIRS[algorithm, timing]
 
 

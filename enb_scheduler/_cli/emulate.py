@@ -1,4 +1,5 @@
 import contextlib
+import math
 import secrets
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,12 +13,16 @@ from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
 from enb_scheduler._fleet.emulator import Emulator
 from enb_scheduler._fleet.own_connections import OwnConnections
+from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.remote_sites import RemoteSites, connect_to_sites
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._studies.progress import status_line
+from enb_scheduler._studies.roads.comparison import Labels
+from enb_scheduler._studies.roads.folder import ResultFolder
 from enb_scheduler._studies.roads.grant_log import log_grants, open_grant_log
-from enb_scheduler._studies.roads.results import ResultSettings, write_results
+from enb_scheduler._studies.roads.packet_log import open_packet_log, packet_columns
+from enb_scheduler._studies.roads.results import ResultSettings, result_files, write_results
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
@@ -95,8 +100,11 @@ def emulate(
     """
     traffic = Traffic(traffic_settings)
     prefix = f"{secrets.token_hex(3)}-" if unique_names else ""
+    fleet = FleetSettings(radio, packets, faults)
+    used = {name: value for model in (traffic_settings, *fleet) for name, value in model}
+    inputs = [value for value in (*used.values(), sites) if isinstance(value, Path)]
+    results.require_usable(inputs)
     with contextlib.ExitStack() as stack:
-        fleet = FleetSettings(radio, packets, faults)
         cell: RemoteCell | RemoteSites
         if sites:
             cell = stack.enter_context(connect_to_sites(Sites(sites), token, retry_s, send == "each", prefix))
@@ -104,15 +112,21 @@ def emulate(
             client = stack.enter_context(Client(url, token=token, retry_s=retry_s))
             cell = RemoteCell(client, OwnConnections(url, token) if send == "each" else None, prefix)
         emulator = Emulator(cell, traffic, fleet, seed, awareness_range_m)
-        used = (traffic_settings, *fleet)
-        results.prepare(
-            {name: value for model in used for name, value in model}
-            | {"seed": seed, "send": send, "enodeb": emulator.config.model_dump()}
-        )
-        drive(emulator, results, as_json)
+        settings = used | {"seed": seed, "send": send, "enodeb": emulator.config.model_dump()}
+        files = result_files([_labels(emulator)])
+        folder = stack.enter_context(results.folder(settings, inputs, files))
+        print_notes(folder.notes if folder else ())
+        drive(emulator, results, as_json, folder, endless=traffic.duration_s == math.inf)
 
 
-def drive(emulator: Emulator, results: ResultSettings, as_json: bool = False) -> None:
+def drive(
+    emulator: Emulator,
+    results: ResultSettings,
+    as_json: bool = False,
+    folder: ResultFolder | None = None,
+    endless: bool = True,
+) -> None:
+    """Ctrl-C is the proper end of `endless` traffic. Other traffic it cuts short, and the folder then says so."""
     print_notes(emulator.fleet.notes)
     favour_the_clock()
     try:
@@ -129,22 +143,35 @@ def drive(emulator: Emulator, results: ResultSettings, as_json: bool = False) ->
                         "its traffic slowed down with it. The manual clock avoids that."
                     ]
                 )
-            if results.out:
-                write_results([summary], results.out)
+            if folder:
+                write_results([summary], folder.path)
+    if folder and summary["cycles"] and (endless or emulator.fleet.done):
+        folder.mark_complete()
     if summary["conflicts"] or summary["misfit_grants"]:
         raise typer.Exit(1)
 
 
+def _labels(emulator: Emulator) -> Labels:
+    return {"algorithm": emulator.algorithm, **emulator.fleet.labels}
+
+
 def _run_with_status(emulator: Emulator, results: ResultSettings) -> None:
+    """After Ctrl-C the logs match the summary, and get their names. After an error they stay partial."""
+
+    def log_packets(period: Period) -> None:
+        if packet_log and period.measured:
+            packet_log(_labels(emulator), packet_columns(period))
+
+    grants_csv, packets_file = results.grants_csv, results.packets
     with (
-        open_grant_log(results.grants_csv) if results.grants_csv else contextlib.nullcontext() as log,
+        open_grant_log(grants_csv) if grants_csv else contextlib.nullcontext() as grant_log,
+        open_packet_log(packets_file, [_labels(emulator)]) if packets_file else contextlib.nullcontext() as packet_log,
+        contextlib.suppress(KeyboardInterrupt),
         status_line() as show,
-        contextlib.closing(emulator.run()) as cycles,
+        contextlib.closing(emulator.run(log_packets)) as cycles,
     ):
         for index, (frame, grants) in enumerate(cycles):
-            if log:
-                log_grants(
-                    log, {"algorithm": emulator.algorithm, **emulator.fleet.labels}, emulator.fleet.cell, frame, grants
-                )
+            if grant_log:
+                log_grants(grant_log, _labels(emulator), emulator.fleet.cell, frame, grants)
             if index % _CYCLES_BETWEEN_UPDATES == 0:
                 show(f"cycle {grants.cycle} | {len(frame.ids)} vehicles | {emulator.in_brief()}")

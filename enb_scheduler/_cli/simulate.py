@@ -1,3 +1,8 @@
+import contextlib
+import math
+import signal
+import time
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
@@ -9,14 +14,14 @@ from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._fleet.settings import FaultSettings, PacketSettings, RadioSettings
-from enb_scheduler._studies.progress import progress_line
 from enb_scheduler._studies.roads.plan import MODE_4, NOT_FOR_THE_CELL, StudySettings
-from enb_scheduler._studies.roads.results import ResultSettings
-from enb_scheduler._studies.roads.study import SWEEPABLE, Study
+from enb_scheduler._studies.roads.study import Study, StudyResultSettings
+from enb_scheduler._studies.roads.sweep import SWEEPABLE
 from enb_scheduler._studies.runner import RunnerSettings
 from enb_scheduler._traffic.traffic import TrafficSettings
 
 _ALGORITHM_HELP = f"Several, with commas: {', '.join([*ALGORITHMS, MODE_4])}; or yours, as FILE.py:FUNCTION."
+_SAME_INTERRUPT_S = 1.0
 _GROUPS: dict[type[BaseModel], str] = {
     TrafficSettings: "Traffic",
     CellSettings: "eNodeB",
@@ -24,7 +29,7 @@ _GROUPS: dict[type[BaseModel], str] = {
     RadioSettings: "Radio",
     FaultSettings: "An imperfect testbed",
     StudySettings: "Study",
-    ResultSettings: "Study",
+    StudyResultSettings: "Study",
     RunnerSettings: "Study",
 }
 _FLAGS = [
@@ -43,7 +48,7 @@ def simulate(
 ) -> None:
     """Compare algorithms on identical traffic, with no HTTP and no clock.
 
-    Give any number as several, with commas, to sweep it. Without --duration-s it runs a whole trace, or 6 s.
+    Give any setting several values, with commas, to sweep it. Without --duration-s it runs a whole trace, or 6 s.
 
     Example: enb-scheduler simulate --scenario freeway --pool etsi-10mhz --algorithm bgm-sa,mode-4,min-interference
     """
@@ -54,7 +59,46 @@ def simulate(
         for name in ([part.strip()] if ":" in part else part.split())
     ]
     study = Study(names or ["bgm-sa"], flags)
-    with progress_line(len(study.runs)) as show:
-        runs = study.run(show)
-    print_notes(study.notes)
+    try:
+        with _one_interrupt():
+            study.run(lambda note: print_notes([note]), show_progress=True)
+    except KeyboardInterrupt:
+        _print(study, as_json)
+        raise typer.Exit(130) from None
+    except Exception:
+        if study.summaries:
+            _print(study, as_json)
+        raise
+    _print(study, as_json)
+
+
+def _print(study: Study, as_json: bool) -> None:
+    runs, planned = study.summaries, len(study.planned)
+    if study.complete:
+        print_results(runs, runs if as_json else None, study.swept)
+        return
+    extent = f"INCOMPLETE: {len(runs)} of {planned} runs ended."
+    if not as_json:
+        print(extent)
     print_results(runs, runs if as_json else None, study.swept)
+    how = "Add --resume to the same command for the rest." if study.results.out else "With --out, they are kept."
+    print_notes([f"{extent} {how}"])
+
+
+@contextlib.contextmanager
+def _one_interrupt() -> Iterator[None]:
+    """`timeout` and batch systems send a signal twice at once, and the second must not stop the summing up."""
+    last_s = -math.inf
+
+    def interrupt(number: int, frame: object) -> None:
+        nonlocal last_s
+        if time.monotonic() - last_s > _SAME_INTERRUPT_S:
+            last_s = time.monotonic()
+            raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -28,10 +28,14 @@ def new_plot(title: str, x_label: str, y_label: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(10, 4.8), dpi=120, layout="constrained")
     axes = figure.subplots()
     axes.set_title(title, loc="left", parse_math=False)
+    style_axes(axes, x_label, y_label)
+    return figure, axes
+
+
+def style_axes(axes: Axes, x_label: str, y_label: str) -> None:
     axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e6e6")
-    return figure, axes
 
 
 def add_legend(axes: Axes, title: str | None = None) -> None:

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
@@ -22,6 +23,11 @@ Result = TypeVar("Result")
 Progress = Callable[[float], None]  # A job gives the share of itself that is done; the runner, a count of jobs.
 
 _PROGRESS_INTERVAL_S = 0.5
+_PARENT_CHECK_INTERVAL_S = 0.2
+# For the libraries that a worker loads in the middle of a job.
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 class RunnerSettings(BaseModel):
@@ -37,36 +43,37 @@ def run_jobs(
     settings: RunnerSettings,
     progress: Progress,
     inputs: Collection[Path] = (),
-) -> Generator[Result, None, None]:
-    """Each result as soon as it and all before it are there. `inputs` are the files that the jobs read."""
+) -> Generator[tuple[int, Result], None, None]:
+    """Each job's index and result, as soon as it ends. `inputs` are the files that the jobs read."""
     workers = min(settings.workers or loky.cpu_count(), len(jobs))
-    if workers <= 1 and not settings.dask:
+    if not jobs or (workers == 1 and not settings.dask):
         yield from _in_this_process(work, jobs, progress)
         return
     pool = _cluster(settings.dask, inputs) if settings.dask else _local_workers(workers)
     with tempfile.TemporaryDirectory() as folder, pool as executor:
-        gauges = [_Gauge(None if settings.dask else Path(folder, str(number))) for number in range(len(jobs))]
-        futures = {executor.submit(work, job, gauge): gauge for job, gauge in zip(jobs, gauges, strict=True)}
-        pending = set(futures)
-        while futures:
-            done, pending = wait(pending, _PROGRESS_INTERVAL_S, FIRST_COMPLETED)
-            for future in done:
-                future.result()  # Fail now, not after all the others.
-            progress(len(jobs) - len(pending) + sum(futures[future].read() for future in pending))
-            while futures and (future := next(iter(futures))) not in pending:
-                del futures[future]
-                yield future.result()
+        gauges = [_Gauge(None if settings.dask else Path(folder, str(index))) for index in range(len(jobs))]
+        pending = {executor.submit(_on_one_thread, work, job, gauges[index]): index for index, job in enumerate(jobs)}
+        while pending:
+            done = wait(pending, _PROGRESS_INTERVAL_S, FIRST_COMPLETED).done
+            for future in sorted(done, key=lambda each: each.exception() is not None):  # A failure costs no result.
+                yield pending.pop(future), future.result()
+            progress(len(jobs) - len(pending) + sum(gauges[index].read() for index in pending.values()))
 
 
 def _in_this_process(
     work: Callable[[Job, Progress], Result], jobs: Sequence[Job], progress: Progress
-) -> Iterator[Result]:
-    for number, job in enumerate(jobs):
-        # As in a worker: the same numbers, and whatever a job prints stays out of the results.
-        with threadpool_limits(1), contextlib.redirect_stdout(sys.stderr):
-            result = work(job, lambda share, done=number: progress(done + share))  # type: ignore[misc]
-        progress(number + 1)
-        yield result
+) -> Iterator[tuple[int, Result]]:
+    for index, job in enumerate(jobs):
+        with contextlib.redirect_stdout(sys.stderr):  # Whatever a job prints must stay out of the results.
+            result = _on_one_thread(work, job, lambda share, done=index: progress(done + share))  # type: ignore[misc]
+        yield index, result
+        progress(index + 1)
+
+
+def _on_one_thread(work: Callable[[Job, Progress], Result], job: Job, progress: Progress) -> Result:
+    """The limit reaches only libraries that are loaded, so it is set once the job's modules have been imported."""
+    with threadpool_limits(1):
+        return work(job, progress)
 
 
 class _Gauge:
@@ -95,7 +102,7 @@ def _cluster(address: str, inputs: Collection[Path]) -> contextlib.AbstractConte
 @contextlib.contextmanager
 def _local_workers(workers: int) -> Iterator[Executor]:
     # Unlike the standard library's, these workers do not run the user's script again, and take any function.
-    executor = loky.ProcessPoolExecutor(workers, initializer=_prepare_worker)
+    executor = loky.ProcessPoolExecutor(workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         yield executor
     except BaseException:
@@ -104,7 +111,14 @@ def _local_workers(workers: int) -> Iterator[Executor]:
     executor.shutdown()
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(parent_id: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # Whatever a job prints must stay out of the results.
-    threadpool_limits(1)
+    threading.Thread(target=_end_with_parent, args=(parent_id,), daemon=True).start()
+
+
+def _end_with_parent(parent_id: int) -> None:
+    """A parent that is killed tells nobody, but its children are given another."""
+    while sys.platform == "win32" or os.getppid() == parent_id:
+        time.sleep(_PARENT_CHECK_INTERVAL_S)
+    os._exit(1)

@@ -8,6 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from enb_scheduler._studies.whole_files import written_whole
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
 
 class Estimate(NamedTuple):
     mean: float
@@ -33,9 +37,14 @@ class Table(NamedTuple):
         return f"**{self.title}**\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def as_text(value: Any) -> Any:
+    """For a CSV file: a spreadsheet would run text that looks like a formula."""
+    return "'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
     """The first row's keys are the header."""
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with written_whole(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         for index, row in enumerate(rows):
             if not index:

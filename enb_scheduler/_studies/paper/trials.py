@@ -56,8 +56,9 @@ def plan_jobs(experiments: list[Experiment], trials: int, exact_trials: int, see
 
 def run_trials(jobs: list[Job], runner: RunnerSettings, progress: Progress) -> Scores:
     scores: Scores = {}
-    for job, results in zip(jobs, run_jobs(_run_job, jobs, runner, progress), strict=True):
-        for scheme, new in results.items():
+    by_index = dict(run_jobs(_run_job, jobs, runner, progress))
+    for index, job in enumerate(jobs):
+        for scheme, new in by_index[index].items():
             scores.setdefault(job.experiment, {}).setdefault(scheme, []).extend(new)
     return scores
 

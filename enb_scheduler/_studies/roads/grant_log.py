@@ -1,6 +1,8 @@
 """Every grant of a run, as CSV."""
 
+import contextlib
 import csv
+import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -12,43 +14,34 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._sidelink.coding import MAX_MCS, coding
 from enb_scheduler._studies.roads.comparison import RUN_KEYS
+from enb_scheduler._studies.tables import as_text
+from enb_scheduler._studies.whole_files import streamed_to
 from enb_scheduler._traffic.frame import Frame
 
 _GRANT_COLUMNS = ("subframe", "subchannel", "rate_bps", "subchannel_count", "status", "mcs", "tbs_bits", "sci")
 _COPY_COLUMNS = ("retransmission_subframe", "retransmission_subchannel", "retransmission_sci")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def open_grant_log(path: Path, swept: Sequence[str] = ()) -> TextIO:
+@contextlib.contextmanager
+def open_grant_log(path: Path, swept: Sequence[str] = ()) -> Iterator[TextIO]:
     """With its header written. Columns that a release adds come after all others."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    file = path.open("w", newline="", encoding="utf-8")
-    extra = [name for name in swept if name not in RUN_KEYS]
-    csv.writer(file).writerow(
-        [
-            *RUN_KEYS,
-            "cycle",
-            "vehicle_id",
-            "x_m",
-            "y_m",
-            *_GRANT_COLUMNS,
-            *(f"setting_{name}" for name in extra),
-            *_COPY_COLUMNS,
-        ]
-    )
-    return file
+    extra = [f"setting_{name}" for name in swept if name not in RUN_KEYS]
+    with streamed_to(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+        header = [*RUN_KEYS, "cycle", "vehicle_id", "x_m", "y_m", *_GRANT_COLUMNS, *extra, *_COPY_COLUMNS]
+        csv.writer(file).writerow(header)
+        yield file
 
 
 def log_grants(file: TextIO, labels: Mapping[str, Any], cell: CellSettings, frame: Frame, grants: Grants) -> None:
-    writer = csv.writer(file)
-    key, extra = [labels[name] for name in RUN_KEYS], [labels[name] for name in labels if name not in RUN_KEYS]
+    writer = csv.writer(rows := io.StringIO())
+    key = [as_text(labels[name]) for name in RUN_KEYS]
+    extra = [as_text(labels[name]) for name in labels if name not in RUN_KEYS]
     for (name, _, position_m), grant, copy in zip(
         frame.vehicles(), _grant_rows(grants, cell), _copy_rows(grants), strict=True
     ):
-        # A spreadsheet would run an id that looks like a formula.
-        text = "'" + name if name.startswith(_FORMULA_STARTS) else name
         place = position_m if position_m and not math.isnan(position_m[0]) else ("", "")
-        writer.writerow([*key, grants.cycle, text, *place, *grant, *extra, *copy])
+        writer.writerow([*key, grants.cycle, as_text(name), *place, *grant, *extra, *copy])
+    file.write(rows.getvalue())  # At once, so that Ctrl-C leaves whole cycles.
 
 
 def _grant_rows(grants: Grants, cell: CellSettings) -> Iterator[tuple[Any, ...]]:

@@ -5,19 +5,30 @@ from collections.abc import Iterable
 from typing import Any
 
 from enb_scheduler._allocation.own.adapter import OwnFunction
-from enb_scheduler._studies.progress import progress_line
-from enb_scheduler._studies.roads.study import Study
+from enb_scheduler._settings_file import with_settings
+from enb_scheduler._studies.roads.study import KEYWORDS, Study
+
+
+class _Default(str):
+    """Equal to its text, yet known not to have been given, so that a settings file can replace it."""
+
+
+_DEFAULT_ALGORITHM = _Default("bgm-sa")
 
 
 def simulate(
-    algorithm: str | OwnFunction | Iterable[str | OwnFunction] = "bgm-sa", *, progress: bool = False, **flags: Any
+    algorithm: str | OwnFunction | Iterable[str | OwnFunction] = _DEFAULT_ALGORITHM,
+    *,
+    progress: bool = False,
+    **flags: Any,
 ) -> list[dict[str, Any]]:
     """Compare algorithms on identical traffic, as `enb-scheduler simulate` does, with the same numbers.
 
     Args:
-        algorithm: One or several: names, "mode-4", or your own as `allocate` takes them.
+        algorithm: One or several: names, "mode-4", or your own as `allocate` takes them. With `workers=1` the
+            very object is run; otherwise each run has a copy.
         progress: Show progress and the time left on standard error.
-        **flags: The command's flags, as in `scenario="freeway"`. A list for a numeric one sweeps it.
+        **flags: The command's flags, as in `scenario="freeway"`. A list sweeps it. `settings` names a file.
 
     Returns:
         One record for each run, with the keys of `--json` and the swept settings; ready for `pandas.DataFrame`.
@@ -25,12 +36,10 @@ def simulate(
     Raises:
         ValueError: Names the setting that is wrong, or the vehicles and the rule that your algorithm broke.
     """
-    study = Study([algorithm] if isinstance(algorithm, str) or callable(algorithm) else list(algorithm), flags)
-    if progress:
-        with progress_line(len(study.runs)) as show:
-            runs = study.run(show)
-    else:
-        runs = study.run(lambda done: None)
-    for note in study.notes:
-        logging.getLogger("enb_scheduler").warning(note)
-    return runs
+    if algorithm is not _DEFAULT_ALGORITHM:
+        flags["algorithm"] = algorithm
+    flags = with_settings(flags, KEYWORDS | {"algorithm"})
+    chosen = flags.pop("algorithm", "bgm-sa")
+    study = Study([chosen] if isinstance(chosen, str) or callable(chosen) else list(chosen), flags)
+    study.run(logging.getLogger("enb_scheduler").warning, progress)
+    return study.summaries

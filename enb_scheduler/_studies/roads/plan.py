@@ -1,8 +1,7 @@
 """From the flags of one combination to its checked runs."""
 
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, Field
 
@@ -36,8 +35,13 @@ class Run(NamedTuple):
     fleet: FleetSettings
     keep_probability: float = 0.0
     own_function: bytes | OwnFunction | str | None = None  # A user's algorithm: pickled, itself, or where it is.
-    swept: tuple[tuple[str, float], ...] = ()
-    log_to: Path | Literal["result"] | None = None  # A worker on another machine must hand its grants back.
+    swept: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """What tells it from a study's other runs. The density is the one on the road, not the one asked for."""
+        actual = {"density_per_km": self.traffic.density_per_km, "seed": self.seed}
+        return {"algorithm": self.algorithm} | dict(self.swept) | actual
 
 
 def plan(

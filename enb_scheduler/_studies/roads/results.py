@@ -1,45 +1,94 @@
 """The files that `emulate` and `simulate` write."""
 
-import json
-from collections.abc import Mapping, Sequence
-from importlib.metadata import version
+import contextlib
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, Field
 
-from enb_scheduler._studies.roads.comparison import RUN_KEYS, Summary
-from enb_scheduler._studies.tables import write_csv
+from enb_scheduler._studies.roads.comparison import RUN_KEYS, Labels, Summary, file_suffixes
+from enb_scheduler._studies.roads.folder import INCOMPLETE, SETTINGS, ResultFolder, new_record
+from enb_scheduler._studies.roads.intervals import has_intervals, interval_rows
+from enb_scheduler._studies.roads.packet_log import require_writable_format
+from enb_scheduler._studies.tables import as_text, write_csv
+from enb_scheduler._studies.whole_files import write_json
 
 
 class ResultSettings(BaseModel):
     out: Path | None = Field(None, description="Write JSON, CSV, plots and all settings to this folder.")
     grants_csv: Path | None = Field(None, description="Write every grant to this file.")
+    packets: Path | None = Field(None, description="Write a row for each packet to this .csv or .parquet file.")
 
-    def prepare(self, settings: Mapping[str, Any]) -> None:
-        """Before the run, so that a bad path costs nothing."""
-        if self.out:
-            self.out.mkdir(parents=True, exist_ok=True)
-            versions = {name: version(name) for name in ("numpy", "scipy")}
-            record = {"version": version("enb-scheduler"), "libraries": versions, "settings": settings}
-            (self.out / "settings.json").write_text(json.dumps(record, indent=2, default=str) + "\n")
+    @property
+    def _logs(self) -> list[Path]:
+        return [path for path in (self.grants_csv, self.packets) if path]
+
+    def require_usable(self, inputs: Collection[Path]) -> None:
+        if self.packets:
+            require_writable_format(self.packets)
+        taken = {path.resolve() for path in inputs}
+        for path in self._logs:
+            if path.is_dir():
+                raise ValueError(f"{path} is a folder, and a file's name is needed")
+            if path.resolve() in taken:
+                raise ValueError(f"writing {path} would overwrite another file of this run")
+            taken.add(path.resolve())
+
+    def folder(
+        self,
+        settings: Mapping[str, Any],
+        inputs: Collection[Path],
+        files: Sequence[str],
+        resume: bool = False,
+        **more: Any,
+    ) -> contextlib.AbstractContextManager[ResultFolder | None]:
+        """Enter it before the run, so that a bad path costs nothing. `more` goes into settings.json."""
+        if not self.out:
+            return contextlib.nullcontext()
+        out = self.out.resolve()
+        logs = [os.path.relpath(path.resolve(), out) for path in self._logs if path.resolve().is_relative_to(out)]
+        for name in {*logs} & {*files, SETTINGS, INCOMPLETE}:
+            raise ValueError(f"--out writes its own {name}; give the grants or packets another name")
+        return ResultFolder(self.out, new_record(settings, inputs, [*files, *logs], **more), logs, resume).entered()
 
 
-def write_results(runs: Sequence[Summary], folder: Path, swept: Sequence[str] = ()) -> None:
-    (folder / "summary.json").write_text(json.dumps(runs, indent=2) + "\n")
+def result_files(planned: Sequence[Labels], swept: Sequence[str] = ()) -> list[str]:
+    """All that `write_results` may write for those runs."""
+    plots = [f"{kind}{suffix}.png" for suffix in file_suffixes(planned, swept).values() for kind in ("prr", "losses")]
+    of_a_sweep = ["sweep.csv", "sweep.json", "sweep.png"] if has_intervals(planned, swept) else []
+    return ["summary.json", "summary.csv", "prr.csv", *plots, *of_a_sweep]
+
+
+def write_results(
+    runs: Sequence[Summary], folder: Path, swept: Sequence[str] = (), planned: Sequence[Labels] = ()
+) -> None:
+    """`planned` are the labels of all the study's runs, where not all may have ended."""
+    planned = planned or runs
+    write_json(folder / "summary.json", runs)
     flat = [_flat(run) for run in runs]
     header = dict.fromkeys(key for run in flat for key in run)  # Mode 4 has no handovers, for one.
-    write_csv(folder / "summary.csv", (header | run for run in flat))
-    if any(run.get("prr") is not None for run in runs):
-        from enb_scheduler._studies.roads.plots import save_plots  # Matplotlib would slow every command's start.
-
+    _write_table(folder / "summary.csv", (header | run for run in flat))
+    if on_air := any(run.get("prr") is not None for run in runs):
         rows = (
             {key: run[key] for key in RUN_KEYS} | row | {key: run[key] for key in swept}
             for run in runs
-            for row in run["by_distance"]
+            for row in run.get("by_distance", ())
         )
-        write_csv(folder / "prr.csv", rows)
-        save_plots(runs, folder, swept)
+        _write_table(folder / "prr.csv", rows)
+    if has_intervals(planned, swept):
+        intervals = interval_rows(runs, swept)
+        write_json(folder / "sweep.json", intervals)
+        _write_table(folder / "sweep.csv", intervals)
+    if on_air or has_intervals(planned, swept):
+        from enb_scheduler._studies.roads.plots import save_plots  # Matplotlib would slow every command's start.
+
+        save_plots(runs, folder, swept, planned)
+
+
+def _write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    write_csv(path, ({key: as_text(value) for key, value in row.items()} for row in rows))
 
 
 def _flat(run: Summary) -> dict[str, Any]:

@@ -1,137 +1,140 @@
-"""From flags to runs: every combination of the swept settings, for each algorithm and seed."""
+"""Runs a sweep, saves each run as it ends, and sums up."""
 
 import contextlib
-import difflib
-import gzip
-import io
-import itertools
-import shutil
-import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-import cloudpickle
-import numpy as np
+from pydantic import Field
 
-from enb_scheduler._allocation.algorithms.registry import REGISTRY, find_algorithm, name_of
 from enb_scheduler._allocation.own.adapter import OwnFunction
-from enb_scheduler._loading import describe, load_function
+from enb_scheduler._settings_file import unknown_setting
+from enb_scheduler._studies.progress import progress_line
+from enb_scheduler._studies.roads.contenders import find_contenders
+from enb_scheduler._studies.roads.folder import SAVED_RUNS, Record, ResultFolder, read_record
 from enb_scheduler._studies.roads.grant_log import open_grant_log
-from enb_scheduler._studies.roads.job import simulate_run
-from enb_scheduler._studies.roads.plan import FIELDS, MODE_4, Run, build, plan, require_runnable
-from enb_scheduler._studies.roads.results import ResultSettings, write_results
-from enb_scheduler._studies.runner import Progress, RunnerSettings, run_jobs
-from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
+from enb_scheduler._studies.roads.job import GRANTS, PACKETS, Job, RunResult, simulate_run
+from enb_scheduler._studies.roads.packet_log import open_packet_log
+from enb_scheduler._studies.roads.plan import FIELDS, build
+from enb_scheduler._studies.roads.results import ResultSettings, result_files, write_results
+from enb_scheduler._studies.roads.saved_runs import SavedRuns
+from enb_scheduler._studies.roads.sweep import Sweep
+from enb_scheduler._studies.runner import RunnerSettings, run_jobs
 
-SWEEPABLE = {
-    name for name, field in FIELDS.items() if {int, float} & {field.annotation, *get_args(field.annotation)}
-} - {"seeds"}
+
+class StudyResultSettings(ResultSettings):
+    resume: bool = Field(False, description="With --out: run only what that folder lacks.")
+
+
+KEYWORDS = frozenset({*FIELDS, *StudyResultSettings.model_fields, *RunnerSettings.model_fields})
 
 
 class Study:
-    """Checked whole before anything runs."""
+    """Checked whole before anything is run or written."""
 
     def __init__(self, algorithms: Sequence[str | OwnFunction], flags: Mapping[str, Any]) -> None:
-        known = [*FIELDS, *ResultSettings.model_fields, *RunnerSettings.model_fields]
-        for name in flags.keys() - known:
-            hint = "".join(f"; did you mean {each}?" for each in difflib.get_close_matches(name, known, 1))
-            raise ValueError(f"simulate has no setting {name!r}{hint}")
-        self._results, self._runner = build(ResultSettings, flags), build(RunnerSettings, flags)
-        self._functions = _ship(algorithms)
-        choices = {name: _values(name, flags[name]) for name in flags if name in SWEEPABLE}
-        self.swept = [name for name, values in choices.items() if len(values) > 1]
-        self.runs: list[Run] = []
-        self.notes: list[str] = []
-        self._inputs: set[Path] = set()
-        self._traffics: dict[TrafficSettings, Traffic] = {}
-        used = [
-            self._plan({**flags, **dict(zip(choices, each, strict=True))})
-            for each in itertools.product(*choices.values())
-        ]
-        record = used[0] | {name: list(dict.fromkeys(each[name] for each in used)) for name in self.swept}
-        self._results.prepare({"algorithm": list(self._functions)} | record)
+        for name in flags.keys() - KEYWORDS:
+            raise unknown_setting(name, KEYWORDS)
+        self.results, self._runner = build(StudyResultSettings, flags), build(RunnerSettings, flags)
+        if self.results.resume and not self.results.out:
+            raise ValueError("--resume needs --out, the folder of the study to go on with")
+        self._in_place = self._runner.workers == 1 and not self._runner.dask
+        self._contenders = find_contenders(algorithms, self._in_place)
+        if self.results.resume and self.results.out and (earlier := read_record(self.results.out)):
+            flags = self._spelt_as(earlier, flags)
+        self._sweep = Sweep(self._contenders, flags)
+        self.results.require_usable(self._sweep.inputs)
+        self.swept, self.planned = self._sweep.swept, [run.labels for run in self._sweep.runs]
+        self.complete = False
+        self._ended: dict[int, RunResult] = {}
 
-    def run(self, progress: Progress) -> list[dict[str, Any]]:
-        summaries = []
-        notes: dict[str, None] = {}
+    @property
+    def summaries(self) -> list[dict[str, Any]]:
+        """Of the runs that have ended, in the planned order."""
+        return [self._ended[index].summary for index in sorted(self._ended)]
+
+    def run(self, tell: Callable[[str], None], show_progress: bool) -> None:
+        """However it ends, the files sum up the runs that ended. `tell` is given each note."""
+        for note in dict.fromkeys([*self._sweep.notes, *self._notes_on_objects()]):
+            tell(note)
         with contextlib.ExitStack() as stack:
-            runs, log = self.runs, None
-            if path := self._results.grants_csv:
-                log = stack.enter_context(open_grant_log(path, self.swept))
-                parts = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-                runs = [
-                    run._replace(log_to="result" if self._runner.dask else parts / str(number))
-                    for number, run in enumerate(runs)
-                ]
-            results = run_jobs(simulate_run, runs, self._runner, progress, self._inputs)
-            stack.enter_context(contextlib.closing(results))
-            for run, result in zip(runs, results, strict=True):
-                summaries.append(result.summary)
-                notes |= dict.fromkeys(result.notes)
-                if log:
-                    source = run.log_to if isinstance(run.log_to, Path) else io.BytesIO(result.grants_gzip)
-                    with gzip.open(source, "rt", encoding="utf-8", newline="") as part:
-                        shutil.copyfileobj(part, log)
-        self.notes = list(notes)
-        if self._results.out:
-            write_results(summaries, self._results.out, self.swept)
-        return summaries
+            folder = stack.enter_context(self._folder())
+            for note in folder.notes if folder else ():
+                tell(note)
+            place = folder.path / SAVED_RUNS if folder else Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            wanted = {GRANTS: self.results.grants_csv, PACKETS: self.results.packets}
+            saved = SavedRuns(place, [kind for kind, path in wanted.items() if path])
+            if self.results.resume:
+                self._ended = {index: run for index in range(len(self.planned)) if (run := saved.load(index))}
+                tell(f"{len(self._ended)} of {len(self.planned)} runs are in {self.results.out} already.")
+            try:
+                with self._logs_gathered(saved):
+                    self._run_the_rest(saved, show_progress)
+            finally:
+                for note in dict.fromkeys(note for index in sorted(self._ended) for note in self._ended[index].notes):
+                    tell(note)
+                if folder and self._ended:
+                    write_results(self.summaries, folder.path, self.swept, self.planned)
+            if folder:
+                folder.mark_complete()
+        self.complete = True
 
-    def _plan(self, flags: dict[str, Any]) -> dict[str, Any]:
-        """Adds the runs of one combination, and returns all its settings."""
-        run, study, settings = plan(flags, self._traffics)
-        self._inputs |= {value for value in settings.values() if isinstance(value, Path)}
-        swept = tuple((name, settings[name]) for name in self.swept)
-        for name, function in self._functions.items():
-            require_runnable(name, run.traffic, run.fleet.radio)
-            for seed in range(run.seed, run.seed + study.seeds):
-                self.runs.append(run._replace(algorithm=name, seed=seed, own_function=function, swept=swept))
-        return settings
+    def _run_the_rest(self, saved: SavedRuns, show_progress: bool) -> None:
+        missing = [index for index in range(len(self.planned)) if index not in self._ended]
+        logs = (saved.log_paths(index) for index in missing)
+        jobs = [
+            Job(self._sweep.runs[index], dict.fromkeys(paths) if self._runner.dask else paths)
+            for index, paths in zip(missing, logs, strict=True)
+        ]
+        with contextlib.ExitStack() as stack:
+            progress = stack.enter_context(progress_line(len(jobs))) if show_progress and jobs else lambda done: None
+            results = run_jobs(simulate_run, jobs, self._runner, progress, self._sweep.inputs)
+            for number, result in stack.enter_context(contextlib.closing(results)):
+                saved.save(missing[number], result)
+                self._ended[missing[number]] = result._replace(logs={})
 
+    @contextlib.contextmanager
+    def _logs_gathered(self, saved: SavedRuns) -> Iterator[None]:
+        """Opens them first, so that a bad path costs no run. After an error they keep their partial names."""
+        grants_csv, packets_file = self.results.grants_csv, self.results.packets
+        with contextlib.ExitStack() as stack:
+            grants = stack.enter_context(open_grant_log(grants_csv, self.swept)) if grants_csv else None
+            packets = stack.enter_context(open_packet_log(packets_file, self.planned)) if packets_file else None
+            try:
+                yield
+            finally:
+                for index in sorted(self._ended):
+                    if grants:
+                        saved.copy_grants(index, grants)
+                    if packets:
+                        saved.copy_packets(index, self.planned[index], packets)
 
-def _values(name: str, given: Any) -> list[Any]:
-    """One value, a sequence, or text with commas."""
+    def _folder(self) -> contextlib.AbstractContextManager[ResultFolder | None]:
+        contenders = self._contenders.values()
+        return self.results.folder(
+            {"algorithm": [each.recorded for each in contenders]} | self._sweep.settings,
+            self._sweep.inputs,
+            result_files(self.planned, self.swept),
+            self.results.resume,
+            swept=self.swept,
+            algorithm_names=list(self._contenders),
+            algorithm_sha256={each.recorded: each.digest for each in contenders if each.digest},
+        )
 
-    def each() -> Iterator[Any]:
-        for value in np.asarray(given, dtype=object).ravel().tolist():
-            yield from value.replace(",", " ").split() if isinstance(value, str) else [value]
+    def _spelt_as(self, earlier: Record, flags: Mapping[str, Any]) -> dict[str, Any]:
+        """Takes over its names for the algorithms and its order of the swept settings, which the saved runs bear."""
+        names = earlier.get("algorithm_names", ())
+        old_names = dict(zip(earlier["settings"].get("algorithm", ()), names, strict=False))
+        self._contenders = {old_names.get(each.recorded, name): each for name, each in self._contenders.items()}
+        return {name: flags[name] for name in [*earlier.get("swept", ()), *flags] if name in flags}
 
-    if not (values := list(dict.fromkeys(each()))):
-        raise ValueError(f"{name} needs at least one value")
-    return values
-
-
-def _ship(algorithms: Sequence[str | OwnFunction]) -> dict[str, bytes | None]:
-    """By name. A user's function travels whole, so that a worker needs no copy of its file."""
-    shipped: dict[str, bytes | None] = {}
-    for choice in algorithms:
-        name = name_of(choice, shipped)
-        if choice == MODE_4 or name in REGISTRY:
-            shipped[name] = None
-            continue
-        try:
-            find_algorithm(choice)
-        except ValueError as error:
-            raise ValueError(str(error).replace("choose from ", f"choose from {MODE_4}, ")) from error.__cause__
-        function = load_function(choice) if isinstance(choice, str) else choice
-        module = sys.modules.get(getattr(function, "__module__", ""))
-        if (
-            module
-            and "site-packages" not in (getattr(module, "__file__", None) or "site-packages")
-            and module.__name__ not in sys.stdlib_module_names
-        ):
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            shipped[name] = cloudpickle.dumps(function)
-        except Exception as fault:
-            raise ValueError(
-                f"{name} cannot be sent to a worker; keep such things in cycle.state: {describe(fault)}"
-            ) from fault
-        finally:
-            with contextlib.suppress(ValueError):
-                cloudpickle.unregister_pickle_by_value(module)
-    if not shipped:
-        raise ValueError("give at least one algorithm")
-    return shipped
+    def _notes_on_objects(self) -> Iterator[str]:
+        for name in (name for name, each in self._contenders.items() if each.is_object):
+            if not self._in_place:
+                yield (
+                    f"Each run has its own copy of {name}, so whatever that learns or records is lost. "
+                    "With workers=1 and no Dask, the object itself is run."
+                )
+            if self.results.resume:
+                yield f"Resuming checks the source of {name}, but not the values that it holds or the code it calls."

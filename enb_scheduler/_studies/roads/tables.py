@@ -55,9 +55,10 @@ _SHOWN_BINS_FROM_M = (40, 100, 200, 280, 400, 500)
 
 def summary_tables(runs: Sequence[Summary], columns: int, swept: Sequence[str]) -> Iterator[Table]:
     for setting, comparison in by_setting(runs, swept).items():
-        seeds = len(next(iter(comparison.values())))
+        fewest, most = (pick(map(len, comparison.values())) for pick in (min, max))
+        seeds = most if fewest == most else f"{fewest} to {most}"
         title = in_words(setting)
-        title += [f"means of {seeds} seeds, ±95% interval"] if seeds > 1 else []
+        title += [f"means of {seeds} seeds, ±95% interval"] if most > 1 else []
         names = list(comparison)
         for start in range(0, len(names), columns):
             some = {name: comparison[name] for name in names[start : start + columns]}

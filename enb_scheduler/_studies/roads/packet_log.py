@@ -1,0 +1,105 @@
+"""A row for each packet of the measured periods, as CSV or Parquet."""
+
+import contextlib
+import csv
+import io
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from enb_scheduler._extras import import_extra
+from enb_scheduler._fleet.period import Period
+from enb_scheduler._studies.roads.comparison import RUN_KEYS, Labels
+from enb_scheduler._studies.tables import as_text
+from enb_scheduler._studies.whole_files import streamed_to
+
+Columns = Mapping[str, Sequence[Any]]
+PacketLog = Callable[[Labels, Columns], None]
+
+_TYPES = {
+    "cycle": "int64",
+    "time_s": "float64",
+    "vehicle_id": "string",
+    "x_m": "float64",
+    "y_m": "float64",
+    "status": "string",
+    "subframe": "int64",
+    "subchannel": "int64",
+    "audience": "int64",
+    "received": "int64",
+}
+_ROWS_IN_A_GROUP = 32_768
+
+
+def packet_columns(period: Period) -> Columns:
+    """As plain lists, with None for what is unknown."""
+    columns = period.packets()
+    for name in ("x_m", "y_m"):
+        columns[name] = np.where(np.isnan(columns[name]), np.array(None), columns[name])
+    return {name: columns[name].tolist() for name in _TYPES}
+
+
+def require_writable_format(path: Path) -> None:
+    if path.suffix.lower() == ".parquet":
+        import_extra("pyarrow.parquet", "parquet", "--packets in Parquet")
+    elif path.suffix.lower() != ".csv":
+        raise ValueError(f"--packets needs a name that ends in .csv or .parquet, not {path.name!r}")
+
+
+@contextlib.contextmanager
+def open_packet_log(path: Path, labels: Sequence[Labels]) -> Iterator[PacketLog]:
+    """`labels` are those of all the runs to come, which fix the columns and their types."""
+    writer = _parquet_log if path.suffix.lower() == ".parquet" else _csv_log
+    with streamed_to(path) as partial, writer(partial, labels) as log:
+        yield log
+
+
+def _label_columns(labels: Labels) -> dict[str, Any]:
+    swept = {f"setting_{name}": value for name, value in labels.items() if name not in RUN_KEYS}
+    return {name: labels[name] for name in RUN_KEYS} | swept
+
+
+@contextlib.contextmanager
+def _csv_log(path: Path, all_labels: Sequence[Labels]) -> Iterator[PacketLog]:
+    def log(labels: Labels, columns: Columns) -> None:
+        lead, rows = [as_text(value) for value in _label_columns(labels).values()], io.StringIO()
+        safe = {**columns, "vehicle_id": [as_text(name) for name in columns["vehicle_id"]]}
+        csv.writer(rows).writerows((*lead, *row) for row in zip(*safe.values(), strict=True))
+        file.write(rows.getvalue())  # At once, so that Ctrl-C leaves whole periods.
+
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerow([*_label_columns(all_labels[0]), *_TYPES])
+        yield log
+
+
+@contextlib.contextmanager
+def _parquet_log(path: Path, all_labels: Sequence[Labels]) -> Iterator[PacketLog]:
+    arrow, parquet = (import_extra(name, "parquet", "--packets in Parquet") for name in ("pyarrow", "pyarrow.parquet"))
+    label_types = arrow.Table.from_pylist([_label_columns(each) for each in all_labels]).schema
+    types = {each.name: each.type for each in label_types} | {"density_per_km": "float64"} | _TYPES
+    schema = arrow.schema(types.items())
+    held: list[Any] = []
+    held_rows = 0
+
+    def flush() -> None:
+        nonlocal held, held_rows
+        batches, held, held_rows = held, [], 0
+        if batches:
+            writer.write_table(arrow.Table.from_batches(batches).combine_chunks())
+
+    def log(labels: Labels, columns: Columns) -> None:
+        nonlocal held_rows
+        if rows := len(columns["cycle"]):
+            lead = {name: [value] * rows for name, value in _label_columns(labels).items()}
+            held.append(arrow.RecordBatch.from_pydict({**lead, **columns}, schema))
+            held_rows += rows
+        if held_rows >= _ROWS_IN_A_GROUP:
+            flush()
+
+    with path.open("wb") as file, parquet.ParquetWriter(file, schema) as writer:
+        try:
+            yield log
+        finally:  # A partial file can be read too.
+            flush()
