@@ -113,6 +113,8 @@ def emulate(
             cell = RemoteCell(client, OwnConnections(url, token) if send == "each" else None, prefix)
         emulator = Emulator(cell, traffic, fleet, seed, awareness_range_m)
         settings = used | {"seed": seed, "send": send, "enodeb": emulator.config.model_dump()}
+        if awareness_range_m is not None:
+            settings["awareness_range_m"] = awareness_range_m
         files = result_files([_labels(emulator)])
         folder = stack.enter_context(results.folder(settings, inputs, files))
         print_notes(folder.notes if folder else ())

@@ -23,12 +23,17 @@ def test_emulate_and_simulate_give_the_same_grants(start, tmp_path, algorithm, s
     (tmp_path / "trace").write_text("".join(rows))
     common = ["--trace", tmp_path / "trace", "--seed", 7, "--json", *fleet.split()]
     http = start(algorithm=algorithm, sps_cycles=sps_cycles, subframes=10, subchannels=4, seed=7)
-    over_http = cli("emulate", *common, "--url", http.base_url, "--grants-csv", tmp_path / "a.csv", "--out", tmp_path)
+    a, b = (["--grants-csv", tmp_path / f"{each}.csv", "--packets", tmp_path / f"p{each}.csv"] for each in "ab")
+    over_http = cli("emulate", *common, "--url", http.base_url, *a, "--out", tmp_path)
     cell = ["--algorithm", algorithm, "--sps-cycles", sps_cycles, "--subframes", 10, "--subchannels", 4]
-    (in_process,) = json.loads(cli("simulate", *common, *cell, "--grants-csv", tmp_path / "b.csv").stdout)
+    (in_process,) = json.loads(cli("simulate", *common, *cell, *b).stdout)
     grants = (tmp_path / "a.csv").read_text()
     assert grants == (tmp_path / "b.csv").read_text()
     assert grants.count(",'=cmd(),") == 31
+    packets = (tmp_path / "pa.csv").read_text()
+    assert packets == (tmp_path / "pb.csv").read_text()
+    assert ",'=cmd()," in packets
+    assert not (tmp_path / "INCOMPLETE.txt").exists()
     assert in_process.items() <= json.loads(over_http.stdout).items()
     assert (tmp_path / "prr.png").exists()
 
@@ -42,7 +47,8 @@ def test_several_algorithms_densities_and_seeds_on_identical_traffic(tmp_path):
         packets.setdefault(row["algorithm"], []).append((row["density_per_km"], row["seed"], row["packets"]))
     assert packets["random"] == packets["mode-4"]
     assert len(json.loads((tmp_path / "summary.json").read_text())) == 8
-    assert len(list(tmp_path.glob("*.png"))) == 4
+    plots = {f"{kind}-{density}.png" for kind in ("prr", "losses") for density in (10, 20)}
+    assert {path.name for path in tmp_path.glob("*.png")} == {*plots, "sweep.png"}
 
 
 @pytest.mark.parametrize("traffic", [{"scenario": "crossing", "vehicles": 150, "length_m": 120}, FREEWAY])

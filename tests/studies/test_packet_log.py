@@ -1,0 +1,49 @@
+import json
+import signal
+
+import pandas
+import pytest
+
+from enb_scheduler import Simulation, simulate
+from enb_scheduler._studies.roads.packet_log import packet_columns
+from tests.support import address_of, eventually, process
+
+ROAD = {"scenario": "freeway", "vehicles": 40, "duration_s": 0.6, "pool": "etsi-10mhz"}
+
+
+def test_the_rows_add_up_to_each_runs_prr_in_both_formats(tmp_path):
+    for name in ("p.csv", "p.parquet"):
+        runs = simulate(["random", "mode-4"], **ROAD, message_bytes=[None, 300], packets=tmp_path / name, workers=1)
+    packets = pandas.read_parquet(tmp_path / "p.parquet")
+    pandas.testing.assert_frame_equal(packets, pandas.read_csv(tmp_path / "p.csv"), check_dtype=False)
+    sums = packets.fillna(0).groupby(["setting_message_bytes", "algorithm"], sort=False)[["received", "audience"]].sum()
+    assert list(sums.received / sums.audience) == [run["prr"] for run in runs]
+    assert {"sent", "grant_moved"} <= set(packets.status)
+
+
+def test_the_log_has_every_column_of_a_period():
+    period = Simulation(**ROAD).step()._period
+    assert list(packet_columns(period)) == list(period.packets())
+
+
+def test_another_format_is_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"\.csv or \.parquet"):
+        simulate(packets=tmp_path / "p.xlsx")
+
+
+def test_a_lost_service_leaves_marked_files_that_can_be_read(tmp_path):
+    with process("serve", "--port=0", "--clock=manual") as server:
+        url = address_of(server)
+        files = ["--out", tmp_path, "--packets", tmp_path / "p.parquet", "--grants-csv", tmp_path / "g.csv"]
+        road = ["--scenario=freeway", "--vehicles=20", "--warmup-s=0", "--retry-s=0"]
+        with process("emulate", "--url", url, *road, *files) as emulator:
+            eventually(lambda: any(path.stat().st_size for path in tmp_path.glob("g.csv.partial")), timeout_s=60)
+            server.send_signal(signal.SIGKILL)
+            emulator.communicate(timeout=60)
+    assert (tmp_path / "INCOMPLETE.txt").exists()
+    assert not (tmp_path / "g.csv").exists()
+    packets, (run,) = (
+        pandas.read_parquet(tmp_path / "p.parquet.partial"),
+        json.loads((tmp_path / "summary.json").read_text()),
+    )
+    assert packets.received.sum() / packets.audience.sum() == run["prr"]
