@@ -47,7 +47,7 @@ def test_several_algorithms_densities_and_seeds_on_identical_traffic(tmp_path):
         packets.setdefault(row["algorithm"], []).append((row["density_per_km"], row["seed"], row["packets"]))
     assert packets["random"] == packets["mode-4"]
     assert len(json.loads((tmp_path / "summary.json").read_text())) == 8
-    plots = {f"{kind}-{density}.png" for kind in ("prr", "losses") for density in (10, 20)}
+    plots = {f"{kind}-{density}.png" for kind in ("prr", "losses") for density in (9.9, 20)}
     assert {path.name for path in tmp_path.glob("*.png")} == {*plots, "sweep.png"}
 
 
