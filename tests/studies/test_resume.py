@@ -100,6 +100,14 @@ def test_resuming_names_what_differs_and_changes_nothing(tmp_path, monkeypatch):
     assert contents(Path("out")) == before
 
 
+def test_editing_the_recorded_settings_does_not_relabel_the_saved_runs(tmp_path):
+    simulate(**SMALL, out=tmp_path)
+    record = tmp_path / "settings.json"
+    record.write_text(record.read_text().replace('"mcs": 7', '"mcs": 5'))
+    with pytest.raises(ValueError, match="has been edited"):
+        simulate(settings=record, out=tmp_path, resume=True)
+
+
 def test_a_damaged_run_is_run_again(tmp_path, caplog):
     flags = SMALL | {"out": tmp_path, "grants_csv": tmp_path / "g.csv", "resume": True}
     simulate(["random", "bgm-sa", "bgm-pa"], **flags)

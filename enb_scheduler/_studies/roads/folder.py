@@ -36,7 +36,7 @@ def new_record(settings: Mapping[str, Any], inputs: Iterable[Path], files: Itera
         "files": sorted(files),
     }
     as_stored: Record = json.loads(json.dumps(record, default=os.path.abspath))
-    return as_stored
+    return as_stored | {"settings_sha256": _settings_digest(as_stored)}
 
 
 def read_record(folder: Path) -> Record | None:
@@ -134,6 +134,8 @@ def _differences(old: Record, new: Record) -> Iterator[str]:
     then, now = old["settings"], new["settings"]
     if "format" not in old:  # It knew fewer settings, kept paths as typed, and wrote the default warm-up as 2.
         then = now | {name: then[name] for name in then.keys() - {"warmup_s"} if not _names_a_file(now.get(name))}
+    elif old.get("settings_sha256") != _settings_digest(old):  # The saved runs are of the settings as they were.
+        yield f"its {SETTINGS} has been edited"
     for name in now | then:
         if then.get(name) != now.get(name):
             yield f"{name} was {json.dumps(then.get(name))} and is {json.dumps(now.get(name))}"
@@ -147,6 +149,10 @@ def _differences(old: Record, new: Record) -> Iterator[str]:
 
 def _names_a_file(value: Any) -> bool:
     return any(os.path.isabs(str(each)) for each in (value if isinstance(value, list) else [value]))
+
+
+def _settings_digest(record: Record) -> str:
+    return hashlib.sha256(json.dumps(record["settings"], sort_keys=True).encode()).hexdigest()
 
 
 def _digest(path: Path) -> str:
