@@ -16,6 +16,7 @@ x-container: &container
   - /tmp
   user: ${HOST_USER:-10001}
 x-cell-settings: &cell-settings
+  ENB_SETTINGS:
   ENB_ALGORITHM:
   ENB_POOL:
   ENB_CLOCK:
@@ -79,6 +80,7 @@ services:
     - emulate
     - --url=http://enodeb:8000
     environment:
+      ENB_SETTINGS:
       ENB_SCENARIO:
       ENB_TRACE:
       ENB_DENSITY_PER_KM:
@@ -101,6 +103,9 @@ services:
       ENB_LENGTH_M:
       ENB_SPEED_KMH:
       ENB_STILL:
+      ENB_START_S:
+      ENB_RSU:
+      ENB_EQUIPPED_RATIO:
       ENB_MESSAGE_PATTERN:
       ENB_NO_ARRIVAL_REPORTS:
       ENB_PRIORITY:
@@ -124,6 +129,7 @@ services:
       ENB_POSITION_ERROR_M:
       ENB_SENSING_ERROR_DB:
       ENB_GRANTS_CSV:
+      ENB_PACKETS:
       ENB_SEND:
       ENB_SEED:
       ENB_TOKEN:
@@ -131,6 +137,7 @@ services:
       ENB_RETRY_S: ${ENB_RETRY_S-60}
       ENB_UNIQUE_NAMES: ${ENB_UNIQUE_NAMES-true}
       ENB_AWARENESS_RANGE_M:
+      TESTBED_DEFAULTS: ${ENB_RETRY_S-ENB_RETRY_S} ${ENB_UNIQUE_NAMES-ENB_UNIQUE_NAMES}
       no_proxy: '*'
       NO_PROXY: '*'
     healthcheck:

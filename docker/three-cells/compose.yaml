@@ -16,6 +16,7 @@ x-container: &container
   - /tmp
   user: ${HOST_USER:-10001}
 x-cell-settings: &cell-settings
+  ENB_SETTINGS:
   ENB_ALGORITHM: ${ENB_ALGORITHM-min-interference}
   ENB_POOL: ${ENB_POOL-etsi-10mhz}
   ENB_CLOCK:
@@ -58,6 +59,7 @@ x-cell-settings: &cell-settings
   ENB_MAX_CONNECTIONS:
   ENB_MAX_WAITS:
   ENB_MAX_WAIT_S:
+  TESTBED_DEFAULTS: ${ENB_ALGORITHM-ENB_ALGORITHM} ${ENB_POOL-ENB_POOL} ${ENB_SHARE_SUBFRAMES-ENB_SHARE_SUBFRAMES}
 services:
   cell-1:
     <<: *container
@@ -125,6 +127,7 @@ services:
     - emulate
     - --sites=/sites.toml
     environment:
+      ENB_SETTINGS:
       ENB_SCENARIO: ${ENB_SCENARIO-freeway}
       ENB_TRACE:
       ENB_DENSITY_PER_KM:
@@ -147,6 +150,9 @@ services:
       ENB_LENGTH_M: ${ENB_LENGTH_M-5000.0}
       ENB_SPEED_KMH:
       ENB_STILL:
+      ENB_START_S:
+      ENB_RSU:
+      ENB_EQUIPPED_RATIO:
       ENB_MESSAGE_PATTERN:
       ENB_NO_ARRIVAL_REPORTS:
       ENB_PRIORITY:
@@ -170,6 +176,7 @@ services:
       ENB_POSITION_ERROR_M:
       ENB_SENSING_ERROR_DB:
       ENB_GRANTS_CSV:
+      ENB_PACKETS:
       ENB_SEND:
       ENB_SEED:
       ENB_TOKEN:
@@ -177,6 +184,7 @@ services:
       ENB_RETRY_S: ${ENB_RETRY_S-60}
       ENB_UNIQUE_NAMES:
       ENB_AWARENESS_RANGE_M:
+      TESTBED_DEFAULTS: ${ENB_RETRY_S-ENB_RETRY_S}
       no_proxy: '*'
       NO_PROXY: '*'
     healthcheck:

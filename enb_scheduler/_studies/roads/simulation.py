@@ -24,7 +24,7 @@ from enb_scheduler._fleet.mode4 import Mode4
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._fleet.settings import FaultSettings
-from enb_scheduler._settings_file import unknown_setting, with_settings
+from enb_scheduler._settings_file import naming_the_file, unknown_setting, with_settings
 from enb_scheduler._studies.roads.plan import FIELDS, MODE_4, Run, plan_one
 
 _ONLY_FOR_A_STUDY = {"seeds", "out", "grants_csv", "packets", "resume", "workers", "dask", "progress"}
@@ -96,7 +96,7 @@ class Simulation:
         if run.algorithm == MODE_4:  # It needs no reports, grants or positions, but it does sense.
             settings = settings._replace(faults=FaultSettings(sensing_error_db=settings.faults.sensing_error_db))
         self._run, self._fleet = run, Fleet(run.traffic, settings, run.cell, run.seed, sites)
-        self._labels = {"algorithm": run.algorithm} | dict(run.swept) | self._fleet.labels
+        self._labels = run.labels
         self._notes, self._choosers = self._fleet.notes, dict[str, None]()
         names: Sequence[str | None] = [] if run.algorithm == MODE_4 else sites.names if sites else [None]
         self._cells = cells = [LocalCell(_cell(run, name)) for name in names]
@@ -172,7 +172,8 @@ def one_run(keywords: Mapping[str, Any]) -> Run:
             if len(value) != 1:
                 raise ValueError(f"a Simulation is one run, so {name} takes one value; simulate sweeps it")
             flags[name] = value[0]
-    return plan_one(flags)
+    with naming_the_file(keywords.get("settings"), flags.keys() - keywords.keys()):
+        return plan_one(flags)
 
 
 def _cell(run: Run, site: str | None) -> Cell:
