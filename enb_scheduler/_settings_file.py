@@ -15,7 +15,7 @@ from enb_scheduler._sidelink.pool import POOLS
 
 # One file serves every command, so a command must know the others' keys without loading them. A test keeps both
 # lists in step with the flags.
-PATH_KEYS = frozenset("error_curve grants_csv out packets plot record sites trace".split())  # noqa: SIM905
+PATH_KEYS = frozenset("buildings error_curve grants_csv out packets plot record sites trace".split())  # noqa: SIM905
 KEYS = PATH_KEYS | frozenset(
     """
     adapt_mcs algorithm allow_faults also_load antenna_gain_dbi awareness_range_m cells clock cluster_range_m

@@ -10,6 +10,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from enb_scheduler._traffic.buildings.footprints import read_footprints
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from enb_scheduler._traffic.roads import ROADS, Road
@@ -29,6 +30,7 @@ class TrafficSettings(TraceSettings):
     cluster_sizes: str | None = Field(None, description="The paper's layout at any sizes, as in 100,90,80.")
     shared: int = Field(0, ge=0, description="With --cluster-sizes: vehicles that are in every cluster.")
     trace: Path | None = Field(None, description="A mobility file.")
+    buildings: Path | None = Field(None, description="Footprints that block the radio: SUMO polygons or GeoJSON.")
     density_per_km: float | None = Field(None, gt=0, description="On a built-in road, over all its lanes.")
     vehicles: int | None = Field(None, ge=1, description="On a built-in road, in place of a density.")
     length_m: float | None = Field(None, gt=0, description="Of the freeway, or each road of the crossing: 2000.")
@@ -55,6 +57,10 @@ class TrafficSettings(TraceSettings):
             raise ValueError("the urban grid is always 3 x 3 blocks; --length-m does not apply")
         if self.rsu and self.scenario not in ROADS and self.trace is None:
             raise ValueError("--rsu needs positions; choose --scenario freeway, urban or crossing, or a --trace")
+        if self.buildings and self.scenario == "urban":
+            raise ValueError("the urban grid has its own blocks; leave out --buildings, or choose --scenario crossing")
+        if self.buildings and self.scenario not in ROADS and self.trace is None:
+            raise ValueError("--buildings needs positions; choose --scenario freeway or crossing, or a --trace")
         if not self.equipped_ratio and not self.rsu:
             raise ValueError("with --equipped-ratio 0 and no --rsu, nobody has a radio")
         if self.scenario in ROADS and self.start_s > _LATEST_START_ON_A_ROAD_S:
@@ -78,6 +84,7 @@ class Traffic:
             self.layout = LAYOUTS[settings.scenario or "figure-7"]
         if self.trace and settings.start_s and settings.start_s >= (length_s := self.trace.end_s - self.trace.start_s):
             raise ValueError(f"--start-s is {settings.start_s:g}, but {settings.trace} is only {length_s:g} s long")
+        self.footprints = read_footprints(settings.buildings) if settings.buildings else None
         self._units = None
         if settings.rsu:
             places_m = np.array(settings.rsu)

@@ -1,0 +1,1 @@
+"""Building footprints: read from a file, and lined up with the traffic."""
