@@ -42,7 +42,7 @@ class Fleet:
                 "CAMs follow a vehicle's motion; choose --scenario freeway, urban or crossing, or a --trace"
             )
         self.packets, self.priority = Packets(settings.packets, cell, packet_rng), settings.packets.priority
-        link = radio.link(pool, cell.mcs if self.packets.sized else None)
+        link = radio.link(pool, cell.mcs if self.packets.sized else None, traffic.settings.scenario == "freeway")
         self._tells_phase = not settings.packets.no_arrival_reports
         self._signalling = Signalling(settings.faults, cell.period_s, fault_rng)
         self._grants = GrantTally(cell)
@@ -50,7 +50,9 @@ class Fleet:
         if sites:
             self._reception.count_by_border(sites.places_m, cell.cluster_range_m)
         self.radios = (
-            Radios(link, cell.reference_signal_dbm, self._reception.reach_m, self._channel_rng) if on_air else None
+            Radios(link, cell.reference_signal_dbm, self._reception.reach_m, self._channel_rng, traffic.footprints)
+            if on_air
+            else None
         )
         warmup_s, warmup_notes = radio.warm_up(traffic.duration_s, cell.period_s)
         self._warmup_cycles = round(warmup_s / cell.period_s)

@@ -1,5 +1,7 @@
 """The fleet's radios: they send, and sense what to report next."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from enb_scheduler._arrays import Floats, Ints, carry_over
@@ -8,14 +10,24 @@ from enb_scheduler._radio.link import Link, to_db
 from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._traffic.frame import Frame
 
+if TYPE_CHECKING:
+    from shapely import Geometry
+
 _SCATTER_DB = 0.1  # Of a power measured over 1 ms and 1.8 MHz.
 
 
 class Radios:
-    def __init__(self, link: Link, reference_dbm: float, measured_m: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        link: Link,
+        reference_dbm: float,
+        measured_m: float,
+        rng: np.random.Generator,
+        footprints: "Geometry | None" = None,
+    ) -> None:
         self.link = link
         shadowing_rng, self._rng = rng.spawn(2)
-        self._propagation = Propagation(link, shadowing_rng, measured_m)
+        self._propagation = Propagation(link, shadowing_rng, measured_m, footprints)
         self.reference_dbm = reference_dbm
         self._sensed_mw: Floats = np.empty((0, link.pool.subframes, link.pool.subchannels), np.float32)
 

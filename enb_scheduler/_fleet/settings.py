@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from enb_scheduler._cell.settings import LinkSettings
 from enb_scheduler._fleet.curve_file import read_curve
-from enb_scheduler._radio.link import Link
+from enb_scheduler._radio.link import Link, PathLoss
 from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY
 
@@ -21,6 +21,7 @@ class _Settings(BaseModel):
 
 class RadioSettings(LinkSettings):
     no_radio: bool = Field(False, description="On roads too, report the paper's channel and measure no reception.")
+    path_loss: PathLoss = Field("winner-b1", description="The formulas for path loss; the cell is not told.")
     shadowing_db: float = Field(Link.shadowing_db, ge=0, le=12, description="In sight; 4/3 of it round corners.")
     sensitivity_dbm: float | None = Field(None, ge=-200, le=0, description="Nothing weaker is decoded.")
     error_curve: Path | None = Field(None, description="Your own: two columns, SINR in dB and block error rate.")
@@ -30,6 +31,12 @@ class RadioSettings(LinkSettings):
     max_distance_m: float = Field(600, gt=0, le=1e5, description="PRR is measured this far, or to the awareness range.")
     margin_m: float = Field(0, ge=0, description="Leave out senders this near the traffic's east and west ends.")
     warmup_s: float | None = Field(None, ge=0, description="Reception is measured after this: 2, or half a short run.")
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        if self.true_height_m and self.path_loss == "tr-37.885":
+            raise ValueError("--path-loss tr-37.885 has no antenna height; leave out --true-height-m")
+        return self
 
     def warm_up(self, duration_s: float, period_s: float) -> tuple[float, list[str]]:
         """Its length in seconds, and any note on it."""
@@ -43,10 +50,12 @@ class RadioSettings(LinkSettings):
             return usual_s, [f"{cause}, so it is cut to half the run."]
         raise ValueError(f"{cause}; shorten it, or raise --duration-s")
 
-    def link(self, pool: Pool, mcs: int | None) -> Link:
+    def link(self, pool: Pool, mcs: int | None, on_a_highway: bool = False) -> Link:
         own_curve = read_curve(self.error_curve) if self.error_curve else None
         link = Link(pool, mcs=mcs, own_curve=own_curve, **self.model_dump(include=set(Link.__dataclass_fields__)))
-        return replace(link, effective_height_m=self.true_height_m or link.effective_height_m)
+        return replace(
+            link, on_a_highway=on_a_highway, effective_height_m=self.true_height_m or link.effective_height_m
+        )
 
 
 class PacketSettings(_Settings):

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,6 +18,10 @@ DEFAULT_AWARENESS_RANGE_M = 300.0
 DEFAULT_REFERENCE_DBM = -78.1  # What the default link receives from 150 m.
 _FREQUENCY_GHZ = 5.9
 _MIN_DISTANCE_M = 3.0
+# TR 37.885's path loss is A + B log10(metres) + C log10(GHz).
+_URBAN_IN_SIGHT, _HIGHWAY_IN_SIGHT, _BLOCKED = (38.77, 16.7, 18.2), (32.4, 20.0, 20.0), (36.85, 30.0, 18.9)
+
+PathLoss = Literal["winner-b1", "tr-37.885"]
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Link:
     antenna_gain_dbi: float = 3.0  # At each end.
     noise_figure_db: float = 9.0
     effective_height_m: float = 0.5
+    path_loss: PathLoss = "winner-b1"
+    on_a_highway: bool = False  # Only TR 37.885 has a formula for it.
     shadowing_db: float = 3.0
     sensitivity_dbm: float | None = None
     no_in_band_emission: bool = False
@@ -99,7 +105,9 @@ class Link:
         return 0.0 if self.sensitivity_dbm is None else float(10 ** (self.sensitivity_dbm / 10))
 
     def path_loss_db(self, distance_m: Floats) -> Floats:
-        """WINNER+ B1 in line of sight, never below free space."""
+        """In line of sight. WINNER+ B1 is never below free space."""
+        if self.path_loss == "tr-37.885":
+            return _tr_37_885_db(_HIGHWAY_IN_SIGHT if self.on_a_highway else _URBAN_IN_SIGHT, distance_m)
         log_d = np.log10(np.maximum(distance_m, _MIN_DISTANCE_M))
         log_f, height_m = math.log10(_FREQUENCY_GHZ), self.effective_height_m
         breakpoint_m = 4 * height_m**2 * _FREQUENCY_GHZ / 0.3
@@ -108,6 +116,12 @@ class Link:
         free_space_db = 20 * log_d + (46.4 + 20 * math.log10(_FREQUENCY_GHZ / 5))
         loss_db: Floats = np.maximum(np.where(distance_m < breakpoint_m, near_db, far_db), free_space_db)
         return loss_db
+
+    def blocked_loss_db(self, distance_m: Floats, obstacles_db: Floats | float) -> Floats:
+        """Behind buildings. TR 37.885's formula is the same however many they are."""
+        if self.path_loss == "tr-37.885":
+            return _tr_37_885_db(_BLOCKED, distance_m)
+        return self.path_loss_db(distance_m) + obstacles_db
 
     def corner_loss_db(self, first_leg_m: Floats, second_leg_m: Floats) -> Floats:
         """WINNER+ B1 around a corner, never below the straight line's."""
@@ -121,6 +135,12 @@ class Link:
         best_db = np.minimum(one_way_db(first_leg_m, second_leg_m), one_way_db(second_leg_m, first_leg_m))
         loss_db: Floats = np.maximum(best_db, self.path_loss_db(np.hypot(first_leg_m, second_leg_m)))
         return loss_db
+
+
+def _tr_37_885_db(formula: tuple[float, float, float], distance_m: Floats) -> Floats:
+    a, b, c = formula
+    loss_db: Floats = b * np.log10(np.maximum(distance_m, _MIN_DISTANCE_M)) + (a + c * math.log10(_FREQUENCY_GHZ))
+    return loss_db
 
 
 @lru_cache(maxsize=8)

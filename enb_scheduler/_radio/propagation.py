@@ -1,18 +1,23 @@
-"""What each vehicle would receive from each other one: path loss and correlated shadowing."""
+"""What each vehicle would receive from each other one: path loss, buildings and correlated shadowing."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._radio.link import Link, from_db, to_db
+from enb_scheduler._radio.obstacles import TRACED_M, UNTRACED_DB, Obstacles
+from enb_scheduler._radio.walls import Walls
 from enb_scheduler._tiles import PairTable, Tile, cut_into_tiles
 
+if TYPE_CHECKING:
+    from shapely import Geometry
+
 _DECORRELATION_M, _TOWN_DECORRELATION_M = 25.0, 10.0
-_CORNER_SHADOWING_RATIO = 4 / 3
-_BLOCKED_DB = 250.0
+_BLOCKED_SHADOWING_RATIO = 4 / 3
+_UNHEARD_DB = 250.0
 _NEGLIGIBLE_DB = -20.0  # Against the noise. Such a sender would raise it by 0.04 dB.
 _MOST_KEPT_WHOLE = 800  # For so few vehicles, cutting saves nothing.
 _MAX_PAIRS = 100_000_000
@@ -57,11 +62,17 @@ class Channel(NamedTuple):
 
 
 class Propagation:
-    def __init__(self, link: Link, rng: np.random.Generator, at_least_m: float = 0.0) -> None:
-        """Pairs within `at_least_m` are kept, however weak."""
-        self._link, self._rng = link, rng
+    def __init__(
+        self, link: Link, rng: np.random.Generator, at_least_m: float = 0.0, footprints: "Geometry | None" = None
+    ) -> None:
+        """Pairs within `at_least_m` are kept, however weak. `footprints` are those of all buildings, merged."""
+        self._link, self._rng, self._obstacles = link, rng, None
         steps_m = np.geomspace(10, 1e6, 500)
-        matters = link.budget_dbm - link.path_loss_db(steps_m) > to_db(link.noise_mw[1]) + _NEGLIGIBLE_DB
+        loss_db = link.path_loss_db(steps_m)
+        if footprints is not None:
+            at_least_m, loss_db = max(at_least_m, TRACED_M), link.blocked_loss_db(steps_m, UNTRACED_DB)
+            self._obstacles = Obstacles(Walls(footprints, at_least_m))
+        matters = link.budget_dbm - loss_db > to_db(link.noise_mw[1]) + _NEGLIGIBLE_DB
         self._reach_m = max(float(steps_m[matters].max(initial=0)), at_least_m)
         self._positions_m: Floats = np.empty((0, 2))
         self._shadowing = PairTable([], [])  # With unit variance.
@@ -81,26 +92,36 @@ class Propagation:
         self._move_shadowing(
             tiles, positions_m, old_rows, _DECORRELATION_M if streets is None else _TOWN_DECORRELATION_M
         )
+        obstacles_db = self._obstacles.advance(tiles, positions_m, old_rows) if self._obstacles else [None] * len(tiles)
         blocks = [
-            self._block(tile, shadowing, positions_m, streets)
-            for tile, shadowing in zip(tiles, self._shadowing.blocks, strict=True)
+            self._block(*of_a_tile, positions_m, streets)
+            for of_a_tile in zip(tiles, self._shadowing.blocks, obstacles_db, strict=True)
         ]
         return Channel(
             len(everyone), PairTable(tiles, [power_mw for power_mw, _ in blocks]), [each for _, each in blocks]
         )
 
-    def _block(self, tile: Tile, shadowing: Floats, positions_m: Floats, streets: Ints | None) -> tuple[Floats, Floats]:
+    def _block(
+        self, tile: Tile, shadowing: Floats, obstacles_db: Floats | None, positions_m: Floats, streets: Ints | None
+    ) -> tuple[Floats, Floats]:
         members, around = tile
         # Near 0, float32 is precise enough.
         here_m, there_m = ((positions_m[rows] - positions_m[members[:1]]).T.astype(np.float32) for rows in tile)
         dx_m, dy_m = here_m[0][:, None] - there_m[0], here_m[1][:, None] - there_m[1]
         distance_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
-        shadowing_db = self._link.shadowing_db * shadowing
-        loss_db = self._link.path_loss_db(distance_m) + shadowing_db
-        if streets is not None:
+        link, shadowing_db = self._link, self._link.shadowing_db * shadowing
+        loss_db = link.path_loss_db(distance_m) + shadowing_db
+        if obstacles_db is not None:
+            spread = _BLOCKED_SHADOWING_RATIO if link.path_loss == "tr-37.885" else 1
+            blocked_db = link.blocked_loss_db(distance_m, obstacles_db) + spread * shadowing_db
+            loss_db = np.where(obstacles_db > 0, blocked_db, loss_db)
+        elif streets is not None:
             in_sight, round_a_corner = _sight(streets[members], streets[around])
-            corner_db = self._link.corner_loss_db(np.abs(dx_m), np.abs(dy_m)) + _CORNER_SHADOWING_RATIO * shadowing_db
-            loss_db = np.where(in_sight, loss_db, np.where(round_a_corner, corner_db, _BLOCKED_DB))
+            if link.path_loss == "tr-37.885":
+                blocked_db = link.blocked_loss_db(distance_m, 0)
+            else:
+                blocked_db = np.where(round_a_corner, link.corner_loss_db(np.abs(dx_m), np.abs(dy_m)), _UNHEARD_DB)
+            loss_db = np.where(in_sight, loss_db, blocked_db + _BLOCKED_SHADOWING_RATIO * shadowing_db)
         power_mw = from_db(self._link.budget_dbm - loss_db)
         power_mw[np.arange(len(members)), around.searchsorted(members)] = 0
         return power_mw, distance_m

@@ -14,6 +14,7 @@ import image
 import load
 import memory
 import page
+import towns
 import unused
 from harness import noting_stolen_time
 
@@ -26,6 +27,7 @@ SECTIONS = {
     "vehicles": load.each_vehicle_on_its_own_connection,
     "emulate": fleets.keeping_up,
     "deadline": fleets.never_late,
+    "towns": towns.among_buildings,
     "roads": fleets.long_roads,
     "batch": fleets.one_large_batch,
     "batches": fleets.largest_fleet,
