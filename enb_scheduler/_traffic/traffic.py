@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
-from enb_scheduler._traffic.buildings.footprints import read_footprints
+from enb_scheduler._traffic.buildings.footprints import Buildings, buildings_for_road, buildings_for_trace
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from enb_scheduler._traffic.roads import ROADS, Road
 from enb_scheduler._traffic.senders import joined, only_equipped, read_places, roadside_units
+from enb_scheduler._traffic.traces.memory_table import table_or_path
 from enb_scheduler._traffic.traces.playback import play
 from enb_scheduler._traffic.traces.samples import TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace
@@ -29,7 +30,8 @@ class TrafficSettings(TraceSettings):
     scenario: Scenario | None = Field(None, description="Built-in traffic; figure-7 if nothing else is chosen.")
     cluster_sizes: str | None = Field(None, description="The paper's layout at any sizes, as in 100,90,80.")
     shared: int = Field(0, ge=0, description="With --cluster-sizes: vehicles that are in every cluster.")
-    trace: Path | None = Field(None, description="A mobility file.")
+    # From Python it may be a MemoryTable too. The annotation is that of the flag.
+    trace: Annotated[Path | None, WrapValidator(table_or_path)] = Field(None, description="A mobility file.")
     buildings: Path | None = Field(None, description="Footprints that block the radio: SUMO polygons or GeoJSON.")
     density_per_km: float | None = Field(None, gt=0, description="On a built-in road, over all its lanes.")
     vehicles: int | None = Field(None, ge=1, description="On a built-in road, in place of a density.")
@@ -84,15 +86,24 @@ class Traffic:
             self.layout = LAYOUTS[settings.scenario or "figure-7"]
         if self.trace and settings.start_s and settings.start_s >= (length_s := self.trace.end_s - self.trace.start_s):
             raise ValueError(f"--start-s is {settings.start_s:g}, but {settings.trace} is only {length_s:g} s long")
-        self.footprints = read_footprints(settings.buildings) if settings.buildings else None
+        self.buildings = self._read_buildings(settings.buildings) if settings.buildings else None
+        self.footprints = self.buildings.footprints if self.buildings else None  # Merged, in the frames' metres.
         self._units = None
         if settings.rsu:
             places_m = np.array(settings.rsu)
             self._units = roadside_units(places_m, self.road.streets_of(places_m) if self.road else None, self._ids)
 
+    def _read_buildings(self, path: Path) -> Buildings:
+        if self.trace:
+            file = self.settings.trace
+            return buildings_for_trace(path, self.trace, file if isinstance(file, Path) else None)
+        assert self.road
+        return buildings_for_road(path, self.road)
+
     @property
     def notes(self) -> list[str]:
-        return [*(self.trace.notes if self.trace else []), *self._notes_on_a_late_start(), *self._notes_on_far_units()]
+        on_files = [note for file in (self.trace, self.buildings) if file for note in file.notes]
+        return [*on_files, *self._notes_on_a_late_start(), *self._notes_on_far_units()]
 
     def _notes_on_a_late_start(self) -> Iterator[str]:
         if not self.trace or self.settings.still:

@@ -1,18 +1,24 @@
 """What the readers of buildings give: outlines in the file's own coordinates."""
 
+import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from enb_scheduler._arrays import Floats
 
-DEGREES = "EPSG:4326"
+BUILDING_TYPE = re.compile(r"building(?!\.no$)(\..*)?", re.IGNORECASE)
+MAX_COORDINATE = 1e9
 
 
 class MapFrame(NamedTuple):
     """Where coordinates lie on the earth: they are a projection's, plus an offset."""
 
-    projection: str | None  # As pyproj reads it. None is a map of no real place, or of one that is not named.
+    projection: str | None  # As pyproj reads it. None is a map of no known place.
     offset_m: tuple[float, float] = (0.0, 0.0)
+
+
+DEGREES = MapFrame("EPSG:4326")
+UNKNOWN = MapFrame(None)
 
 
 class Outline(NamedTuple):
@@ -25,4 +31,4 @@ class Outlines:
     buildings: list[Outline] = field(default_factory=list)
     frame: MapFrame | None = None  # None if the file does not say.
     others: int = 0  # Shapes that are not buildings.
-    untagged: bool = False  # Nothing says what any shape is, so all were taken.
+    untagged: bool = False  # The file calls nothing a building, so the shapes that it calls nothing else were taken.

@@ -9,14 +9,22 @@ from enb_scheduler._traffic.traces.survey import Survey
 _MAX_DEGREES_ACROSS = 12  # Twice a zone's width; further out, UTM stretches distances by over 1%.
 
 
+def utm_at(longitude: float) -> str:
+    """The projection that SUMO's networks use by default, as a PROJ string."""
+    return f"+proj=utm +zone={int((longitude + 180) // 6) % 60 + 1} +ellps=WGS84"
+
+
+def projection_of(extent: Survey) -> str:
+    return utm_at((extent.low_x + extent.high_x) / 2)
+
+
 def to_metres(moves: Iterable[Move], extent: Survey) -> Iterator[Move]:
-    """In the UTM zone of the trace's middle, the projection that SUMO's networks use by default."""
+    """In the UTM zone of the trace's middle."""
     if max(-extent.low_y, extent.high_y) > 90 or max(-extent.low_x, extent.high_x) > 180:
         raise TraceError("as degrees, x must be a longitude and y a latitude; for metres use --coordinates metres")
     if extent.high_x - extent.low_x > _MAX_DEGREES_ACROSS:
         raise TraceError(f"it spans over {_MAX_DEGREES_ACROSS} degrees of longitude, too wide for one flat map")
-    zone = int(((extent.low_x + extent.high_x) / 2 + 180) // 6) % 60 + 1
-    project = import_extra("pyproj", "geo", "Longitude and latitude").Proj(proj="utm", zone=zone, ellps="WGS84")
+    project = import_extra("pyproj", "geo", "Longitude and latitude").Proj(projection_of(extent))
     for move in moves:
         (x, y), (to_x, to_y) = project(move.x, move.y), project(move.to_x, move.to_y)
         yield move._replace(x=x, y=y, to_x=to_x, to_y=to_y)

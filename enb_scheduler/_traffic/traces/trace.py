@@ -1,33 +1,38 @@
-"""A trace file, opened: recognised, checked from end to end, and ready to be streamed."""
+"""A trace, opened: recognised, checked from end to end, and ready to be streamed."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from enb_scheduler._traffic.traces.bad_fixes import find_bad_fixes
+from enb_scheduler._traffic.traces.bad_fixes import MAX_DEGREES_ACROSS, find_bad_fixes, find_strays
 from enb_scheduler._traffic.traces.census import Census
+from enb_scheduler._traffic.traces.clock import are_compact_times
 from enb_scheduler._traffic.traces.formats import Source
 from enb_scheduler._traffic.traces.gaps import Gaps
+from enb_scheduler._traffic.traces.held_fixes import HeldFixes, is_habit
 from enb_scheduler._traffic.traces.linking import link_samples
+from enb_scheduler._traffic.traces.memory_table import NAME_PREFIX, MemoryTable
 from enb_scheduler._traffic.traces.plausibility import MAX_SPEED_MPS, ImplausibleTraceError
-from enb_scheduler._traffic.traces.projection import to_metres
+from enb_scheduler._traffic.traces.projection import projection_of, to_metres
 from enb_scheduler._traffic.traces.samples import Findings, Move, Sample, TraceError, TraceSettings
 from enb_scheduler._traffic.traces.survey import Survey
 from enb_scheduler._traffic.traces.unit_choice import choose_units
 from enb_scheduler._traffic.traces.units import METRES_PER_DEGREE, Units
 
+_MAX_SHARE_OF_BAD_ROWS = 0.25
+_FEW_ROWS = 3
+
 
 class Trace:
-    def __init__(self, path: Path, settings: TraceSettings) -> None:
-        if not path.is_file():
-            raise TraceError(f"{path} {'is not a regular file' if path.exists() else 'does not exist'}")
+    def __init__(self, path: Path | MemoryTable, settings: TraceSettings) -> None:
+        origin = path if isinstance(path, MemoryTable) else _existing(path)
         try:
-            self._open(path.resolve(), settings, Findings())
+            self._open(origin, settings, Findings())
         except ImplausibleTraceError as first_doubt:
             if not self._findings.order_guessed:
                 raise
             try:
-                self._open(path.resolve(), settings, Findings(id_before_time=True))
+                self._open(origin, settings, Findings(id_before_time=True))
             except TraceError:
                 raise first_doubt from None
             if not self._census.motion.median_speed_mps:
@@ -37,12 +42,17 @@ class Trace:
         self.vehicle_ids, self.low_m, self.high_m = self._census.ids, self._census.low_m, self._census.high_m
         self.notes = list(self._findings.notes)
 
+    @property
+    def projection(self) -> str | None:
+        """What turned its degrees into metres; None if it came in metres."""
+        return projection_of(self._survey) if self._units.coordinates == "degrees" else None
+
     def moves(self) -> Iterator[Move]:
         """In time order, in metres."""
         if self._source.script and self._source.follows_waypoints:
             moves = self._source.script.moves()
         else:
-            moves = link_samples(self._samples(), self._gaps)
+            moves = link_samples(self._samples(), self._gaps, self._findings)
         return to_metres(moves, self._survey) if self._units.coordinates == "degrees" else moves
 
     def describe(self) -> dict[str, Any]:
@@ -65,32 +75,87 @@ class Trace:
             "units": {
                 "time": units.time,
                 "frame_rate_hz": units.frame_rate_hz,
-                "length": "deg" if units.coordinates == "degrees" else units.length,
+                "length": "deg" if (units.coordinates, units.length) == ("degrees", "m") else units.length,
                 "speed": units.speed if self._has_speeds else None,
             },
             "notes": self.notes,
         }
 
-    def _open(self, path: Path, settings: TraceSettings, findings: Findings) -> None:
-        self._findings, self._source = findings, Source(path, settings, findings)
-        self._time_ordered, self._units = True, Units()
+    def _open(self, origin: Path | MemoryTable, settings: TraceSettings, findings: Findings) -> None:
+        findings.skips_bad_rows, findings.date_order = settings.skip_bad_rows, settings.date_order
+        findings.compact_times = settings.time_unit == "hhmmss"
+        self._findings, self._source, self._units = findings, Source(origin, settings, findings), Units()
         self._bad_places: set[tuple[float, str, float, float]] = set()
-        self._survey = Survey(self._samples())
-        if not self._survey.time_ordered:
-            self._time_ordered = False
-            self._survey = Survey(self._samples())
+        self._held: HeldFixes | None = None
+        self._survey_in_order()
+        if self._has_compact_times(settings):
+            findings.note("The times skip from 59 to 00, so they were read as HHMMSS (see --time-unit).")
+            findings.compact_times = True
+            self._survey_in_order()
+        if not self._time_ordered:
             findings.note("The rows are not in time order, so they are sorted in memory.")
         self._has_speeds = self._survey.has_speeds
         self._units = choose_units(self._survey, settings, findings)
         if not self._source.follows_waypoints:
             if self._units.changes_samples:
                 self._survey = Survey(self._samples())
+            self._skip_held_fixes()
             self._skip_bad_fixes()
-            self._gaps = Gaps(self._survey, self._source.max_gap_s, findings)
+            self._skip_strays()
+            holds_s = self._held.longest_hold_s if self._held else {}
+            self._gaps = Gaps(self._survey, self._source.max_gap_s, findings, holds_s)
         elif self._units.changes_samples:
-            raise TraceError("an ns-2 script is in seconds and metres; no flag changes its units")
+            raise TraceError("an ns-2 script is in seconds and metres; leave out the flags for units")
         self._census = Census(self.moves(), self._survey.end_s)
+        self._account_for_bad_rows()
         self._census.motion.check(self._census.vehicles, self._survey.end_s - self._survey.start_s, settings, findings)
+
+    def _survey_in_order(self) -> None:
+        self._time_ordered = True
+        try:
+            self._survey = Survey(self._samples())
+        except TraceError:
+            if self._findings.bad_lines and not any(sample.vehicle_id for sample in self._samples()):
+                raise self._too_many_bad_rows() from None
+            raise
+        if not self._survey.time_ordered:
+            self._time_ordered = False
+            self._survey = Survey(self._samples())
+
+    def _has_compact_times(self, settings: TraceSettings) -> bool:
+        findings, survey = self._findings, self._survey
+        if settings.time_unit or settings.frame_rate_hz or findings.time_unit or findings.format_fixes_units:
+            return False
+        times = (sample.time_s for sample in self._source.samples())
+        return survey.start_s // 100 != survey.end_s // 100 and are_compact_times(times)
+
+    def _skip_held_fixes(self) -> None:
+        may_hold = any(is_habit(own.restarts, own.moves) for own in self._survey.sampling.values())
+        if may_hold and self._source.format not in ("sumo-xml", "ns-2", "bonnmotion"):
+            self._held = HeldFixes(self._samples(), self._units.coordinates)
+
+    def _skip_strays(self) -> None:
+        survey = self._survey
+        if self._units.coordinates == "degrees" and survey.high_x - survey.low_x > MAX_DEGREES_ACROSS:
+            places = set()
+            for sample, error in find_strays(self._samples):
+                self._findings.bad_row(error, sample.vehicle_id)
+                places.add(sample[:4])
+            self._bad_places |= places
+            self._survey = Survey(self._samples())
+
+    def _account_for_bad_rows(self) -> None:
+        bad = len(self._findings.bad_lines)
+        if bad > max(_FEW_ROWS, _MAX_SHARE_OF_BAD_ROWS * (bad + self._survey.positions)):
+            raise self._too_many_bad_rows()
+        if bad:
+            self._findings.note(f"Bad rows were skipped: {bad}, such as {self._findings.first_bad_row}.")
+
+    def _too_many_bad_rows(self) -> TraceError:
+        return TraceError(
+            f"{len(self._findings.bad_lines)} rows are bad, too many to skip, such as {self._findings.first_bad_row}; "
+            "check --columns and --decimal, or cut the file down to one area and one recording"
+        )
 
     def _skip_bad_fixes(self) -> None:
         survey, in_degrees = self._survey, self._units.coordinates == "degrees"
@@ -108,6 +173,20 @@ class Trace:
         samples = self._source.samples()
         if self._units.changes_samples:
             samples = map(self._units.convert, samples)
+        if not self._time_ordered:
+            samples = iter(sorted(samples, key=lambda sample: sample.time_s))
+        if self._held:
+            samples = self._held.without_repeats(samples, self._findings)
         if self._bad_places:
             samples = (Sample(sample.time_s) if sample[:4] in self._bad_places else sample for sample in samples)
-        return samples if self._time_ordered else sorted(samples, key=lambda sample: sample.time_s)
+        return samples
+
+
+def _existing(path: Path) -> Path:
+    if path.is_file():
+        return path.resolve()
+    if path.exists():
+        raise TraceError(f"{path} is not a regular file; give one file, or save a pipe's output first")
+    if path.name.startswith(NAME_PREFIX):
+        raise TraceError(f"{path.name} was a table in Python, which no file holds; pass it again as trace=")
+    raise TraceError(f"{path} does not exist")

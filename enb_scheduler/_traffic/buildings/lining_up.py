@@ -1,0 +1,97 @@
+"""The ways in which the buildings' coordinates may relate to the traffic's, and the change from one to the other."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from enb_scheduler._arrays import Floats
+from enb_scheduler._extras import import_extra
+from enb_scheduler._traffic.buildings.network import Network
+from enb_scheduler._traffic.buildings.outlines import DEGREES, UNKNOWN, MapFrame, Outlines
+from enb_scheduler._traffic.traces.projection import utm_at
+from enb_scheduler._traffic.traces.samples import shown
+
+_SOUTHERN_OFFSET_M = (0.0, 1e7)  # UTM's false northing, which SUMO and our traces leave out.
+
+
+class Lining(NamedTuple):
+    buildings: MapFrame  # Of the outlines that are not in degrees.
+    traffic: MapFrame
+    network: Network | None = None  # If it relies on one.
+
+
+def linings(found: Outlines, traffic_projection: str | None, network: Network | None) -> Iterator[Lining]:
+    """Likeliest first. A guess involves a projection's raw metres, so a wrong one misses by many kilometres."""
+    degrees = [each.rings[0][0] for each in found.buildings if each.in_degrees and len(each.rings[0])]
+    own = found.frame
+    if own and own.projection and not own.projection.startswith("+") and _crs(own.projection).is_geographic:
+        degrees, own = [each.rings[0][0] for each in found.buildings if len(each.rings[0])], None
+    for traffic, used in _traffic_frames(own, degrees, traffic_projection, network):
+        if degrees and not traffic.projection:
+            continue
+        if found.frame and (found.frame.projection or not traffic_projection):
+            yield Lining(found.frame, traffic, used)
+            continue
+        if network and traffic_projection and network.frame.projection:
+            yield Lining(network.frame, traffic, None if degrees else network)
+        yield Lining(traffic, traffic, used if degrees else None)
+        yield from (Lining(raw, traffic, used) for raw in _raw_frames(traffic.projection))
+
+
+def _traffic_frames(
+    own: MapFrame | None, degrees: list[Floats], traffic_projection: str | None, network: Network | None
+) -> Iterator[tuple[MapFrame, Network | None]]:
+    if traffic_projection:
+        yield MapFrame(traffic_projection), None
+        return
+    if network and network.named:
+        yield network.frame, network
+        return
+    if own:
+        yield own, None
+    if network:
+        yield network.frame, network
+    if own:
+        yield from ((raw, None) for raw in _raw_frames(own.projection))
+    elif degrees:
+        yield from ((raw, None) for raw in _raw_frames(utm_at(float(np.median(degrees, axis=0)[0]))))
+    else:
+        yield UNKNOWN, None
+
+
+def _raw_frames(projection: str | None) -> list[MapFrame]:
+    return [MapFrame(projection), MapFrame(projection, _SOUTHERN_OFFSET_M)] if projection else []
+
+
+def moved(points: Floats, source: MapFrame, target: MapFrame) -> Floats:
+    """Points that the target's projection cannot show come back as infinite."""
+    if source == target:
+        return points
+    if source == DEGREES and (np.abs(points) > (360, 90)).any():
+        raise ValueError("as degrees, x must be a longitude and y a latitude; export the file again in that order")
+    points = points - source.offset_m
+    if source.projection and target.projection and source.projection != target.projection:
+        pyproj = _pyproj()
+        try:
+            change = pyproj.Transformer.from_crs(_crs(source.projection), _crs(target.projection), always_xy=True)
+        except pyproj.exceptions.ProjError:
+            raise _unknown(source.projection) from None
+        points = np.column_stack(change.transform(points[:, 0], points[:, 1]))
+    return points + target.offset_m
+
+
+def _crs(projection: str) -> Any:
+    pyproj = _pyproj()
+    try:
+        return pyproj.CRS(projection)
+    except pyproj.exceptions.CRSError:
+        raise _unknown(projection) from None
+
+
+def _unknown(projection: str) -> ValueError:
+    return ValueError(f"the projection {shown(projection)} is unknown; write it as a PROJ string or as EPSG:CODE")
+
+
+def _pyproj() -> Any:
+    return import_extra("pyproj", "geo", "Lining up --buildings")
