@@ -19,14 +19,15 @@ PATH_KEYS = frozenset("buildings error_curve grants_csv out packets plot record 
 KEYS = PATH_KEYS | frozenset(
     """
     adapt_mcs algorithm allow_faults also_load antenna_gain_dbi awareness_range_m cells clock cluster_range_m
-    cluster_sizes columns coordinates dask decimal density_per_km duration_s effective_height_m encoding
+    cluster_sizes columns coordinates dask date_order decimal density_per_km duration_s effective_height_m encoding
     equipped_ratio exact_trials expiry_cycles figure frame_rate_hz full grant_loss_ratio group_subchannel host json
     keep_probability length_m length_unit margin_m max_batch_bytes max_clusters max_connections max_coordinate_m
     max_distance_m max_gap_s max_name_chars max_report_bytes max_sinr_db max_vehicles max_wait_s max_waits mcs
     message_bytes message_pattern no_arrival_reports no_in_band_emission no_radio noise_figure_db operator_token pace
     packet_timing path_loss period_ms pool port position_error_m priority protect_hidden_nodes reference_signal_dbm
     report_delay_cycles report_loss_ratio resume retransmit retry_s rsu scenario seed seeds send sensing_error_db
-    sensitivity_dbm setdest settings shadowing_db share_subframes shared site spacing_m speed_kmh sps_cycles start_s
+    sensitivity_dbm setdest settings shadowing_db share_subframes shared site skip_bad_rows spacing_m speed_kmh
+    sps_cycles start_s
     steps still subchannels subframes time_limit_s time_unit token trials true_height_m trust_trace tx_power_dbm
     unique_names url vehicle_token vehicles warmup_s workers
     """.split()  # noqa: SIM905

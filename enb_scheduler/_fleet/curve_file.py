@@ -1,4 +1,4 @@
-"""Reads a user's block error curve: two columns, SINR in dB and the error rate."""
+"""Reads a user's block error curve: SINR in dB and the error rate, alone or named among other columns."""
 
 import itertools
 import re
@@ -16,13 +16,14 @@ _MAX_ABS_SINR_DB = 200
 _TOLERATED_RISE = 0.05  # Measured curves wobble.
 _STARTS_A_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,eE+\-\s]*(%|dB)?|[-+]?(nan|inf\w*)|#.*", re.IGNORECASE)
 _SINR_HEADING = re.compile(r"si?nr|\bdb\b", re.IGNORECASE)
+_RATE_HEADING = re.compile(r"(?<![a-z])(bler|[pf]er(?![ _][a-z]))(?![a-z])|error.?(rat|prob)", re.IGNORECASE)
 
 _Row = tuple[int, list[str]]  # Its line, and its fields.
 
 
 def read_curve(path: Path) -> ErrorCurve:
     try:
-        return _as_curve(sorted(_points(list(_rows(path)))))
+        return _as_curve(sorted(_points(_two_columns(list(_rows(path))))))
     except TraceError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -36,11 +37,26 @@ def _rows(path: Path) -> Iterator[_Row]:
         # Commas separate only where nothing else does, since they may be decimal marks.
         spaced = re.fullmatch(r"\s*\S*[^\s,]\s+[^\s,]\S*\s*", text) and not re.search("[a-df-z]", text, re.IGNORECASE)
         separator = next((each for each in "\t;|" if each in text), "," if "," in text and not spaced else BLANKS)
-        fields = list(itertools.dropwhile(lambda field: not field, split_fields(text, separator, number)))
-        if fields and not is_comment(text):
+        if (fields := split_fields(text, separator, number)) and not is_comment(text):
             yield number, fields
     if CUT_OFF in findings.notes:
         raise TraceError("the file is cut off")
+
+
+def _two_columns(rows: list[_Row]) -> list[_Row]:
+    """Without any indent, and without the other columns if a header names these two."""
+    plain = [(line, list(itertools.dropwhile(lambda field: not field, fields))) for line, fields in rows]
+    start = next((at for at, (_, fields) in enumerate(plain) if _holds_numbers(fields)), 0)
+    if not start or len(plain[start][1]) <= 2:
+        return plain
+    line, header = rows[start - 1]
+    found = [[at for at, name in enumerate(header) if each.search(name)] for each in (_SINR_HEADING, _RATE_HEADING)]
+    if any(len(columns) != 1 for columns in found):
+        raise TraceError("expected two values; among more columns, name just one sinr_db and one bler", line)
+    for line, fields in rows[start:]:
+        if not max(found)[0] < len(fields) <= len(header):
+            raise TraceError(f"{len(fields)} values for {len(header)} columns; mend or delete the row", line)
+    return [(line, [fields[at] for (at,) in found]) for line, fields in rows[start - 1 :]]
 
 
 def _points(rows: list[_Row]) -> Iterator[tuple[float, float, int]]:
@@ -55,7 +71,8 @@ def _points(rows: list[_Row]) -> Iterator[tuple[float, float, int]]:
     numbers = NumberFormat(None, (field.rstrip("% ") for _, fields in data for field in fields))
     for line, fields in data:
         if len(fields) != 2:
-            raise TraceError(f"expected two values, SINR in dB and block error rate; got {len(fields)}", line)
+            advice = "mend the row, or name the columns in a header, as in sinr_db,bler,blocks"
+            raise TraceError(f"expected two values, SINR in dB and error rate, not {len(fields)}; {advice}", line)
         sinr, rate = reversed(fields) if sinr_last else fields
         sinr_db = numbers.parse(sinr.removesuffix("dB"), "the SINR", line)
         error_rate = numbers.parse(rate.removesuffix("%"), "the error rate", line)
@@ -69,7 +86,7 @@ def _points(rows: list[_Row]) -> Iterator[tuple[float, float, int]]:
 
 def _holds_numbers(fields: list[str]) -> bool:
     """One of two is enough, so that a damaged first row cannot pass for a title."""
-    return 2 * sum(bool(_STARTS_A_NUMBER.fullmatch(field)) for field in fields) >= len(fields)
+    return 2 * sum(bool(_STARTS_A_NUMBER.fullmatch(field)) for field in fields) >= min(len(fields), 4)
 
 
 def _as_curve(points: list[tuple[float, float, int]]) -> ErrorCurve:

@@ -2,7 +2,6 @@
 
 import json
 import random
-from types import SimpleNamespace
 
 import matplotlib.image
 import pytest
@@ -11,38 +10,8 @@ from enb_scheduler._cli.trace import trace as trace_command
 from enb_scheduler._traffic.traces.samples import TraceError, TraceSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from tests.support import fcd_xml
+from tests.traffic.drive import BY_VEHICLE, EPOCH_S, TRACKS, point, table
 from tests.traffic.playing import frames
-
-EPOCH_S = 1_743_443_100
-METRES_PER_DEGREE_EAST = 74_596  # At 48 degrees north, on the middle of a UTM zone.
-
-
-def point(t, vehicle):
-    x, y = 300 + 400 * (vehicle - 1) + 15 * t, 3.0 * vehicle
-    return SimpleNamespace(
-        t=t,
-        id=vehicle,
-        x=x,
-        y=y,
-        ms=1000 * t,
-        frame=25 * t,
-        epoch=EPOCH_S + t,
-        x_ft=x / 0.3048,
-        y_ft=y / 0.3048,
-        lon=f"{9 + x / METRES_PER_DEGREE_EAST:.7f}",
-        lat="48.0000000",
-        night=f"23:59:5{8 + t}" if t < 2 else f"00:00:0{t - 2}",
-    )
-
-
-BY_TIME = [point(t, vehicle) for t in range(5) for vehicle in (1, 2)]
-BY_VEHICLE = sorted(BY_TIME, key=lambda row: row.id)
-TRACKS = [BY_VEHICLE[:5], BY_VEHICLE[5:]]
-
-
-def table(header, template, rows=BY_TIME, end="\n"):
-    return (header and header + "\n") + "".join(template.format(**vars(row)) + end for row in rows)
-
 
 NGSIM_HEADER = "Vehicle_ID,Frame_ID,Total_Frames,Global_Time,Local_X,Local_Y,Global_X,Global_Y,v_Vel"
 NGSIM_ROW = "{id},{t}0,41,{epoch}000,{x_ft},{y_ft},6e6,2e6,49.21"

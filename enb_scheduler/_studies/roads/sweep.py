@@ -14,6 +14,7 @@ from enb_scheduler._studies.roads.comparison import value_in_words
 from enb_scheduler._studies.roads.contenders import Contender
 from enb_scheduler._studies.roads.plan import FIELDS, Run, plan, require_runnable
 from enb_scheduler._studies.roads.simulation import Simulation
+from enb_scheduler._traffic.traces.memory_table import MemoryTable, copy_table, is_table
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 SWEEPABLE = FIELDS.keys() - {"seeds", "rsu"}
@@ -45,7 +46,7 @@ class Sweep:
         """Adds the runs of one combination, and returns all its settings."""
         common, study, settings = plan(flags, self._traffics)
         self.inputs |= {value for value in settings.values() if isinstance(value, Path)}
-        settings = {name: os.path.abspath(each) if isinstance(each, Path) else each for name, each in settings.items()}
+        settings = {name: _recorded(each) for name, each in settings.items()}
         common = common._replace(swept=tuple((name, settings[name]) for name in self.swept))
         for name, contender in self._contenders.items():
             require_runnable(name, common.traffic, common.fleet.radio)
@@ -87,6 +88,8 @@ def _distinct_values(name: str, given: Any) -> list[Any]:
     is_free_text = bool({str, Path} & {kind, *get_args(kind)})  # There, a comma may be part of the value.
     parser: TypeAdapter[Any] = TypeAdapter(kind)
     distinct: dict[Any, Any] = {}
+    if name == "trace" and any(map(is_table, traces := given if isinstance(given, list | tuple) else [given])):
+        return list(dict.fromkeys(copy_table(each) if is_table(each) else each for each in traces))
     for item in np.asarray(given, dtype=object).ravel().tolist():
         for value in item.replace(",", " ").split() if isinstance(item, str) and not is_free_text else [item]:
             try:
@@ -98,6 +101,12 @@ def _distinct_values(name: str, given: Any) -> list[Any]:
     if not distinct:
         raise ValueError(f"{name} needs at least one value")
     return list(distinct.values())
+
+
+def _recorded(value: Any) -> Any:
+    if isinstance(value, MemoryTable):
+        return value.name
+    return os.path.abspath(value) if isinstance(value, Path) else value
 
 
 def _meaning(name: str, value: Any) -> Any:

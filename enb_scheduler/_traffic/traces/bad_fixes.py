@@ -1,12 +1,24 @@
-"""Finds single positions at which a vehicle cannot have been."""
+"""Finds positions at which a vehicle cannot have been."""
 
-from collections.abc import Iterable
+import statistics
+from collections.abc import Callable, Iterable, Iterator
 
 from enb_scheduler._traffic.traces.plausibility import is_jump
-from enb_scheduler._traffic.traces.samples import Coordinates, Sample
+from enb_scheduler._traffic.traces.samples import BadRowError, Coordinates, Sample, shown
 from enb_scheduler._traffic.traces.units import distance_m
 
 _FAR_M = 20_000  # A first or last sample has one neighbour, so a shorter jump may be a road that wraps around.
+MAX_DEGREES_ACROSS = 12  # Of longitude, for one flat map.
+
+
+def find_strays(samples: Callable[[], Iterable[Sample]]) -> Iterator[tuple[Sample, BadRowError]]:
+    """In degrees, the positions that do not fit on one map with most vehicles."""
+    longitudes = {sample.vehicle_id: sample.x for sample in samples() if sample.vehicle_id}
+    middle = statistics.median_low(longitudes.values())
+    for sample in samples():
+        if sample.vehicle_id and abs(sample.x - middle) > MAX_DEGREES_ACROSS / 2:
+            where = f"at longitude {sample.x:g}, too far from the traffic at {middle:g} for one flat map"
+            yield sample, BadRowError(f"vehicle {shown(sample.vehicle_id)} is {where}", sample.line)
 
 
 def find_bad_fixes(samples: Iterable[Sample], coordinates: Coordinates) -> set[Sample]:

@@ -9,9 +9,11 @@ from pathlib import Path
 from enb_scheduler._traffic.traces import parquet
 from enb_scheduler._traffic.traces.bonnmotion import read_bonnmotion, waypoint_width
 from enb_scheduler._traffic.traces.gpx import GpxReader
-from enb_scheduler._traffic.traces.json_lines import read_json_lines
+from enb_scheduler._traffic.traces.json_lines import json_records
+from enb_scheduler._traffic.traces.memory_table import MemoryTable
 from enb_scheduler._traffic.traces.ns2 import Ns2Script
 from enb_scheduler._traffic.traces.numbers import NumberFormat
+from enb_scheduler._traffic.traces.records import record_samples
 from enb_scheduler._traffic.traces.samples import Findings, Sample, TraceError, TraceSettings
 from enb_scheduler._traffic.traces.sumo_xml import SumoReader
 from enb_scheduler._traffic.traces.table import read_table
@@ -24,6 +26,8 @@ _GPX = re.compile(r"<gpx[\s>]", re.IGNORECASE)
 _NS2 = re.compile(r"\$(node_?\(|ns_? at|god_)", re.IGNORECASE)
 _JSON = re.compile(r'\s*(\[\s*)?\{\s*"')
 _TO_CONVERT = {
+    r"\Aversion \S+git-lfs": "a Git LFS pointer, not the data; fetch that with `git lfs pull`",
+    r'"type"\s*:\s*"FeatureCollection"': "a GeoJSON collection; convert it with `jq -c '.features[]' IN > OUT`",
     r"<kml[\s>]": "KML; convert it to GPX, as with `gpsbabel -i kml -f IN -o gpx -F OUT`",
     r"<TrainingCenterDatabase": "TCX; convert it to GPX, as with `gpsbabel -i gtrnctr -f IN -o gpx -F OUT`",
     r"(?m)^\$G[PN](RMC|GGA),": "NMEA; convert it to GPX, as with `gpsbabel -i nmea -f IN -o gpx -F OUT`",
@@ -34,8 +38,8 @@ _TO_CONVERT = {
 class Source:
     """A file's samples in its own order and units, any number of times."""
 
-    def __init__(self, path: Path, settings: TraceSettings, findings: Findings) -> None:
-        self._path, self._settings, self._findings = path, settings, findings
+    def __init__(self, origin: Path | MemoryTable, settings: TraceSettings, findings: Findings) -> None:
+        self._origin, self._settings, self._findings = origin, settings, findings
         self._waypoint_width: int | None = None
         self.format = self._recognise()
         findings.format_fixes_units = self.format in ("sumo-xml", "gpx", "ns-2", "bonnmotion")
@@ -48,15 +52,20 @@ class Source:
             return self.script.samples()
         if self._waypoint_width:
             return read_bonnmotion(self._lines, self._waypoint_width)
+        if isinstance(origin := self._origin, MemoryTable):
+            return record_samples(origin.records, self._settings, self._findings)
         if self.format == "parquet":
-            return parquet.read_parquet(self._path, self._settings, self._findings)
+            return record_samples(lambda: parquet.parquet_records(origin), self._settings, self._findings)
+        if self.format == "json-lines":
+            return record_samples(lambda: json_records(self._lines(), self._findings), self._settings, self._findings)
         if reader := {"sumo-xml": SumoReader, "gpx": GpxReader}.get(self.format):
             return reader(NumberFormat(self._settings.decimal), self._findings).read(self._text())
-        read = read_json_lines if self.format == "json-lines" else read_table
-        return read(self._lines, self._settings, self._findings)
+        return read_table(self._lines, self._settings, self._findings)
 
     def _recognise(self) -> str:
-        if next(byte_chunks(self._path, self._findings), b"").startswith(parquet.MAGIC):
+        if isinstance(self._origin, MemoryTable):
+            return "table"
+        if next(byte_chunks(self._origin, self._findings), b"").startswith(parquet.MAGIC):
             return "parquet"
         head = ""
         for chunk in self._text():
@@ -64,7 +73,7 @@ class Source:
             if len(head) > _HEAD_CHARS:
                 break
         if not head.strip():
-            raise TraceError("the file is empty")
+            raise TraceError("the file is empty; copy or export it again")
         if "\0" in head:
             cause = "a zero byte, so this is not text, gzip or Parquet; save a spreadsheet as CSV, unpack an archive"
             raise TraceError(cause, head.count("\n", 0, head.index("\0")) + 1)
@@ -82,7 +91,8 @@ class Source:
         return "bonnmotion" if self._waypoint_width else "table"
 
     def _text(self) -> Iterator[str]:
-        return text_chunks(self._path, self._settings.encoding, self._findings)
+        assert isinstance(self._origin, Path)
+        return text_chunks(self._origin, self._settings.encoding, self._findings)
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         return numbered_lines(self._text())

@@ -2,7 +2,7 @@
 
 from enb_scheduler._traffic.traces.clock import epoch_s
 from enb_scheduler._traffic.traces.numbers import NumberFormat
-from enb_scheduler._traffic.traces.samples import Findings, Sample, TraceError
+from enb_scheduler._traffic.traces.samples import BadRowError, Findings, Sample, TraceError
 from enb_scheduler._traffic.traces.xml_stream import XmlReader
 
 
@@ -31,12 +31,14 @@ class GpxReader(XmlReader):
         elif tag == "time":
             self._time = self._text.strip()
         elif tag == "trkpt" and self._point is not None:
-            self._add(self._point)
-            self._point = None
+            point, self._point = self._point, None
+            self._add(point)
 
     def _add(self, point: dict[str, str]) -> None:
+        if not self._time and self._ids:
+            raise BadRowError("a <trkpt> has no <time>", self._line)
         if not self._time:
-            raise TraceError("a <trkpt> has no <time>; a planned route cannot be played", self._line)
+            raise TraceError("a <trkpt> has no <time>, as in a planned route; export a recorded track", self._line)
         if not self._vehicle_id:
             is_own = self._name and self._name not in self._ids
             self._vehicle_id = self._name if is_own else f"{self._name or 'track'}.{len(self._ids) + 1}"

@@ -1,16 +1,17 @@
 """Joins each vehicle's samples into straight moves."""
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 
 from enb_scheduler._traffic.traces.gaps import Gaps
-from enb_scheduler._traffic.traces.samples import Move, Sample, TraceError, shown
+from enb_scheduler._traffic.traces.samples import BadRowError, Findings, Move, Sample, shown
 
 _Step = tuple[float, dict[str, Sample]]
 
 
-def link_samples(samples: Iterable[Sample], gaps: Gaps) -> Iterator[Move]:
+def link_samples(samples: Iterable[Sample], gaps: Gaps, findings: Findings) -> Iterator[Move]:
     """`samples` are in time order."""
     steps: deque[_Step] = deque()
     ahead: dict[str, deque[Sample]] = {}
@@ -28,7 +29,7 @@ def link_samples(samples: Iterable[Sample], gaps: Gaps) -> Iterator[Move]:
             yield Move(time_s, vehicle_id, sample.x, sample.y, to.x, to.y, to.time_s, to.time_s)
 
     for time_s, group in itertools.groupby(samples, key=lambda sample: sample.time_s):
-        steps.append((time_s, _by_vehicle(group)))
+        steps.append((time_s, _by_vehicle(group, ahead, findings)))
         for vehicle_id, sample in steps[-1][1].items():
             ahead.setdefault(vehicle_id, deque()).append(sample)
         while time_s - steps[0][0] > gaps.longest_s:
@@ -37,15 +38,17 @@ def link_samples(samples: Iterable[Sample], gaps: Gaps) -> Iterator[Move]:
         yield from release()
 
 
-def _by_vehicle(samples: Iterable[Sample]) -> dict[str, Sample]:
+def _by_vehicle(samples: Iterable[Sample], earlier: dict[str, deque[Sample]], findings: Findings) -> dict[str, Sample]:
+    """Of two places at one time, the nearer to the vehicle's last is kept."""
     step: dict[str, Sample] = {}
     for sample in samples:
-        if sample.vehicle_id:
-            first = step.setdefault(sample.vehicle_id, sample)
-            if (first.x, first.y) != (sample.x, sample.y):
-                raise TraceError(
-                    f"vehicle {shown(sample.vehicle_id)} is in two places at {sample.time_s:.12g} s "
-                    f"(the other is on line {first.line})",
-                    sample.line,
-                )
+        if not sample.vehicle_id:
+            continue
+        kept = step.setdefault(sample.vehicle_id, sample)
+        if (kept.x, kept.y) != (sample.x, sample.y):
+            last = earlier.get(sample.vehicle_id, [kept])[-1]
+            if math.hypot(sample.x - last.x, sample.y - last.y) < math.hypot(kept.x - last.x, kept.y - last.y):
+                step[sample.vehicle_id], kept, sample = sample, sample, kept
+            clash = f"vehicle {shown(sample.vehicle_id)} is in two places at {sample.time_s:.12g} s"
+            findings.bad_row(BadRowError(f"{clash} (the other is on line {kept.line})", sample.line))
     return step

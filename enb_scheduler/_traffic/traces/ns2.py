@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from enb_scheduler._traffic.traces.numbers import NumberFormat
-from enb_scheduler._traffic.traces.samples import Findings, Move, Sample, TraceError, TraceSettings, shown
+from enb_scheduler._traffic.traces.samples import BadRowError, Findings, Move, Sample, TraceError, TraceSettings, shown
 from enb_scheduler._traffic.traces.survey import Survey
 from enb_scheduler._traffic.traces.text import CUT_OFF
 
@@ -70,7 +70,9 @@ class Ns2Script:
         for _, commands in itertools.groupby(self._timed(), key=lambda command: command.time_s):
             for command in commands:
                 if command.node not in state:
-                    raise TraceError(f"node {shown(command.node)} never gets a position", command.line)
+                    raise TraceError(
+                        f"node {shown(command.node)} never gets a position; set its X_ and Y_", command.line
+                    )
                 state[command.node] = _obey(state[command.node], command)
                 changed[command.node] = None
             yield from (state[node] for node in changed)
@@ -142,7 +144,10 @@ class Ns2Script:
                 continue
             try:
                 command = _parse(text.strip(), line, numbers)
-            except TraceError:
+            except TraceError as error:
+                if text.endswith("\n") and isinstance(error, BadRowError):
+                    self._findings.bad_row(error)
+                    continue
                 if text.endswith("\n"):
                     raise
                 self._findings.note(CUT_OFF)
@@ -158,10 +163,10 @@ def _parse(text: str, line: int, numbers: NumberFormat) -> _Command:
     length = 1 if words[:1] == ["setdest"] else 2
     verb = " ".join(words[:length])
     if not found or _NUMBERS_AFTER.get(verb) != len(words) - length or not (timed or verb.startswith("set ")):
-        raise TraceError(f'{shown(text)} is not "set X_", or a timed "setdest X Y SPEED" or "switch ON"', line)
+        raise BadRowError(f'{shown(text)} is not "set X_", or a timed "setdest X Y SPEED" or "switch ON"', line)
     values = [numbers.parse(word, f"a value of {verb}", line) for word in words[length:]]
     if verb == "setdest" and values[2] < 0:
-        raise TraceError("the speed is negative", line)
+        raise BadRowError("the speed is negative", line)
     return _Command(numbers.time_s(timed["time"], line) if timed else -math.inf, found["node"], verb, values, line)
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Literal
 
-from enb_scheduler._traffic.traces.samples import TraceError, shown
+from enb_scheduler._traffic.traces.samples import BadRowError, TraceError, shown
 
 _CLOCK_TIME = re.compile(r"(?:(\d{1,6}):)??(\d{1,6}):(\d\d?):(\d\d?(?:[.,]\d+)?)")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -31,9 +31,9 @@ class NumberFormat:
         try:
             value = float(plain)
         except ValueError:
-            raise TraceError(f"{name} is {shown(text)}, which is not a number", line) from None
+            raise BadRowError(f"{name} is {shown(text)}, which is not a number", line) from None
         if not abs(value) < limit or "_" in text:
-            raise TraceError(f"{name} is {shown(text)}, which is not a finite number of usable size", line)
+            raise BadRowError(f"{name} is {shown(text)}, which is not a finite number of usable size", line)
         return value
 
     def time_s(self, text: str, line: int) -> float:
@@ -55,7 +55,7 @@ class NumberFormat:
         other = _OTHER_MARK[self._mark]
         if other in text and not _GROUPED[self._mark].fullmatch(text):
             cause = f"{name} is {shown(text)}, but the file's decimal mark is '{self._mark}' (see --decimal)"
-            raise TraceError(cause, line)
+            raise BadRowError(cause, line)
         return text.replace(other, "").replace(",", ".")
 
 

@@ -13,7 +13,7 @@ _CRAWL_MPS = 0.1
 _UNDER_WAY_MPS = 0.5
 _MAX_JUMP_M = 100_000
 _SWERVE_M = 10
-_MAX_ACCELERATION_MPS2 = 15
+MAX_ACCELERATION_MPS2 = 15
 
 
 class ImplausibleTraceError(TraceError):
@@ -54,7 +54,7 @@ class Motion:
             share = interval_s / (before.arrive_s - before.time_s)
             ahead = (move.x + share * (move.x - before.x), move.y + share * (move.y - before.y))
             off_m = math.dist(ahead, (move.to_x, move.to_y))
-            self._swerves += off_m > max(_SWERVE_M, _MAX_ACCELERATION_MPS2 * interval_s**2)
+            self._swerves += off_m > max(_SWERVE_M, MAX_ACCELERATION_MPS2 * interval_s**2)
 
     @property
     def median_speed_mps(self) -> float:

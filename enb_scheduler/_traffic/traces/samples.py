@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Coordinates = Literal["metres", "degrees"]
+DateOrder = Literal["month-first", "day-first"]
 
 
 class TraceSettings(BaseModel):
@@ -14,28 +15,44 @@ class TraceSettings(BaseModel):
     coordinates: Coordinates | None = Field(None, description="What x and y are, where a trace leaves it open.")
     encoding: str | None = Field(None, description="A trace's text encoding, where it is not marked.")
     decimal: Literal["point", "comma"] | None = Field(None, description="A trace's decimal mark, if in doubt.")
-    columns: str | None = Field(None, description="A table's columns, '-' for unused, as in id,time,-,x,y.")
+    columns: str | None = Field(
+        None, description="A table's columns, in order (id,time,-,x,y) or by name (id=car,time=meta.t)."
+    )
     setdest: Literal["waypoint", "position"] | None = Field(
         None, description="In ns-2: where a node heads for, or, as SUMO writes it, where it is."
     )
     max_gap_s: float | None = Field(None, ge=0, description="A vehicle stays through gaps in its samples this long.")
-    time_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = Field(None, description="Of a trace's times.")
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "hhmmss"] | None = Field(
+        None, description="Of a trace's times."
+    )
+    date_order: DateOrder | None = Field(None, description="Of a trace's dates, if 03/04/2025 could be either.")
     frame_rate_hz: float | None = Field(None, ge=1e-6, description="A trace's times count frames, at this rate.")
-    length_unit: Literal["m", "ft", "cm", "mm", "km"] | None = Field(None, description="Of a trace's x and y.")
+    length_unit: Literal["m", "ft", "cm", "mm", "km", "deg-e6", "deg-e7"] | None = Field(
+        None, description="Of a trace's x and y."
+    )
+    skip_bad_rows: bool = Field(False, description="Go on without a trace's bad rows and stray vehicles.")
     trust_trace: bool = Field(False, description="Play a trace even if it does not look like road traffic.")
 
     @model_validator(mode="after")
     def _units_agree(self) -> Self:
         if self.time_unit and self.frame_rate_hz:
             raise ValueError("choose one of --time-unit and --frame-rate-hz")
-        if self.length_unit and self.coordinates == "degrees":
-            raise ValueError("--length-unit does not go with --coordinates degrees")
+        if self.length_unit and self.coordinates == ("metres" if "deg" in self.length_unit else "degrees"):
+            raise ValueError(f"--length-unit does not go with --coordinates {self.coordinates}; leave out one")
         return self
 
 
 class TraceError(ValueError):
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause if line is None else f"line {line}: {cause}")
+
+
+class BadRowError(TraceError):
+    """A fault of one row, without which the rest can be read. `Findings.bad_row` decides what comes of it."""
+
+    def __init__(self, cause: str, line: int = 0) -> None:
+        super().__init__(cause, line or None)
+        self.line = line
 
 
 class Sample(NamedTuple):
@@ -75,6 +92,11 @@ class Move(NamedTuple):
 class Findings:
     """What a reader learns about a file besides its samples."""
 
+    skips_bad_rows: bool = False
+    bad_lines: set[int] = field(default_factory=set)
+    first_bad_row: str = ""
+    date_order: DateOrder | None = None
+    compact_times: bool = False  # As in 174500 for 17:45:00.
     coordinates: Coordinates | None = None
     axes_named: bool = False  # The file says which of x and y is the latitude.
     time_unit: str | None = None
@@ -95,6 +117,13 @@ class Findings:
     def skip(self, what: str, vehicle_id: str, line: int) -> None:
         self.vehicles_with_skips.add(vehicle_id)
         self.note(f"{what} were skipped, the first on line {self._first_skips.setdefault(what, line)}.")
+
+    def bad_row(self, error: BadRowError, vehicle_id: str = "") -> None:
+        if not self.skips_bad_rows:
+            raise TraceError(f"{error}; mend it, or go on without it with --skip-bad-rows") from None
+        self.first_bad_row = self.first_bad_row or str(error)
+        self.bad_lines.add(error.line)
+        self.vehicles_with_skips.add(vehicle_id)
 
 
 def shown(text: str) -> str:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from enb_scheduler._traffic.traces.columns import NAME_THEM
 from enb_scheduler._traffic.traces.samples import Sample, TraceError
 
 Link = tuple[Sample, Sample]  # A vehicle's sample, and its next.
@@ -22,6 +23,10 @@ class Sampling:
 
     links: int = 0
     links_to_last_step: int = 0
+    moves: int = 0
+    restarts: int = 0  # Moves that follow a link without one.
+    stands: bool = False
+    held: Sample | None = None  # The first of the samples that repeat a place, though they have a speed.
     intervals_s: list[float] = field(default_factory=list)
 
 
@@ -30,7 +35,7 @@ class Survey:
 
     def __init__(self, samples: Iterable[Sample]) -> None:
         self.time_ordered = self.whole_times = True
-        self.has_speeds = False
+        self.has_speeds, self.positions = False, 0
         self.start_s, self.end_s = math.inf, -math.inf
         self.low_x = self.low_y = math.inf
         self.high_x = self.high_y = -math.inf
@@ -49,6 +54,7 @@ class Survey:
                 self.whole_times &= sample.time_s % 1 == 0
             self.start_s = min(self.start_s, sample.time_s)
             if sample.vehicle_id:
+                self.positions += 1
                 self.has_speeds |= sample.speed_mps is not None
                 self.low_x, self.high_x = min(self.low_x, sample.x), max(self.high_x, sample.x)
                 self.low_y, self.high_y = min(self.low_y, sample.y), max(self.high_y, sample.y)
@@ -56,7 +62,7 @@ class Survey:
                     self._link(before, sample, step_before_s)
                 last[sample.vehicle_id] = sample
         if not last:
-            raise TraceError("no vehicle positions were found in it")
+            raise TraceError(f"no vehicle positions were found in it; export them too, or {NAME_THEM}")
         self.interval_s = statistics.median(self._intervals_s or [0.0])
         links = sum(own.links for own in self.sampling.values())
         self.in_step = sum(own.links_to_last_step for own in self.sampling.values()) >= 0.75 * links
@@ -73,7 +79,13 @@ class Survey:
         if len(self._intervals_s) < _INTERVALS_KEPT:
             self._intervals_s.append(interval_s)
         self.top_speed = max(self.top_speed, moved / interval_s)
-        if moved or after.speed_mps:
+        own.restarts += bool(moved and own.stands)
+        own.stands = not moved
+        if not moved:
+            own.held = (own.held or before) if after.speed_mps else None
+        else:
+            before, own.held = own.held or before, None
+            own.moves += 1
             self._moving_count += 1
             if len(self.moving_links) < _LINKS_KEPT:
                 self.moving_links.append((before, after))

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 
 from enb_scheduler._traffic.traces.columns import REQUIRED
 from enb_scheduler._traffic.traces.numbers import NumberFormat
+from enb_scheduler._traffic.traces.points import join_bracketed
 from enb_scheduler._traffic.traces.rows import Row, row_samples
-from enb_scheduler._traffic.traces.samples import Findings, Sample, TraceError, TraceSettings
+from enb_scheduler._traffic.traces.samples import BadRowError, Findings, Sample, TraceError, TraceSettings
 from enb_scheduler._traffic.traces.table_layout import (
     BLANKS,
     Line,
@@ -28,9 +29,9 @@ def read_table(lines: Callable[[], Iterable[Line]], settings: TraceSettings, fin
     if head and head[0][1].upper().startswith("$VISION"):  # Vissim's preamble lists the columns twice.
         head = [line for line in head[1:] if not line[1].startswith("*")]
     layout = find_layout(head, settings, findings)
-    for number, text in head:
-        if number < layout.first_line and not is_comment(text):
-            findings.note(f"Line {number} was skipped as a title.")
+    if titles := [number for number, text in head if number < layout.first_line and not is_comment(text)]:
+        several = f"Lines {titles[0]} to {titles[-1]} were skipped as titles."
+        findings.note(several if len(titles) > 1 else f"Line {titles[0]} was skipped as a title.")
 
     def rows() -> Iterator[Row]:
         return _rows(lines(), layout, findings)
@@ -41,32 +42,37 @@ def read_table(lines: Callable[[], Iterable[Line]], settings: TraceSettings, fin
 
 
 def _rows(lines: Iterable[Line], layout: TableLayout, findings: Findings) -> Iterator[Row]:
-    columns = layout.columns
-    needed = max(columns.index.get(role, 0) for role in (*REQUIRED, "point")) + 1
+    needed = max(layout.columns.index.get(role, 0) for role in (*REQUIRED, "point")) + 1
     for number, text in lines:
         if number < layout.first_line or _EMPTY.fullmatch(text) or is_comment(text):
             continue
-        fields = split_fields(text, layout.separator, number)
-        if layout.separator == BLANKS:
-            fields = join_date(fields, columns.index["time"])
-        if fields == layout.header:
-            continue
-        if len(fields) < needed and not text.endswith("\n"):
-            findings.note(CUT_OFF)
-            return
-        if start := layout.repeats_from:
-            group = layout.width - start
-            if (len(fields) - start) % group:
-                raise TraceError(f"the values after the first {start} do not come in groups of {group}", number)
-            yield from ((number, fields[:start] + fields[at : at + group]) for at in range(start, len(fields), group))
-            continue
-        if len(fields) < layout.width and text.count('"') % 2 and text.endswith("\n"):
-            raise TraceError("a quoted value runs over the end of the line; remove the line break", number)
-        if len(fields) > layout.width:
-            raise TraceError(f"{len(fields)} values for {layout.width} columns; is a separator in a value?", number)
-        if layout.separator == BLANKS and "edge" in columns.index and len(fields) > 1:
-            # Runs of blanks hide SUMO's empty lane or edge, and with it who is on foot.
-            fields = text.rstrip("\n").split(BLANKS)
-            if len(fields) != layout.width:
-                raise TraceError("blanks as separators hide which values are empty; save it with ; instead", number)
-        yield number, fields
+        try:
+            fields = split_fields(text, layout.separator, number)
+            if layout.separator == BLANKS:
+                fields = join_date(fields, layout.columns.index["time"])
+            if len(fields) < needed and not text.endswith("\n"):
+                findings.note(CUT_OFF)
+            elif fields != layout.header:
+                yield from ((number, row) for row in _rows_in(fields, text, number, layout))
+        except BadRowError as error:
+            findings.bad_row(error)
+
+
+def _rows_in(fields: list[str], text: str, number: int, layout: TableLayout) -> list[list[str]]:
+    if start := layout.repeats_from:
+        group = layout.width - start
+        if (len(fields) - start) % group:
+            raise BadRowError(f"the values after the first {start} do not come in groups of {group}", number)
+        return [fields[:start] + fields[at : at + group] for at in range(start, len(fields), group)]
+    if len(fields) < layout.width and text.count('"') % 2 and text.endswith("\n"):
+        raise TraceError("a quoted value runs over the end of the line; remove the line break", number)
+    if len(fields) > layout.width and "point" in layout.columns.index:
+        fields = join_bracketed([field.rstrip(",") for field in fields])
+    if len(fields) > layout.width:
+        raise BadRowError(f"{len(fields)} values for {layout.width} columns, as if a separator were in a value", number)
+    if layout.separator == BLANKS and "edge" in layout.columns.index and len(fields) > 1:
+        # Runs of blanks hide SUMO's empty lane or edge, and with it who is on foot.
+        fields = text.rstrip("\n").split(BLANKS)
+        if len(fields) != layout.width:
+            raise TraceError("blanks as separators hide which values are empty; save it with ; instead", number)
+    return [fields]

@@ -3,11 +3,11 @@
 import csv
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from enb_scheduler._traffic.traces.clock import DATE
-from enb_scheduler._traffic.traces.columns import NAME_THEM, REQUIRED, Columns, named_columns
-from enb_scheduler._traffic.traces.samples import Findings, TraceError, TraceSettings
+from enb_scheduler._traffic.traces.clock import DATE, LOCAL_DATE
+from enb_scheduler._traffic.traces.columns import NAME_THEM, REQUIRED, Aliases, Columns, aliases_in, named_columns
+from enb_scheduler._traffic.traces.samples import BadRowError, Findings, TraceError, TraceSettings
 
 Line = tuple[int, str]
 
@@ -20,6 +20,7 @@ _DEGREES = re.compile(r"-?\d{1,3}\.\d{3,}")
 # NGSIM's text files have these first, of 18 columns on a freeway and 24 on a street, and no header.
 _NGSIM = ["Vehicle_ID", "Frame_ID", "Total_Frames", "Global_Time", "Local_X", "Local_Y", *"-----", "v_Vel"]
 _NGSIM_WIDTHS = (18, 24)
+_STEADY_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -34,18 +35,23 @@ class TableLayout:
 
 def find_layout(head: list[Line], settings: TraceSettings, findings: Findings) -> TableLayout:
     """The first line that is a header, or a row of data, under some separator."""
-    named = named_columns(settings.columns) if settings.columns else None
+    aliases = aliases_in(settings.columns, "".join(text for _, text in head))
+    named = named_columns(settings.columns) if settings.columns and not aliases else None
     for index, (number, text) in enumerate(head):
-        if layout := _known_header(head[index:], named):
-            return layout
-        if is_comment(text) or not _is_row(text, number, named):
+        if layout := _known_header(head[index:], named, aliases):
+            return _with_repeats(layout, head[index + 1 :])
+        if is_comment(text) or not _is_row(text, number, named) or _is_preamble(head[index:], named):
             continue
+        if aliases:
+            raise _not_in_header(head[: index + 1], aliases)
         if index and (layout := _unknown_header(head[index - 1], head[index], named)):
-            return layout
+            return _with_repeats(layout, head[index:])
         if _is_bounds_line(head[index:]):  # As the ONE simulator's movement files begin.
             findings.note(f"Line {number} was skipped, as it gives the bounds of time, x and y.")
             del head[index]
         return _headerless(head[index:], named, findings)
+    if aliases and head:
+        raise _not_in_header(head, aliases)
     for (number, text), separator in itertools.product(head, _SEPARATORS):
         if 0 < len((found := Columns(split_fields(text, separator, number))).missing) <= 2 and not named:
             raise found.refusal(number)
@@ -56,19 +62,58 @@ def find_layout(head: list[Line], settings: TraceSettings, findings: Findings) -
     )
 
 
-def _known_header(lines: list[Line], named: Columns | None) -> TableLayout | None:
+def _not_in_header(lines: list[Line], aliases: Aliases) -> TraceError:
+    """Of the line that is most like the header that --columns speaks of."""
+    headers = [(split_fields(text, each, number), number) for number, text in lines for each in _SEPARATORS]
+    header, number = max(
+        headers, key=lambda each: sum(1 + 9 * (name in aliases) for name in each[0] if not _is_value(name))
+    )
+    columns = Columns(header, aliases)
+    return columns.refusal(number) if columns.missing else TraceError(f"this is no header; {NAME_THEM}", number)
+
+
+def _is_preamble(lines: list[Line], named: Columns | None) -> bool:
+    """Whether the first line only looks like a row: text parts it from steady rows, all of another shape."""
+    lines = [line for line in lines if not is_comment(line[1])]
+    shapes = (_shape(text, number) if _is_row(text, number, named) else None for number, text in lines)
+    runs = ((shape, len(list(itertools.islice(run, _STEADY_ROWS)))) for shape, run in itertools.groupby(shapes))
+    above: list[tuple[str, int] | None] = []
+    for shape, rows in runs:
+        if shape and rows == _STEADY_ROWS:
+            return None in above and shape not in above
+        above.append(shape)
+    return False
+
+
+def _shape(text: str, number: int) -> tuple[str, int]:
+    widths = ((separator, len(split_fields(text, separator, number))) for separator in _SEPARATORS)
+    return next((shape for shape in widths if shape[1] >= 3), (BLANKS, 1))
+
+
+def _with_repeats(layout: TableLayout, below: list[Line]) -> TableLayout:
+    """Most rows may hold a whole track, as pNEUMA's do: after the id, the last columns come again and again."""
+    index = layout.columns.index
+    first = min(index[role] for role in ("time", "x", "y", "point", "speed") if role in index)
+    widths = [len(split_fields(text, layout.separator, number)) for number, text in below if not is_comment(text)]
+    fewest = 3 if layout.separator in (",", BLANKS) else 2  # Separators within values can double a row.
+    for start in range(first, index.get("id", first), -1):
+        groups = [divmod(width - start, layout.width - start) for width in widths]
+        if 2 * sum(count >= fewest and not rest for count, rest in groups) >= len(groups) > 0:
+            return replace(layout, repeats_from=start)
+    return layout
+
+
+def _known_header(lines: list[Line], named: Columns | None, aliases: Aliases) -> TableLayout | None:
     number, text = lines[0]
     for separator in _SEPARATORS:
         fields = split_fields(text.lstrip("#% "), separator, number)
-        if (found := Columns(fields)).missing:
+        if (found := Columns(fields, aliases)).missing:
             continue
         if is_comment(text):  # A commented header need not be separated as the rows are.
             below = next((line for _, line in lines if not is_comment(line)), text)
             separator = next((s for s in _SEPARATORS if len(_values(below, s, number)) == len(fields)), separator)
         columns = named.under(fields) if named else found
-        is_pneuma = "traveled_d" in map(str.lower, fields)
-        repeats_from = found.index.get("y") if is_pneuma else None
-        return TableLayout(separator, columns, number, fields, len(columns.names), repeats_from)
+        return TableLayout(separator, columns, number, fields, len(columns.names))
     return None
 
 
@@ -86,7 +131,9 @@ def _unknown_header(above: Line, row: Line, named: Columns | None) -> TableLayou
             if not named:
                 raise found.refusal(number)
             columns = named.under(fields) if len(fields) >= len(values) else named
-            return TableLayout(separator, columns, number, fields, max(len(columns.names), len(values)))
+            is_track = len(values) > 2 * len(columns.names) and len(fields) == len(columns.names)
+            width = len(fields) if is_track else max(len(columns.names), len(values))
+            return TableLayout(separator, columns, number, fields, width)
     return None
 
 
@@ -140,7 +187,10 @@ def _headerless(lines: list[Line], named: Columns | None, findings: Findings) ->
 def _likely_order(fields: list[str], separator: str, id_before_time: bool) -> list[str]:
     if len(fields) == 4 and _EPOCH_S.fullmatch(fields[3]) and all(map(_DEGREES.fullmatch, fields[:2])):
         return ["x", "y", "-", "time"]  # One taxi's log.
-    if len(fields) >= 4 and (id_before_time or (not DATE.match(fields[0]) and _is_date_or_clock(fields[1]))):
+    if len(fields) >= 4 and all(map(_DEGREES.fullmatch, fields[:2])) and _is_date_or_clock(fields[-1]):
+        when = ["date", "time"] if _is_date(fields[-2]) else ["time"]  # A receiver's log, with latitude first.
+        return ["lat", "lon", *"-" * (len(fields) - 2 - len(when)), *when]
+    if len(fields) >= 4 and (id_before_time or (not _is_date(fields[0]) and _is_date_or_clock(fields[1]))):
         order = ["id", "time", "x", "y"]
     else:
         order = list(REQUIRED)
@@ -148,8 +198,12 @@ def _likely_order(fields: list[str], separator: str, id_before_time: bool) -> li
     return order if separator == "," and len(fields) == 4 else [*order, "speed"]
 
 
+def _is_date(text: str) -> bool:
+    return bool(DATE.match(text) or LOCAL_DATE.match(text))
+
+
 def _is_date_or_clock(text: str) -> bool:
-    return bool(DATE.match(text) or re.fullmatch(r"\d\d?:\d\d:\d\d([.,]\d+)?", text))
+    return bool(_is_date(text) or re.fullmatch(r"\d\d?:\d\d:\d\d([.,]\d+)?", text))
 
 
 def _fits(columns: Columns, fields: list[str]) -> bool:
@@ -158,7 +212,7 @@ def _fits(columns: Columns, fields: list[str]) -> bool:
 
 
 def _is_value(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text) or DATE.match(text))
+    return bool(_NUMBER.fullmatch(text) or _is_date(text))
 
 
 def _values(text: str, separator: str, number: int, columns: Columns | None = None) -> list[str]:
@@ -170,8 +224,13 @@ def _values(text: str, separator: str, number: int, columns: Columns | None = No
 
 def join_date(fields: list[str], at: int) -> list[str]:
     """Blanks as separators part a date from its time of day."""
-    if at + 1 < len(fields) and ":" in fields[at + 1] and DATE.fullmatch(fields[at]):
-        return [*fields[:at], f"{fields[at]} {fields[at + 1]}", *fields[at + 2 :]]
+    if (
+        at + 1 < len(fields)
+        and ":" in fields[at + 1]
+        and (DATE.fullmatch(fields[at]) or LOCAL_DATE.fullmatch(fields[at]))
+    ):
+        end = at + 2 + ("".join(fields[at + 2 : at + 3]).upper() in ("AM", "PM"))
+        return [*fields[:at], " ".join(fields[at:end]), *fields[end:]]
     return fields
 
 
@@ -187,7 +246,7 @@ def split_fields(text: str, separator: str, number: int) -> list[str]:
     try:
         fields = [field.strip() for field in next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])]
     except csv.Error as error:
-        raise TraceError(f"not a table row: {error}", number) from None
+        raise BadRowError(f"not a table row: {error}", number) from None
     while fields and not fields[-1]:
         fields.pop()
     return fields

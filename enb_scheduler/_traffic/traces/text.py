@@ -38,7 +38,7 @@ def byte_chunks(path: Path, findings: Findings) -> Iterator[bytes]:
         except EOFError:
             findings.note(CUT_OFF)
         except (gzip.BadGzipFile, zlib.error) as error:
-            raise TraceError(f"the gzip data is damaged: {error}") from None
+            raise TraceError(f"the gzip data is damaged ({error}); copy or pack it again") from None
 
 
 def text_chunks(path: Path, encoding: str | None, findings: Findings) -> Iterator[str]:
@@ -100,6 +100,6 @@ def numbered_lines(chunks: Iterable[str]) -> Iterator[tuple[int, str]]:
             number += 1
             yield number, line + "\n"
         if len(rest) > MAX_RUN_CHARS:
-            raise TraceError(f"longer than {MAX_RUN_CHARS} characters", number + 1)
+            raise TraceError(f"longer than {MAX_RUN_CHARS} characters; write one row or object a line", number + 1)
     if rest:
         yield number + 1, rest

@@ -24,6 +24,9 @@ _FEW_ROWS = 3
 
 
 class Trace:
+    _survey: Survey
+    _census: Census
+
     def __init__(self, path: Path | MemoryTable, settings: TraceSettings) -> None:
         origin = path if isinstance(path, MemoryTable) else _existing(path)
         try:
@@ -86,6 +89,7 @@ class Trace:
         findings.compact_times = settings.time_unit == "hhmmss"
         self._findings, self._source, self._units = findings, Source(origin, settings, findings), Units()
         self._bad_places: set[tuple[float, str, float, float]] = set()
+        self._strays: set[tuple[float, str, float, float]] = set()
         self._held: HeldFixes | None = None
         self._survey_in_order()
         if self._has_compact_times(settings):
@@ -102,7 +106,7 @@ class Trace:
             self._skip_held_fixes()
             self._skip_bad_fixes()
             self._skip_strays()
-            holds_s = self._held.longest_hold_s if self._held else {}
+            holds_s: dict[str, float] = self._held.longest_hold_s if self._held else {}
             self._gaps = Gaps(self._survey, self._source.max_gap_s, findings, holds_s)
         elif self._units.changes_samples:
             raise TraceError("an ns-2 script is in seconds and metres; leave out the flags for units")
@@ -136,25 +140,31 @@ class Trace:
 
     def _skip_strays(self) -> None:
         survey = self._survey
-        if self._units.coordinates == "degrees" and survey.high_x - survey.low_x > MAX_DEGREES_ACROSS:
-            places = set()
-            for sample, error in find_strays(self._samples):
-                self._findings.bad_row(error, sample.vehicle_id)
-                places.add(sample[:4])
-            self._bad_places |= places
-            self._survey = Survey(self._samples())
+        if self._units.coordinates != "degrees" or survey.high_x - survey.low_x <= MAX_DEGREES_ACROSS:
+            return
+        strays = list(find_strays(self._samples))
+        if _are_too_many(len(strays), survey.positions):
+            raise TraceError(
+                f"it spans over {MAX_DEGREES_ACROSS} degrees of longitude, too wide for one flat map; "
+                "cut it down to one area, or if x and y are metres, say so with --coordinates metres"
+            )
+        for sample, error in strays:
+            self._findings.bad_row(error, sample.vehicle_id)
+        self._strays = {sample[:4] for sample, _ in strays}
+        self._survey = Survey(self._samples())
 
     def _account_for_bad_rows(self) -> None:
-        bad = len(self._findings.bad_lines)
-        if bad > max(_FEW_ROWS, _MAX_SHARE_OF_BAD_ROWS * (bad + self._survey.positions)):
+        if not (bad := len(self._findings.bad_lines)):
+            return
+        left_out = bad + len(self._bad_places)  # Two vehicles under one id show as both.
+        if _are_too_many(left_out, left_out + self._survey.positions):
             raise self._too_many_bad_rows()
-        if bad:
-            self._findings.note(f"Bad rows were skipped: {bad}, such as {self._findings.first_bad_row}.")
+        self._findings.note(f"Bad rows were skipped: {bad}, such as {self._findings.first_bad_row}.")
 
     def _too_many_bad_rows(self) -> TraceError:
         return TraceError(
-            f"{len(self._findings.bad_lines)} rows are bad, too many to skip, such as {self._findings.first_bad_row}; "
-            "check --columns and --decimal, or cut the file down to one area and one recording"
+            f"{len(self._findings.bad_lines) + len(self._bad_places)} rows are bad, too many to skip, such as "
+            f"{self._findings.first_bad_row}; mend them, or check --columns and --decimal"
         )
 
     def _skip_bad_fixes(self) -> None:
@@ -179,7 +189,13 @@ class Trace:
             samples = self._held.without_repeats(samples, self._findings)
         if self._bad_places:
             samples = (Sample(sample.time_s) if sample[:4] in self._bad_places else sample for sample in samples)
+        if self._strays:  # Their times go too, since those may be of another day.
+            samples = (sample for sample in samples if sample[:4] not in self._strays)
         return samples
+
+
+def _are_too_many(bad_rows: int, rows: int) -> bool:
+    return bad_rows > max(_FEW_ROWS, _MAX_SHARE_OF_BAD_ROWS * rows)
 
 
 def _existing(path: Path) -> Path:

@@ -8,7 +8,14 @@ from dataclasses import replace
 from enb_scheduler._traffic.traces.plausibility import doubt
 from enb_scheduler._traffic.traces.samples import Coordinates, Findings, TraceError, TraceSettings
 from enb_scheduler._traffic.traces.survey import Link, Survey
-from enb_scheduler._traffic.traces.units import FRAMES, MPS_PER_UNIT, Units, distance_m
+from enb_scheduler._traffic.traces.units import (
+    DEGREES_PER_UNIT,
+    FRAMES,
+    MESSAGE_SPEEDS,
+    MPS_PER_UNIT,
+    Units,
+    distance_m,
+)
 
 _MAX_DEGREES_PER_S = 0.01  # Over 1 km/s.
 _MAX_DEGREES_ACROSS = 10  # About 1,000 km.
@@ -39,8 +46,9 @@ class _Choice:
         elif findings.length_reason:
             findings.note(findings.length_reason)
         units = Units("metres", self._time or "s", length, speed, settings.frame_rate_hz)
-        if self._coordinates(units) == "degrees":
-            units = self._with_axis_order(replace(units, coordinates="degrees", length="m"))
+        if length in DEGREES_PER_UNIT or self._coordinates(units) == "degrees":
+            length = length if length in DEGREES_PER_UNIT else self._scale_of_degrees()
+            units = self._with_axis_order(replace(units, coordinates="degrees", length=length))
         if units.time == FRAMES and not units.frame_rate_hz:
             return self._with_frame_rate(units)
         return self._reconciled(units)
@@ -95,19 +103,36 @@ class _Choice:
             "x and y could be metres, or longitude and latitude; say which with --coordinates metres|degrees"
         )
 
+    def _scale_of_degrees(self) -> str:
+        """V2X messages and receivers write degrees as whole numbers, times a million or ten."""
+        survey = self._survey
+        places = [(after.x, after.y) for _, after in self._links] or [(survey.low_x, survey.low_y)]
+        x, y = (statistics.median_low(map(abs, values)) for values in zip(*places, strict=True))
+        if max(x, y) <= 180:
+            return "m"  # No scale.
+        if 1 < max(x / 180e6, y / 90e6) <= 10:
+            self._findings.note("By their size, x and y were read as degrees times 1e7 (see --length-unit).")
+            return "deg-e7"
+        raise TraceError(
+            "x and y are too large for degrees; if they are degrees times 1e6 or 1e7, or metres, "
+            "say which with --length-unit deg-e6|deg-e7|m"
+        )
+
     def _with_axis_order(self, units: Units) -> Units:
         survey, findings = self._survey, self._findings
         if findings.axes_named or findings.format_fixes_units:
             return units
         swapped = replace(units, latitude_first=True)
-        x_fits, y_fits = max(-survey.low_x, survey.high_x) <= 90, max(-survey.low_y, survey.high_y) <= 90
+        pole = 90 / DEGREES_PER_UNIT.get(units.length, 1)
+        x_fits, y_fits = max(-survey.low_x, survey.high_x) <= pole, max(-survey.low_y, survey.high_y) <= pole
         speeds = [units.speed] if findings.speed_unit else ["m/s", "km/h"]
         plain, other = (min(self._misfit(replace(way, speed=unit)) for unit in speeds) for way in (units, swapped))
         if x_fits and (not y_fits or (other < _CLOSE_FIT and plain > 2 * _CLOSE_FIT)):
             findings.note(f"Its {'speeds' if y_fits else 'values'} show that latitude comes before longitude.")
             return swapped
         if x_fits and not (plain < _CLOSE_FIT and other > 2 * _CLOSE_FIT):
-            findings.note("Longitude was taken to come first; if not, say so as in --columns time,id,lat,lon.")
+            example = f"latlon={findings.columns['point']}" if "point" in findings.columns else "time,id,lat,lon"
+            findings.note(f"Longitude was taken to come first; if not, say so as in --columns {example}.")
         return units
 
     def _with_frame_rate(self, units: Units) -> Units:
@@ -140,13 +165,14 @@ class _Choice:
         return units
 
     def _corrections(self, units: Units) -> Iterator[Units]:
-        """Each changes one unit that nothing has stated."""
+        """Each changes only units that nothing has stated."""
         findings = self._findings
         if findings.format_fixes_units:
             return
         if not findings.speed_unit:
             # Knots are for GPS receivers; elsewhere they could not be told from two steps a second.
             speeds = ["km/h", "mph", *(["kn"] if units.coordinates == "degrees" else [])]
+            speeds += MESSAGE_SPEEDS if units.length in DEGREES_PER_UNIT else []
             yield from (replace(units, speed=unit) for unit in speeds)
         elif units.coordinates == "metres" and not (self._settings.length_unit or findings.length_unit):
             yield replace(units, length="ft")
@@ -154,6 +180,8 @@ class _Choice:
             return
         if self._survey.interval_s >= 10:  # Else it could as well be kilometres and seconds.
             yield from (replace(units, time=unit) for unit in _EPOCH_RANGES)
+            if not findings.speed_unit and units.coordinates == "degrees":
+                yield replace(units, time="ms", speed="km/h")
         if self._survey.whole_times and not findings.order_guessed:
             yield from (replace(units, time=FRAMES, frame_rate_hz=rate_hz) for rate_hz in _COMMON_RATES_HZ)
 
@@ -162,7 +190,8 @@ def _correction_note(before: Units, after: Units) -> str:
     if after.frame_rate_hz != before.frame_rate_hz:
         return f"Its speeds show that time counts frames, {after.frame_rate_hz:g} a second (see --frame-rate-hz)."
     if after.time != before.time:
-        return f"Its speeds show that times are in {after.time} (see --time-unit)."
+        and_speeds = f" and speeds in {after.speed}" if after.speed != before.speed else ""
+        return f"Its speeds show that times are in {after.time}{and_speeds} (see --time-unit)."
     if after.length != before.length:
         return f"Its speeds show that lengths are in {after.length} (see --length-unit)."
     return f"Its positions show that speeds are in {after.speed}."
@@ -170,7 +199,11 @@ def _correction_note(before: Units, after: Units) -> str:
 
 def _ordinary_links(survey: Survey) -> list[Link]:
     """Without the jumps and long gaps, which would outweigh all the rest."""
-    links = [link for link in survey.moving_links if link[1].time_s - link[0].time_s <= 20 * survey.interval_s]
+    intervals_s = [after.time_s - before.time_s for before, after in survey.moving_links]
+    usual_s = max(survey.interval_s, statistics.median_low(intervals_s or [0.0]))  # Fixes may be rarer than rows.
+    links = [
+        link for link, interval_s in zip(survey.moving_links, intervals_s, strict=True) if interval_s <= 20 * usual_s
+    ]
     speeds = [distance_m(before, after, "metres") / (after.time_s - before.time_s) for before, after in links]
     limit = 20 * statistics.median_low([speed for speed in speeds if speed] or [0.0])
     return [link for link, speed in zip(links, speeds, strict=True) if speed <= limit]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from xml.parsers import expat
 
 from enb_scheduler._traffic.traces.numbers import NumberFormat
-from enb_scheduler._traffic.traces.samples import Findings, Sample, TraceError
+from enb_scheduler._traffic.traces.samples import BadRowError, Findings, Sample, TraceError
 from enb_scheduler._traffic.traces.text import CUT_OFF, MAX_RUN_CHARS
 
 _MAX_DEPTH = 16
@@ -43,7 +43,7 @@ class XmlReader:
     def _feed(self, chunk: str) -> None:
         self._chars_without_element += len(chunk)
         if self._chars_without_element > MAX_RUN_CHARS:
-            raise TraceError(f"more than {MAX_RUN_CHARS} characters without an element", self._line)
+            raise TraceError(f"more than {MAX_RUN_CHARS} characters without an element; export it again", self._line)
         if not self._begun:  # XML allows nothing before its declaration, but editors leave things there.
             before, bracket, rest = chunk.partition("<")
             self._lines_skipped += before.count("\n")
@@ -52,7 +52,7 @@ class XmlReader:
         try:
             self._parser.Parse(chunk)
         except expat.ExpatError as error:
-            raise TraceError(f"broken XML: {expat.ErrorString(error.code)}", self._line) from None
+            raise TraceError(f"broken XML: {expat.ErrorString(error.code)}; mend that line", self._line) from None
 
     def _finish(self) -> None:
         try:
@@ -64,12 +64,18 @@ class XmlReader:
         self._chars_without_element = 0
         self._depth += 1
         if self._depth > _MAX_DEPTH:
-            raise TraceError(f"elements nested more than {_MAX_DEPTH} deep", self._line)
-        self._open(tag.lower(), attributes)
+            raise TraceError(f"elements nested more than {_MAX_DEPTH} deep; export it again", self._line)
+        try:
+            self._open(tag.lower(), attributes)
+        except BadRowError as error:
+            self._findings.bad_row(error, attributes.get("id", ""))
 
     def _end(self, tag: str) -> None:
         self._depth -= 1
-        self._close(tag.lower())
+        try:
+            self._close(tag.lower())
+        except BadRowError as error:
+            self._findings.bad_row(error)
 
     def _refuse_declaration(self, *declaration: object) -> None:
-        raise TraceError("XML entity and attribute declarations are refused; they can expand without end", self._line)
+        raise TraceError("XML entity and attribute declarations can expand without end; delete them", self._line)
