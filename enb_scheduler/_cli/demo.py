@@ -15,6 +15,7 @@ from enb_scheduler._fleet.remote_sites import connect_to_sites
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._studies.roads.results import ResultSettings
 from enb_scheduler._testbed.site_plan import lay_sites
+from enb_scheduler._traffic.buildings.footprints import rings_of
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
@@ -43,15 +44,25 @@ def demo(
         if settings.port != ServiceSettings().port:
             raise
         server = Server(settings.model_copy(update={"port": 0}))  # A first look should not hinge on port 8000.
+    _show_buildings(traffic, [server])
     with server.in_background() as url, Client(url) as client:
         announce(server)
         print(f"Open {url} in a browser to watch it. Ctrl-C ends the demo.", flush=True)
         drive(Emulator(RemoteCell(client), traffic, FleetSettings(packets=packets), settings.seed), ResultSettings())
 
 
+def _show_buildings(traffic: Traffic, servers: list[Server]) -> None:
+    """On the pages alone. A scheduler learns of them as a real one would, from the reports."""
+    if traffic.buildings:
+        rings_m = rings_of(traffic.footprints)
+        for server in servers:
+            server.service.live_feed.show_buildings(rings_m)
+
+
 def _several_cells(settings: ServiceSettings, traffic: Traffic, fleet: FleetSettings) -> None:
     places_m = {f"cell-{number}": (x_m, y_m) for number, (x_m, y_m) in enumerate(lay_sites(traffic).tolist(), start=1)}
     with serve_sites(settings, places_m) as (path, servers), connect_to_sites(Sites(path), None, retry_s=10) as remote:
+        _show_buildings(traffic, servers)
         for server in servers:
             announce(server)
         print(f"Open {servers[0].url} in a browser; it links to its neighbours. Ctrl-C ends the demo.", flush=True)

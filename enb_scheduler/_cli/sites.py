@@ -27,7 +27,8 @@ def sites(
     print_notes(traffic.notes)
     sites_m = lay_sites(traffic, spacing_m)
     out.mkdir(parents=True, exist_ok=True)
-    write_several_cells(out, sites_m, traffic_settings, variables_of)
+    network_file = traffic.buildings.network_file if traffic.buildings else None
+    write_several_cells(out, sites_m, traffic_settings, variables_of, network_file)
     if not project_folder():
         print_notes(
             ["There is no clone to build from; in one, run: docker build -f docker/Dockerfile -t enb-scheduler ."]

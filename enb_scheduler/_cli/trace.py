@@ -6,6 +6,7 @@ import typer
 
 from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.terminal import print_notes
+from enb_scheduler._traffic.buildings.footprints import buildings_for_trace, rings_of
 from enb_scheduler._traffic.traces.samples import TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace
 
@@ -16,6 +17,9 @@ def trace(
     ],
     settings: Annotated[TraceSettings, Flags("Reading a trace")],
     plot: Annotated[Path | None, typer.Option(metavar="PATH", help="Draw the tracks to this PNG file.")] = None,
+    buildings: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Check these footprints against it, and draw them with --plot.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Say what a mobility file holds.
@@ -24,13 +28,17 @@ def trace(
     """
     opened = Trace(file, settings)
     found = opened.describe()
+    town = buildings_for_trace(buildings, opened, file) if buildings else None
+    if town:
+        found["notes"] = [*found["notes"], *town.notes]
     if plot:
         from enb_scheduler._studies.track_plot import draw_tracks  # Matplotlib is slow to import.
 
-        if plot.exists() and plot.samefile(file):
-            raise ValueError("--plot would overwrite the trace")
+        for name, given in {"trace": file, "buildings": buildings}.items():
+            if given and plot.exists() and plot.samefile(given):
+                raise ValueError(f"--plot would overwrite the {name}")
         title = "{name}: {vehicles} vehicles, {duration_s:g} s".format(name=file.name, **found)
-        draw_tracks(opened.moves(), opened.end_s, title, plot)
+        draw_tracks(opened.moves(), opened.end_s, title, plot, rings_of(town.footprints) if town else ())
     if as_json:
         print(json.dumps(found, indent=2))
         return

@@ -2,11 +2,13 @@
 
 import math
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Shape
 
 from enb_scheduler._arrays import Floats
 from enb_scheduler._studies.plot_style import new_plot
@@ -15,9 +17,15 @@ from enb_scheduler._traffic.traces.samples import Move
 _MAX_MOVES = 100_000
 
 
-def draw_tracks(moves: Iterable[Move], end_s: float, title: str, path: Path) -> None:
+def draw_tracks(
+    moves: Iterable[Move], end_s: float, title: str, path: Path, building_rings_m: Sequence[Floats] = ()
+) -> None:
     drawn = _draw_of(moves, end_s)
     figure, axes = new_plot(title, "x (m)", "y (m)")
+    if building_rings_m:
+        shape = Shape.make_compound_path(*(Shape(ring, closed=True) for ring in building_rings_m))
+        # As an artist it leaves the limits to the tracks, however far the town reaches.
+        axes.add_artist(PathPatch(shape, facecolor="#d9d5cf", edgecolor="#b5afa6", linewidth=0.3, zorder=0.9))
     speeds_mps = drawn[:, 4]
     tracks = LineCollection(list(drawn[:, :4].reshape(-1, 2, 2)), array=speeds_mps, linewidths=1.2, capstyle="round")
     tracks.set_clim(0, max(1.0, float(np.percentile(speeds_mps, 99))))

@@ -37,7 +37,9 @@ def write_one_cell(folder: Path, variables_of: VariablesOf) -> None:
     _write(folder, {"enodeb": cell}, {"fleet": fleet, **services.dask_cluster()})
 
 
-def write_several_cells(folder: Path, sites_m: Floats, traffic: TrafficSettings, variables_of: VariablesOf) -> None:
+def write_several_cells(
+    folder: Path, sites_m: Floats, traffic: TrafficSettings, variables_of: VariablesOf, network_file: Path | None = None
+) -> None:
     names = [f"cell-{number}" for number in range(1, len(sites_m) + 1)]
     sites = [
         Site(name=name, url=f"http://{name}:{CELL_PORT}", x_m=x_m, y_m=y_m, page_url=f"http://127.0.0.1:{port}")
@@ -47,10 +49,13 @@ def write_several_cells(folder: Path, sites_m: Floats, traffic: TrafficSettings,
     chosen = {f"ENB_{name.upper()}": value for name, value in traffic.model_dump(exclude_defaults=True).items()}
     if traffic.rsu:
         chosen["ENB_RSU"] = " ".join(f"{x_m},{y_m}" for x_m, y_m in traffic.rsu)
-    mounts = []
-    if traffic.trace:
-        chosen["ENB_TRACE"] = "/trace"
-        mounts.append(services.bind(services.literal(str(traffic.trace.resolve())), "/trace"))
+    files = {}
+    for name, path in {"trace": traffic.trace, "buildings": traffic.buildings}.items():
+        if path:
+            chosen[f"ENB_{name.upper()}"], files[f"/{name}"] = f"/{name}", path
+    if network_file:
+        files[f"/{network_file.name}"] = network_file  # Beside the trace, where the fleet looks to line up buildings.
+    mounts = [services.bind(services.literal(str(path.resolve())), services.literal(at)) for at, path in files.items()]
     settings = services.environment(variables_of("serve"), _ON_A_ROAD)
     cells = {name: services.cell(n, _FIRST_PORT_OF_SEVERAL, settings, name) for n, name in enumerate(names, 1)}
     fleet_settings = services.environment(variables_of("emulate"), _PATIENT, chosen)

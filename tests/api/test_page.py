@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from enb_scheduler.client import Client, Report
 from enb_scheduler.testing import embedded_enodeb
-from tests.support import ROOT, report, sites_file, step
+from tests.support import ROOT, address_of, process, report, sites_file, step
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the page's tests need Chromium on the PATH")
@@ -260,3 +260,25 @@ def test_links_to_neighbours_move_with_a_testbeds_ports(page, start):
     http = start(sites=ROOT / "docker" / "three-cells" / "sites.toml", site="cell-1")
     page.goto(str(http.base_url))
     expect(page.locator("#site a")).to_have_attribute("href", f"http://127.0.0.1:{http.base_url.port + 1}/")
+
+
+@pytest.mark.parametrize("flags", [[], ["--cells"]], ids=["one-cell", "cells"])
+def test_the_demo_draws_buildings_and_sends_them_once(page, tmp_path, flags):
+    town = tmp_path / "town.poly.xml"
+    town.write_text('<shapes><poly type="building" shape="20,20 120,20 120,120 20,120"/></shapes>')
+    road = ["--scenario", "crossing", "--length-m", 400, "--vehicles", 30]
+    with process("demo", "--port", 0, *road, "--buildings", town, *flags) as demo:
+        page.goto(address_of(demo))
+        expect(page.locator("#building")).to_be_visible()
+        north_east, elsewhere = page.locator("#map").evaluate("""canvas => {
+            const { width, height } = canvas, counts = [0, 0];
+            const pixels = new Uint32Array(canvas.getContext("2d").getImageData(0, 0, width, height).data.buffer);
+            pixels.forEach((abgr, at) => {
+                if (abgr === 0xffd4dade) counts[at % width > width / 2 && at / width < height / 2 ? 0 : 1]++;
+            });
+            return counts;
+        }""")
+        assert north_east > max(1000, 2 * elsewhere)
+        with page.expect_response("**/live/state*") as later:
+            pass
+        assert later.value.json()["buildings_m"] is None

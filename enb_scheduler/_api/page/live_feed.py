@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import ratio
+from enb_scheduler._arrays import Floats, ratio
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station
 
@@ -19,14 +20,20 @@ class LiveFeed:
         self._station = station
         cycles = min(math.ceil(_HISTORY_S / station.cell.settings.period_s), _MAX_HISTORY_CYCLES)
         self._history: deque[dict[str, Any]] = deque(maxlen=cycles)
+        self._buildings_m: list[list[float]] = []
         station.on_publish.append(self._record)
 
-    def state(self, since_cycle: int) -> dict[str, Any]:
+    def show_buildings(self, rings_m: Iterable[Floats]) -> None:
+        self._buildings_m = [ring[:-1].round(1).ravel().tolist() for ring in rings_m]
+
+    def state(self, since_cycle: int, known_run_id: str = "") -> dict[str, Any]:
+        """Buildings never change, so a page that knows this run does not get them again."""
         outcome = self._station.cell.published
         allocation = outcome.allocation
         x_m, y_m = outcome.positions_m.T.tolist()  # NaN is encoded as null.
         return {
             "run_id": self._station.run_id,
+            "buildings_m": None if known_run_id == self._station.run_id else self._buildings_m,
             "cycle": outcome.cycle,
             "ids": outcome.vehicle_ids,
             "x_m": x_m,

@@ -31,10 +31,10 @@ async def live_page() -> Response:
 
 
 @router.get("/live/state")
-async def live_state(request: Request, since: int = 0) -> Response:
+async def live_state(request: Request, since: int = 0, known_run_id: str = "") -> Response:
     """For the live page only; not part of the API."""
     settings = (await config(request)).model_dump()
-    return json_response({"config": settings, **service_of(request).live_feed.state(since)})
+    return json_response({"config": settings, **service_of(request).live_feed.state(since, known_run_id)})
 
 
 @router.get("/docs/openapi.json")

@@ -1,5 +1,6 @@
 """A file of buildings as one merged shape, in the metres of the traffic, and checked against where that drives."""
 
+import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -79,7 +80,7 @@ def _read(path: Path, places_m: Floats, projection: str | None, network: Network
 def _lined_up(
     found: Outlines, places_m: Floats, projection: str | None, network: Network | None, advice: str
 ) -> tuple[Any, Lining, float]:
-    """The polygons under the first lining that puts any near the traffic, and the share of places that they are near."""
+    """The polygons under the first lining that puts any near the traffic, and the share of places near them."""
     shapely, cause = _shapely(), None
     if not (outlines := [each for each in found.buildings if len(each.rings[0]) > 2]):
         raise ValueError("no building has three corners; export the footprints as polygons")
@@ -135,13 +136,19 @@ def _places_in(moves: Iterable[Move]) -> Floats:
     """An even draw of where vehicles are, each place once, so that a parked one does not outweigh the rest."""
     places: list[tuple[float, float]] = []
     stride = 1
-    for count, move in enumerate(move for move in moves if move.leave_s >= move.time_s):
+    for count, place in enumerate(place for move in moves if move.leave_s >= move.time_s for place in _along(move)):
         if count % stride == 0:
-            # A script's move may cross the whole map, so its end counts too.
-            places += [(move.x, move.y), (move.to_x, move.to_y)]
-            if len(places) >= 3 * _MAX_PLACES:
+            places.append(place)
+            if len(places) == 3 * _MAX_PLACES:
                 places, stride = places[::3], 3 * stride
     return np.unique(places, axis=0)
+
+
+def _along(move: Move) -> Iterator[tuple[float, float]]:
+    """A script's move may cross the whole map."""
+    east_m, north_m = move.to_x - move.x, move.to_y - move.y
+    steps = min(1 + int(math.hypot(east_m, north_m) / _NEAR_M), _MAX_PLACES)
+    return ((move.x + east_m * step / steps, move.y + north_m * step / steps) for step in range(steps))
 
 
 def _extent(points_m: Floats) -> str:

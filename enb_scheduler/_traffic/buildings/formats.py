@@ -51,8 +51,10 @@ def read_outlines(path: Path) -> Outlines:
 
 
 def _osm_advice(path: Path, osmium_format: str) -> str:
-    named = "" if path.name.endswith(f".{osmium_format}") else f" -F {osmium_format}"
-    command = f"osmium export {shlex.quote(str(path))}{named} --geometry-types=polygon -o buildings.geojson"
+    command = (
+        f"osmium sort {shlex.quote(str(path))} -F {osmium_format} -o sorted.osm.pbf && "  # Overpass does not sort.
+        "osmium export sorted.osm.pbf --geometry-types=polygon -o buildings.geojson"
+    )
     return f"this is raw OpenStreetMap data; convert it with osmium-tool, and give the result: `{command}`"
 
 

@@ -17,6 +17,7 @@ const [map, grid, trends] = [new VehicleMap(byId("map"), render), new ResourceGr
 
 let cell = null;
 let runId = null;
+let buildingsRunId = "";
 let chosenId = "";
 let paused = false;
 let prefersMap = true;
@@ -40,6 +41,7 @@ function render() {
   const offMap = mixed && asMap ? `; ${vehicles.length - located} without a position` : "";
   byId("switch-view").hidden = !mixed;
   byId("shared-grant").hidden = located === vehicles.length;
+  byId("building").hidden = !(asMap && map.hasBuildings);
   byId("map-title").textContent = asMap ? "Map" : "Clusters";
   byId("summary").textContent = `${count(vehicles.length, "vehicle")} in ${count(cell.clusters.length, "cluster")}${offMap}`;
   byId("grid-summary").textContent = `cycle ${cell.cycle}: ${cell.holders.size} of `
@@ -77,7 +79,7 @@ function askForToken(refusal) {
 async function refresh() {
   let state;
   try {
-    state = await call("GET", `live/state?since=${trends.lastCycle}`);
+    state = await call("GET", `live/state?since=${trends.lastCycle}&known_run_id=${buildingsRunId}`);
   } catch (error) {
     if (error.needsToken) askForToken(error);
     byId("lost").hidden = Boolean(error.needsToken);
@@ -87,6 +89,10 @@ async function refresh() {
   byId("lost").hidden = true;
   byId("cell").classList.remove("stale");
   showControls(state.config);
+  if (state.buildings_m) {
+    buildingsRunId = state.run_id;
+    map.setBuildings(state.buildings_m);
+  }
   if (paused || (state.run_id === runId && state.cycle <= cell.cycle)) return;
   if (state.run_id !== runId && trends.lastCycle) {
     trends.forget(); // After a restart, this history was cut by the old count; the next poll fetches it whole.

@@ -8,14 +8,32 @@ import { Zoom } from "./zoom.js";
 const MARGIN = 24;
 const REACH = 16;
 const MAX_LABELS = 12;
+const BUILDING = "#dedad4";
 
 export class VehicleMap {
   #places = new Map();
   #bounds = null;
+  #buildings = null;
 
   constructor(canvas, redraw) {
     this.zoom = new Zoom(canvas, redraw);
     this.canvas = canvas;
+  }
+
+  /** Each ring is x, y, x, y... A path has single precision, too coarse for UTM, so it starts from a corner. */
+  setBuildings(rings) {
+    this.#buildings = null;
+    if (!rings.length) return;
+    const [[x, y], path] = [rings[0], new Path2D()];
+    for (const ring of rings) {
+      path.moveTo(ring[0] - x, ring[1] - y);
+      for (let at = 2; at < ring.length; at += 2) path.lineTo(ring[at] - x, ring[at + 1] - y);
+    }
+    this.#buildings = { origin: { x, y }, path };
+  }
+
+  get hasBuildings() {
+    return this.#buildings !== null;
   }
 
   draw(cell, focus, asMap) {
@@ -65,6 +83,12 @@ export class VehicleMap {
       height / 2 - (y - (bottom + top) / 2) * fitX * stretch,
     ]);
     this.#places = new Map(located.map((vehicle) => [vehicle, toScreen(vehicle)]));
+    if (this.#buildings) {
+      context.save();
+      context.transform(scaleX, 0, 0, -scaleX * stretch, ...toScreen(this.#buildings.origin));
+      Object.assign(context, { fillStyle: BUILDING }).fill(this.#buildings.path);
+      context.restore();
+    }
     if (focus?.vehicle.located) {
       const range = cell.config.cluster_range_m * scaleX;
       context.fillStyle = "#1d65a31c";
