@@ -38,6 +38,9 @@ class CostTable:
     def audience(self, number: int) -> Floats:
         return self._costs[number].audience
 
+    def among_buildings(self, number: int) -> bool:
+        return self._costs[number].among_buildings
+
     def by_resource(self, number: int, slots: Ints, subframe: Ints, subchannel: Ints) -> Floats:
         """(slots, L, K): what those members of the tile would cost and suffer, beside all others' grants.
 

@@ -25,6 +25,7 @@ _NEAR_WEIGHT = 4.0
 _PAIRS_SAMPLED = 16_384  # Listeners times interferers, for one tile, but
 _LEAST_SAMPLED_SHARE = 0.125  # no fewer of its listeners than this.
 _STRAY_DB = 1.0
+_BLOCKED_DB, _BLOCKED_SHARE = -10.0, 0.1
 
 
 class TileCosts(NamedTuple):
@@ -33,11 +34,13 @@ class TileCosts(NamedTuple):
     suffered: Floats  # (couplings, around, members)
     strays: Floats  # (members, L x K) Lost on each resource to power that no known sender explains.
     audience: Floats  # (members,) What one dropped packet costs.
+    among_buildings: bool  # Going by the reports: many links are far weaker than in sight.
     mutual: Floats | None = None  # `suffered`, plus what the others lose to the members; once it has been needed.
 
     def cut(self, left: Cut) -> "TileCosts":
         mutual = None if self.mutual is None else left.of(self.mutual, 2, 1)
-        return TileCosts(left.of(self.suffered, 2, 1), left.of(self.strays, 0), left.of(self.audience, 0), mutual)
+        cut = left.of(self.suffered, 2, 1), left.of(self.strays, 0), left.of(self.audience, 0)
+        return TileCosts(*cut, self.among_buildings, mutual)
 
 
 def costs_of(problem: Problem, tables: LossTables, tile: Tile) -> TileCosts:
@@ -60,7 +63,8 @@ def costs_of(problem: Problem, tables: LossTables, tile: Tile) -> TileCosts:
     if len(disturbed := np.flatnonzero(stray_db.max(axis=0) > _STRAY_DB)):
         stray_dbm = to_db((from_db(stray_db[:, disturbed]) - 1) * problem.link.noise_mw[1])
         strays[:, disturbed] = (tables.look_up(stray_dbm, 1)[0] @ binned).T
-    return TileCosts(suffered, strays, nearness.sum(axis=1))
+    blocked = problem.gains.correction_db.read(members[::8], around, 0) < _BLOCKED_DB
+    return TileCosts(suffered, strays, nearness.sum(axis=1), bool(blocked.mean() > _BLOCKED_SHARE))
 
 
 def _weights(problem: Problem, tables: LossTables, rows: Ints, columns: Ints, level_dbm: Floats) -> Floats:

@@ -24,6 +24,7 @@ _STEPS_PER_TILE, _STEPS_IN_A_CROWD = 1, 14
 _STEPS_IF_WIDE = 3  # Fewer resources leave less slack.
 _SHARING_BLOCK, _BLOCK_IN_A_CROWD = 0.7, 0.15  # Of L.
 _COST_OF_MOVING = 1.0  # In packets; keeps grants still where nothing is to be gained.
+_COST_OF_MOVING_AMONG_BUILDINGS = 3.0  # There the gains are less sure, and a small saving is likely an error.
 _COST_OF_CONFINEMENT = 0.03  # In dropped packets, as is the next.
 _COST_OF_SHARING_WHEN_BEHIND = 0.3  # Two that share must part in the next cycle, which may have no time for it.
 
@@ -105,7 +106,8 @@ class _Search:
         costs = self._costs.by_resource(tile, slots, board.subframe, board.subchannel)
         costs += by_subframe.repeat(problem.subchannels, axis=1).reshape(costs.shape)
         held = np.flatnonzero(problem.history.subframe[block] >= 0)
-        costs[held, problem.history.subframe[block[held]], problem.history.subchannel[block[held]]] -= _COST_OF_MOVING
+        bonus = _COST_OF_MOVING_AMONG_BUILDINGS if self._costs.among_buildings(tile) else _COST_OF_MOVING
+        costs[held, problem.history.subframe[block[held]], problem.history.subchannel[block[held]]] -= bonus
         match_resources(board, block, np.negative(costs, out=costs))
 
     def _cost_of_moving(self, tile: int) -> Floats:
