@@ -74,7 +74,9 @@ def _read(path: Path, places_m: Floats, projection: str | None, network: Network
         notes.append(f"{covered}, so the two may be out of line; `trace --plot` with --buildings draws both.")
     if share_near < _MOST:
         notes.append(f"Only {share_near:.0%} of the places where vehicles drive have a building within {_NEAR_M} m.")
-    return Buildings(shapely.union_all(polygons), notes, lining.network.path if lining.network else None)
+    # Block by block, since one union of everything takes time out of step with the town.
+    footprints = shapely.disjoint_subset_union_all(shapely.get_parts(polygons))
+    return Buildings(footprints, notes, lining.network.path if lining.network else None)
 
 
 def _lined_up(

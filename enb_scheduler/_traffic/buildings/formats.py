@@ -50,11 +50,13 @@ def read_outlines(path: Path) -> Outlines:
     return found
 
 
-def _osm_advice(path: Path, osmium_format: str) -> str:
-    command = (
-        f"osmium sort {shlex.quote(str(path))} -F {osmium_format} -o sorted.osm.pbf && "  # Overpass does not sort.
-        "osmium export sorted.osm.pbf --geometry-types=polygon -o buildings.geojson"
-    )
+def _osm_advice(path: Path, ending: str) -> str:
+    name, steps = shlex.quote(str(path)), []
+    if not path.name.endswith(f".{ending}"):  # Osmium goes by the name, and a download may have none of use.
+        steps.append(f"cp {name} raw.{ending}")
+        name = f"raw.{ending}"
+    steps.append(f"osmium sort {name} -o sorted.osm.pbf")  # Overpass does not sort.
+    command = " && ".join([*steps, "osmium export sorted.osm.pbf --geometry-types=polygon -o buildings.geojson"])
     return f"this is raw OpenStreetMap data; convert it with osmium-tool, and give the result: `{command}`"
 
 
