@@ -7,7 +7,7 @@ from pathlib import Path
 
 from enb_scheduler._radio.error_curve import ErrorCurve
 from enb_scheduler._traffic.traces.numbers import NumberFormat
-from enb_scheduler._traffic.traces.samples import Findings, TraceError
+from enb_scheduler._traffic.traces.samples import BadRowError, Findings, TraceError
 from enb_scheduler._traffic.traces.table_layout import BLANKS, is_comment, split_fields
 from enb_scheduler._traffic.traces.text import CUT_OFF, numbered_lines, text_chunks
 
@@ -24,6 +24,8 @@ _Row = tuple[int, list[str]]  # Its line, and its fields.
 def read_curve(path: Path) -> ErrorCurve:
     try:
         return _as_curve(sorted(_points(_two_columns(list(_rows(path))))))
+    except BadRowError as error:
+        raise ValueError(f"{path}: {error}; mend or delete the row") from None
     except TraceError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -52,7 +54,9 @@ def _two_columns(rows: list[_Row]) -> list[_Row]:
     line, header = rows[start - 1]
     found = [[at for at, name in enumerate(header) if each.search(name)] for each in (_SINR_HEADING, _RATE_HEADING)]
     if any(len(columns) != 1 for columns in found):
-        raise TraceError("expected two values; among more columns, name just one sinr_db and one bler", line)
+        raise TraceError(
+            "expected two values; among more columns, name just one sinr_db and one bler in this line", line
+        )
     for line, fields in rows[start:]:
         if not max(found)[0] < len(fields) <= len(header):
             raise TraceError(f"{len(fields)} values for {len(header)} columns; mend or delete the row", line)

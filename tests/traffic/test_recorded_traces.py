@@ -58,6 +58,7 @@ READ = {
     "latitude first in a point": (table("time,id,latlng", '{t},{id},"{lat},{lon}"'), {}),
     "Vissim": (table("$VISION\n$VEHICLE:POS;COORDFRONT;NO;SIMSEC", "3,0;{x},00 3,00 0,00;{id};{t}"), {}),
     "nested": (NESTED, {}),
+    "nested, under a comment": ("# Exported\n" + NESTED, {}),
     "nested, by dotted names": (NESTED, {"columns": "body.position.lat,meta.time,body.id,body.position.lon"}),
     "nested, by roles": (
         NESTED.replace("time", "at").replace("lat", "n"),

@@ -66,8 +66,8 @@ class Clock:
 
     def read(self, text: str, date: str, vehicle_id: str, line: int) -> float:
         if self._findings.compact_times:
-            whole, mark, fraction = text.replace(",", ".").partition(".")
-            if not (whole and (compact := _COMPACT.fullmatch(whole.zfill(6)))):
+            whole, mark, fraction = f"{self._numbers.parse(text, 'time', line):.6f}".partition(".")
+            if not (compact := _COMPACT.fullmatch(whole.zfill(6))):
                 raise BadRowError(f"time is {shown(text)}, which is not HHMMSS", line)
             text = ":".join(compact.groups()) + mark + fraction
         if ":" in text:

@@ -24,7 +24,7 @@ _HEAD_NODES = 50
 _XML = re.compile(r"^[ \t]{0,80}<[?!a-z]", re.IGNORECASE | re.MULTILINE)
 _GPX = re.compile(r"<gpx[\s>]", re.IGNORECASE)
 _NS2 = re.compile(r"\$(node_?\(|ns_? at|god_)", re.IGNORECASE)
-_JSON = re.compile(r'\s*(\[\s*)?\{\s*"')
+_JSON = re.compile(r'(?:\s|(?:#|//|```).*\n)*+(\[\s*)?\{\s*"')
 _TO_CONVERT = {
     r"\Aversion \S+git-lfs": "a Git LFS pointer, not the data; fetch that with `git lfs pull`",
     r'"type"\s*:\s*"FeatureCollection"': "a GeoJSON collection; convert it with `jq -c '.features[]' IN > OUT`",

@@ -12,7 +12,7 @@ from enb_scheduler._traffic.traces.text import CUT_OFF
 def json_records(lines: Iterable[Line], findings: Findings) -> Iterator[Record]:
     begun = False
     for number, text in lines:
-        if not text.strip():
+        if not text.strip() or text.lstrip().startswith(("#", "//", "```")):
             continue
         try:
             record = json.loads(text)
