@@ -108,6 +108,7 @@ class Board:
         self._taken[self.conflicts.clusters_of[vehicles], self.subframe[vehicles, None]] = False
         self.subframe[vehicles] = UNSERVED
         self.subchannel[vehicles] = BEST_SUBCHANNEL
+        self.kept[vehicles] = False  # Wherever it goes next, it has no lease on that.
         if self.sharing:  # Another member may hold the same subframe.
             self._mark(np.flatnonzero(self.served))
 
@@ -125,4 +126,4 @@ class Board:
     def adopt(self, other: "Board") -> None:
         """Take over the schedule on `other`, a copy of this board."""
         self.subframe, self.subchannel = other.subframe.copy(), other.subchannel.copy()
-        self._taken = other._taken.copy()
+        self._taken, self.kept = other._taken.copy(), other.kept.copy()

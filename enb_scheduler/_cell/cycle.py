@@ -18,6 +18,7 @@ from enb_scheduler._cell.control import control_words
 from enb_scheduler._cell.gathering import gather, named_clusters, recall
 from enb_scheduler._cell.leases import renew_leases, sure_to_stay
 from enb_scheduler._cell.outcome import Outcome, Snapshot
+from enb_scheduler._cell.watchdog import OverdueError
 from enb_scheduler._loading import describe
 
 logger = logging.getLogger("enb_scheduler")
@@ -76,6 +77,8 @@ def _solve_safely(problem: Problem, snapshot: Snapshot, board: Board | None) -> 
         try:
             protect = snapshot.settings.protect_hidden_nodes
             return solve(problem, algorithm, protect, None if fallback else board), bool(fallback)
+        except OverdueError:
+            continue
         except (Exception, SystemExit) as caught:
             fault = caught.with_names(problem.vehicle_ids) if isinstance(caught, InvalidScheduleError) else caught
             if snapshot.strict:

@@ -63,7 +63,9 @@ def _demand(snapshot: Snapshot) -> Demand:
         _whole(numbers.message_bytes, UNSIZED if settings.message_bytes is None else settings.message_bytes),
         _whole(numbers.priority, DEFAULT_PRIORITY),
         first_subframes(numbers.arrival_ms, settings.resources, settings.period_ms),
-        np.array([name in snapshot.denied for name in snapshot.vehicles.vehicle_ids]) if snapshot.denied else None,
+        np.array([name in snapshot.denied for name in snapshot.vehicles.vehicle_ids], bool)
+        if snapshot.denied
+        else None,
     )
 
 

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.cell import Cell
@@ -18,6 +18,7 @@ from enb_scheduler._cell.recording.deadline import Deadline
 from enb_scheduler._cell.recording.recorder import Recorder
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.waits import Waits
+from enb_scheduler._cell.watchdog import Watchdog
 
 # Searches stop this far into the period; the rest is for validation and for the grants to travel.
 _SEARCH_SHARE_OF_PERIOD, _LEAST_SEARCH_SHARE = 0.5, 0.25
@@ -48,6 +49,7 @@ class Station:
         self.on_publish: list[Callable[[Outcome], None]] = []
         self.recorder: Recorder | None = None
         self._period_s = settings.period_s
+        self._watchdog = Watchdog(settings.period_s) if settings.clock == "realtime" else None
         self._first_tick_s = self._last_on_time_s = time.monotonic()
         self._origin_s = time.time() if settings.clock == "realtime" else 0.0
         self._last_tick = self._ticks_before_run = 0  # A restart counts its cycles anew, on the same ticks.
@@ -150,6 +152,9 @@ class Station:
         snapshot = self.cell.take_snapshot(cycle)
         self._stop_searching_s = stop_s = due_s - self._period_s * (1 - self._search_share())
         deadline = Deadline(lambda: stop_s - time.monotonic())
+        if self._watchdog and snapshot.algorithm.own:
+            watched = self._watchdog.watching(snapshot.algorithm_name, snapshot.algorithm, deadline.note_overdue)
+            snapshot = replace(snapshot, algorithm=watched)
         self._allocating = _off_the_loop(snapshot, deadline.noting if self.recorder else deadline.seconds_left)
         self._own_started_s = started_s if snapshot.algorithm.own else math.inf
         outcome = await asyncio.wrap_future(self._allocating)

@@ -88,9 +88,8 @@ def test_in_the_service_a_fault_costs_no_grant(start, algorithm):
     assert http.get("/v1/status").json()["validation_failures"] == 1
 
 
-@pytest.mark.parametrize("clock", ["realtime", "manual"])
-def test_one_that_hangs_turns_readiness_red_and_lets_the_service_stop(start, clock):
-    http = start(algorithm=lambda cycle: threading.Event().wait(), clock=clock, period_ms=10)
+def test_one_that_hangs_on_the_manual_clock_turns_readiness_red_and_lets_the_service_stop(start):
+    http = start(algorithm=lambda cycle: threading.Event().wait(), clock="manual", period_ms=10)
     stepping = http.build_request("POST", "/v1/cycles", timeout=0.1)
     with contextlib.suppress(httpx.TimeoutException):
         http.send(stepping)

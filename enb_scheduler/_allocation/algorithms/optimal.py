@@ -84,6 +84,7 @@ class _Program:
         self._sending = (problem.width > 0).astype(float)
         self._service = [LinearConstraint(self._grants, 0, self._sending)]
         self._allowed = problem.allowed.astype(float)
+        self._leases = board.copy()
         self._fixed = np.zeros(self._shape)
         self._fixed[board.kept, board.subframe[board.kept]] = 1
 
@@ -105,7 +106,7 @@ class _Program:
             )
 
     def put_on(self, board: Board, solution: Floats) -> None:
-        board.remove(np.flatnonzero(~board.kept))
+        board.adopt(self._leases)  # The board itself may have given one up to a higher priority since.
         board.place(*np.nonzero((solution.reshape(self._shape) > 0.5) & ~board.kept[:, None]))
 
 

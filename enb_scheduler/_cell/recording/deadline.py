@@ -11,6 +11,10 @@ class Deadline:
         self.seconds_left = seconds_left
         self.readings_s: list[float] = []
         self.all_noted = True
+        self.overdue = False  # A user's algorithm had not returned.
+
+    def note_overdue(self) -> None:
+        self.overdue = True
 
     def noting(self) -> float:
         left_s = self.seconds_left()

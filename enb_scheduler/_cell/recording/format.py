@@ -58,6 +58,7 @@ class Cycle(msgspec.Struct):
     fallback: bool
     grants: dict[str, bytes]
     sum_rate_bps: float
+    overdue: bool = False
 
 
 class CutOffError(ValueError):

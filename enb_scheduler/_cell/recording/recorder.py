@@ -55,6 +55,7 @@ class Recorder:
             clock_readings_s=deadline.readings_s,
             effort_known=deadline.all_noted and ended_by_itself,
             fallback=outcome.fallback,
+            overdue=deadline.overdue,
             grants=format.pack_grants(allocation),
             sum_rate_bps=float(allocation.rate_bps.sum()),
         )

@@ -22,6 +22,7 @@ from enb_scheduler._cell.recording.deadline import repeating
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Site, write_sites
 from enb_scheduler._cell.vehicles import Roster
+from enb_scheduler._cell.watchdog import overdue
 from enb_scheduler._loading import installed
 
 
@@ -99,6 +100,8 @@ class Replay:
         cell.require_positions(name, roster)
         as_recorded = _function_of(name) == _function_of(recorded.algorithm)
         snapshot = cell.snapshot_of(recorded.cycle, roster, frozenset(recorded.denied))
+        if as_recorded and recorded.overdue:
+            snapshot = replace(snapshot, algorithm=overdue(snapshot.algorithm))
         outcome = run_cycle(snapshot, repeating(recorded.clock_readings_s if as_recorded else ()))
         differing = np.any([getattr(outcome.allocation, column) != values for column, values in grants.items()], axis=0)
         self._count(recorded, grants, outcome, int(differing.sum()))
