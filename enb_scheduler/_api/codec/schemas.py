@@ -17,6 +17,16 @@ _WHOLE = BeforeValidator(lambda value: int(value) if isinstance(value, float) an
 # Without fail_fast, a long list of wrong values would be answered with an error for each.
 _Row = Annotated[list[float | None], Field(fail_fast=True)]
 _Rows = Annotated[list[_Row], Field(fail_fast=True)]
+# Generated clients cannot tell two kinds of list apart, so the spec has one list with two kinds of item.
+_SINR_VALUE = [{"type": "number"}, {"type": "null"}]
+_ONE_LIST = WithJsonSchema(
+    {
+        "anyOf": [
+            {"type": "array", "items": {"anyOf": [*_SINR_VALUE, {"type": "array", "items": {"anyOf": _SINR_VALUE}}]}},
+            {"type": "null"},
+        ]
+    }
+)
 
 
 class _Body(BaseModel):
@@ -33,13 +43,20 @@ class Position(_Body):
 class VehicleReport(_Body):
     """Needs `clusters` or `position`. It replaces the last report whole, but `sinr_db` only if given."""
 
+    # Validators obey `if`, and generators pass over it. With `anyOf`, they would lose the fields.
+    model_config = ConfigDict(
+        json_schema_extra={
+            "if": {"properties": {"clusters": {"type": "null"}}},
+            "then": {"required": ["position"], "properties": {"position": {"type": "object"}}},
+        }
+    )
+
     clusters: Annotated[list[Name], Field(fail_fast=True)] | None = Field(
         None, description="Vehicles that name the same cluster never share a subframe."
     )
     position: Position | None = Field(None, description="Nor do vehicles within the cluster range.")
-    sinr_db: _Rows | _Row | None = Field(
+    sinr_db: Annotated[_Rows | _Row | None, Field(union_mode="left_to_right"), _ONE_LIST] = Field(
         None,
-        union_mode="left_to_right",
         description="L rows of K values, or one flat list of L x K, subframe by subframe. Null: not sensed.",
     )
     message_bytes: Annotated[int, Field(ge=0), _WHOLE] | None = Field(
@@ -59,6 +76,8 @@ class VehicleReport(_Body):
 
 
 class FleetReport(VehicleReport):
+    """One vehicle's report in a batch. It too needs `clusters` or `position`."""
+
     vehicle_id: Name
 
 

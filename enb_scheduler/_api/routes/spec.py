@@ -23,13 +23,19 @@ _CAUSES = {
     408: "The body stalled.",
     409: "The state of the cell does not allow it.",
     413: "The body is past a limit.",
+    414: "The path and query are past their limit.",
     415: "Wrong Content-Type.",
     422: "A field is wrong.",
     429: "Too many requests are waiting, or on their way.",
+    431: "The headers or trailers are past a limit.",
     503: "Too many connections are open, the loop has stalled, or the service is stopping.",
 }
+_ANY_ROUTE = (401, 403, 414, 431, 503)
 BODY_REFUSALS = (400, 408, 413, 415, 422, 429)
-IN_COLUMNS = {"content": {columns.MEDIA_TYPE: {"schema": {"$ref": _REFERENCE.format(model="ScheduleInColumns")}}}}
+# Plain JSON comes first, since a generated client expects the first form and sends no Accept header for it.
+IN_COLUMNS = {
+    "content": {JSON: {}, columns.MEDIA_TYPE: {"schema": {"$ref": _REFERENCE.format(model="ScheduleInColumns")}}}
+}
 REPORT_EXAMPLES: dict[str, dict[str, Any]] = {
     "By cluster name": {"clusters": ["north", "east"]},
     "By position": {"position": {"x_m": 12.5, "y_m": -40.0}},
@@ -63,5 +69,5 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
     for path, operations in spec["paths"].items():
         for operation in operations.values() if path.startswith("/v1/") else ():
             operation["security"] = [{}, {"token": []}]  # Needed only where one is set.
-            operation["responses"] |= {str(status): answer for status, answer in refusals(401, 403, 503).items()}
+            operation["responses"] |= {str(status): answer for status, answer in refusals(*_ANY_ROUTE).items()}
     return spec

@@ -20,6 +20,8 @@ class Connection(Protocol):
     transport: asyncio.Transport
     head_due_s: float
 
+    def turn_away(self, refusal: RefusalError) -> None: ...
+
 
 class Connections:
     def __init__(self, service: Service) -> None:
@@ -35,7 +37,10 @@ class Connections:
         if not self.admit(connection):
             self._spare[connection] = None
             if len(self._spare) > _SPARE_CONNECTIONS:
-                self._refuse(next(iter(self._spare)), self.too_many())
+                oldest = next(iter(self._spare))
+                oldest.turn_away(self.too_many())
+                oldest.transport.close()  # At once, since its file is needed.
+                self.discard(oldest)
 
     def admit(self, connection: Connection) -> bool:
         if len(self._admitted) < self.most:
@@ -58,12 +63,9 @@ class Connections:
     def close_stalled(self) -> None:
         now_s = time.monotonic()
         for connection in [each for each in (*self._admitted, *self._spare) if each.head_due_s < now_s]:
-            self.turn_away(connection, 408, "the request's headers stalled")
+            connection.turn_away(RefusalError(408, None, "the request's headers stalled"))
 
-    def turn_away(self, connection: Connection, status: int, cause: str) -> None:
-        self._refuse(connection, RefusalError(status, None, cause))
-
-    def _refuse(self, connection: Connection, refusal: RefusalError) -> None:
+    def answer(self, refusal: RefusalError) -> bytes:
         """Where there is no whole request for the application to answer."""
         body = bytes(self._service.refuse(refusal).body)
         headers = {
@@ -76,9 +78,7 @@ class Connections:
             f"HTTP/1.1 {refusal.status} {HTTPStatus(refusal.status).phrase}",
             *(f"{name}: {value}" for name, value in headers.items()),
         ]
-        connection.transport.write("\r\n".join([*lines, "\r\n"]).encode() + body)
-        connection.transport.close()
-        self.discard(connection)
+        return "\r\n".join([*lines, "\r\n"]).encode() + body
 
 
 def _open_file_limit() -> int:

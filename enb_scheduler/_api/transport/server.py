@@ -20,6 +20,7 @@ from enb_scheduler._api.transport.access import exposure_warning
 from enb_scheduler._api.transport.connections import Connections
 from enb_scheduler._api.transport.protocol import Protocol
 
+IDLE_S = 75  # Longer than clients keep their connections, so that they are the ones to close.
 _GRACE_S = 0.4
 _TICKS_BETWEEN_SWEEPS = 5  # Uvicorn ticks ten times a second.
 
@@ -49,7 +50,7 @@ class Server(uvicorn.Server):
             access_log=False,
             proxy_headers=False,
             server_header=False,
-            timeout_keep_alive=75,  # Longer than clients keep theirs, so that they are the ones to close.
+            timeout_keep_alive=IDLE_S,
             timeout_graceful_shutdown=1,
         )
         super().__init__(config)
