@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._limits import MAX_COUNT, MAX_SECONDS
 from enb_scheduler._settings_file import naming_the_file, with_settings
 from enb_scheduler._wire.calls import TOKEN_PATTERN
 
@@ -21,16 +22,21 @@ class ServiceSettings(CellSettings):
     )
     allow_faults: bool = Field(False, description="For tests: let the operator cause faults, through /v1/faults.")
     record: Path | None = Field(None, description="Keep every cycle for `replay`, in a new file or in this folder.")
-    max_report_bytes: int = Field(256 * 1024, ge=1, description="Largest report.")
-    max_batch_bytes: int = Field(32 * 1024 * 1024, ge=1, description="Largest batch.")
-    max_name_chars: int = Field(128, ge=1, description="Longest id or cluster name.")
-    max_clusters: int = Field(64, ge=1, description="Most named clusters of one vehicle.")
+    max_report_bytes: int = Field(256 * 1024, ge=1, le=MAX_COUNT, description="Largest report.")
+    max_batch_bytes: int = Field(32 * 1024 * 1024, ge=1, le=MAX_COUNT, description="Largest batch.")
+    max_name_chars: int = Field(128, ge=1, le=MAX_COUNT, description="Longest id or cluster name.")
+    max_clusters: int = Field(64, ge=1, le=MAX_COUNT, description="Most named clusters of one vehicle.")
     max_sinr_db: float = Field(200, gt=0, le=1000, description="SINR must lie within plus or minus this.")
     max_coordinate_m: float = Field(1e8, gt=0, le=1e10, description="Likewise for coordinates.")
-    max_connections: int = Field(12_000, ge=1, description="Most open at once, if the open-file limit allows.")
-    max_waits: int = Field(10_000, ge=1, description="Most requests waiting for a cycle at once.")
+    max_connections: int = Field(
+        12_000, ge=1, le=MAX_COUNT, description="Most open at once, if the open-file limit allows."
+    )
+    max_waits: int = Field(10_000, ge=1, le=MAX_COUNT, description="Most requests waiting for a cycle at once.")
     max_wait_s: float = Field(
-        5, gt=0, description="Longest wait for a cycle, a request's headers, or the next part of its body."
+        5,
+        gt=0,
+        le=MAX_SECONDS,
+        description="Longest wait for a cycle, a request's headers, or the next part of its body.",
     )
 
 

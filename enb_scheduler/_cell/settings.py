@@ -12,6 +12,7 @@ from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
 from enb_scheduler._allocation.own.adapter import OwnFunction
 from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel
 from enb_scheduler._allocation.solve import Algorithm
+from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_COUNT, MAX_MESSAGE_BYTES, MAX_SECONDS, MAX_SEED
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link
 from enb_scheduler._sidelink.coding import MAX_MCS
 from enb_scheduler._sidelink.pool import POOLS, Pool
@@ -45,7 +46,10 @@ class CellSettings(LinkSettings):
     subframes: int | None = Field(None, ge=1, le=1000, description="L, in place of the pool's.")
     subchannels: int | None = Field(None, ge=1, le=100, description="K, in place of the pool's.")
     message_bytes: int | None = Field(
-        None, ge=0, description="Size of a message, where a report gives none. Unset: one subchannel each."
+        None,
+        ge=0,
+        le=MAX_MESSAGE_BYTES,
+        description="Size of a message, where a report gives none. Unset: one subchannel each.",
     )
     mcs: int = Field(DEFAULT_MCS, ge=0, le=MAX_MCS, description="Modulation and coding scheme, for sized messages.")
     adapt_mcs: bool = Field(False, description="Choose each sized grant's MCS, 0 to 11, from the load around it.")
@@ -61,9 +65,12 @@ class CellSettings(LinkSettings):
         DEFAULT_REFERENCE_DBM, ge=-150, le=0, description="The signal in a SINR that comes with sensed_cycle."
     )
     awareness_range_m: float = Field(
-        DEFAULT_AWARENESS_RANGE_M, ge=1, le=1e4, description="Losses are minimised and counted within this."
+        DEFAULT_AWARENESS_RANGE_M,
+        ge=1,
+        le=MAX_AWARENESS_RANGE_M,
+        description="Losses are minimised and counted within this.",
     )
-    seed: int = Field(0, ge=0, description="Seeds every random choice.")
+    seed: int = Field(0, ge=0, le=MAX_SEED, description="Seeds every random choice.")
     protect_hidden_nodes: bool = Field(
         False, description="Keep vehicles with a common neighbour off the same resource."
     )
@@ -72,11 +79,11 @@ class CellSettings(LinkSettings):
     )
     sps_cycles: int = Field(1, ge=1, le=10**6, description="Semi-persistent: keep a grant for this many cycles.")
     steps: int | None = Field(None, ge=1, le=100_000, description="Effort of an algorithm that searches.")
-    time_limit_s: float = Field(DEFAULT_TIME_LIMIT_S, gt=0, description="For each cycle of optimal.")
+    time_limit_s: float = Field(DEFAULT_TIME_LIMIT_S, gt=0, le=MAX_SECONDS, description="For each cycle of optimal.")
     sites: Path | None = Field(None, description="Several cells: a TOML file of sites.")
     site: str | None = Field(None, description="With --sites: the one that this eNodeB is.")
-    expiry_cycles: int = Field(10, ge=1, description="A report serves for this many cycles.")
-    max_vehicles: int = Field(10_000, ge=1, description="Most vehicles attached at once.")
+    expiry_cycles: int = Field(10, ge=1, le=MAX_COUNT, description="A report serves for this many cycles.")
+    max_vehicles: int = Field(10_000, ge=1, le=MAX_COUNT, description="Most vehicles attached at once.")
 
     @field_validator("algorithm")
     @classmethod

@@ -20,6 +20,7 @@ from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
 _SHOWN = {"algorithm", "pool", "port", "seed", "mcs", "adapt_mcs", "retransmit", "pace", "share_subframes"}
+_MAX_CELLS = 100  # They all run in this process.
 
 
 def demo(
@@ -60,7 +61,8 @@ def _show_buildings(traffic: Traffic, servers: list[Server]) -> None:
 
 
 def _several_cells(settings: ServiceSettings, traffic: Traffic, fleet: FleetSettings) -> None:
-    places_m = {f"cell-{number}": (x_m, y_m) for number, (x_m, y_m) in enumerate(lay_sites(traffic).tolist(), start=1)}
+    sites_m = lay_sites(traffic, most=_MAX_CELLS, flags="--cells")
+    places_m = {f"cell-{number}": (x_m, y_m) for number, (x_m, y_m) in enumerate(sites_m.tolist(), start=1)}
     with serve_sites(settings, places_m) as (path, servers), connect_to_sites(Sites(path), None, retry_s=10) as remote:
         _show_buildings(traffic, servers)
         for server in servers:

@@ -12,11 +12,13 @@ from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
 from enb_scheduler._fleet.emulator import Emulator
+from enb_scheduler._fleet.fleet import why_nothing_was_measured
 from enb_scheduler._fleet.own_connections import OwnConnections
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.remote_sites import RemoteSites, connect_to_sites
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
+from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_SEED
 from enb_scheduler._studies.progress import status_line
 from enb_scheduler._studies.roads.comparison import Labels
 from enb_scheduler._studies.roads.folder import ResultFolder
@@ -48,7 +50,12 @@ def emulate(
     seed: Annotated[
         int,
         typer.Option(
-            metavar="N", min=0, envvar="ENB_SEED", rich_help_panel="Emulator", help="Seeds the traffic and the channel."
+            metavar="N",
+            min=0,
+            max=MAX_SEED,
+            envvar="ENB_SEED",
+            rich_help_panel="Emulator",
+            help="Seeds the traffic and the channel.",
         ),
     ] = 0,
     token: Annotated[
@@ -84,6 +91,8 @@ def emulate(
         float | None,
         typer.Option(
             metavar="NUMBER",
+            min=1,
+            max=MAX_AWARENESS_RANGE_M,
             envvar="ENB_AWARENESS_RANGE_M",
             show_default="the eNodeB's",
             rich_help_panel="Emulator",
@@ -94,10 +103,12 @@ def emulate(
 ) -> None:
     """Drive a fleet against a running eNodeB, until the traffic ends or Ctrl-C.
 
-    Exits with 1 if it finds a conflict, or a grant of the wrong size.
+    Exits with 1 if it finds a conflict or a grant of the wrong size, or measures nothing.
 
     Example: enb-scheduler emulate --scenario figure-7 --duration-s 30
     """
+    if math.isnan(retry_s):
+        raise ValueError("--retry-s must be a number of seconds, or inf to wait for ever")
     traffic = Traffic(traffic_settings)
     prefix = f"{secrets.token_hex(3)}-" if unique_names else ""
     fleet = FleetSettings(radio, packets, faults)
@@ -149,7 +160,10 @@ def drive(
                 write_results([summary], folder.path)
     if folder and summary["cycles"] and (endless or emulator.fleet.done):
         folder.mark_complete()
-    if summary["conflicts"] or summary["misfit_grants"]:
+    if cause := why_nothing_was_measured(summary) if summary["cycles"] else "it ended before its first cycle":
+        print_notes([f"The run measured nothing: {cause}."])
+    stopped_at_once = not emulator.fleet.done and not summary.get("measured_cycles")  # Ctrl-C is no failure.
+    if summary["conflicts"] or summary["misfit_grants"] or (cause and not stopped_at_once):
         raise typer.Exit(1)
 
 

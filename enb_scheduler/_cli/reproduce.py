@@ -5,11 +5,13 @@ import typer
 
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_table
+from enb_scheduler._limits import MAX_SEED
 from enb_scheduler._studies.paper.experiments import EXPERIMENTS
 from enb_scheduler._studies.paper.reproduction import METHOD, Reproduction
 from enb_scheduler._studies.paper.trials import plan_jobs, run_trials
 from enb_scheduler._studies.progress import progress_line
 from enb_scheduler._studies.runner import RunnerSettings
+from enb_scheduler._studies.tables import printable
 
 
 def reproduce(
@@ -23,14 +25,22 @@ def reproduce(
     figure: Annotated[
         list[int] | None, typer.Option(metavar="N", min=7, max=10, help="Only this one; repeatable.")
     ] = None,
-    trials: Annotated[int | None, typer.Option(metavar="N", min=1, show_default="100", help="Channels drawn.")] = None,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=100_000, show_default="100", help="Channels drawn.")
+    ] = None,
     exact_trials: Annotated[
         int | None,
         typer.Option(
-            metavar="N", min=0, show_default="10", help="Of them, solved exactly; a tenth of that where it is slow."
+            metavar="N",
+            min=0,
+            max=10_000,
+            show_default="10",
+            help="Of them, solved exactly; a tenth of that where it is slow.",
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same numbers.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, max=MAX_SEED, help="The same seed gives the same numbers.")
+    ] = 0,
 ) -> None:
     """Reproduce the paper's Figures 7 to 10, in a few minutes.
 
@@ -51,4 +61,4 @@ def reproduce(
     save_plots(results, out)
     for table in results.tables(criteria=("average", "worst")):
         print_table(table)
-    print(f"{METHOD}\n{results.agreement()}\nPlots, CSV and the full tables are in {out}")
+    print(f"{METHOD}\n{results.agreement()}\nPlots, CSV and the full tables are in {printable(out)}")

@@ -11,13 +11,15 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from enb_scheduler._cli.options import setting_name
+from enb_scheduler._cli.terminal import log_handler
 from enb_scheduler._cli.tuning import raise_open_file_limit
 from enb_scheduler._extras import MissingExtraError
+from enb_scheduler._studies.tables import printable
 from enb_scheduler.client import ServiceError
 
 
 def run(app: typer.Typer, arguments: list[str]) -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    logging.basicConfig(handlers=[log_handler()])
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     raise_open_file_limit()
     threadpool_limits(1)  # The matrices are small; BLAS threads would only fight the event loop for cores.
@@ -38,5 +40,5 @@ def run(app: typer.Typer, arguments: list[str]) -> None:
 
 
 def _fail(cause: str) -> NoReturn:
-    print("error:", " ".join(cause.split()), file=sys.stderr)
+    print("error:", printable(" ".join(cause.split())), file=sys.stderr)
     sys.exit(2)

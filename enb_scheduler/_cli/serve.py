@@ -8,6 +8,7 @@ from enb_scheduler._cell.station import Station
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
+from enb_scheduler._studies.tables import printable
 
 
 def serve(settings: Annotated[ServiceSettings, Flags("eNodeB")]) -> None:
@@ -45,8 +46,9 @@ def _note_sizes_once(station: Station) -> None:
 def announce(server: Server) -> None:
     settings = server.service.settings
     pool, site = settings.resources, f"{settings.site}, " if settings.site else ""
+    names = printable(site + server.service.cell.algorithm)
     print(
-        f"eNodeB at {server.url} ({site}{server.service.cell.algorithm}, {pool.subframes} x {pool.subchannels}, "
+        f"eNodeB at {server.url} ({names}, {pool.subframes} x {pool.subchannels}, "
         f"{settings.clock} clock, {settings.period_ms:g} ms)",
         flush=True,
     )

@@ -49,6 +49,7 @@ def simulate(
     """Compare algorithms on identical traffic, with no HTTP and no clock.
 
     Give any setting several values, with commas, to sweep it. Without --duration-s it runs a whole trace, or 6 s.
+    Exits with 1 if a run measures nothing.
 
     Example: enb-scheduler simulate --scenario freeway --pool etsi-10mhz --algorithm bgm-sa,mode-4,min-interference
     """
@@ -70,6 +71,8 @@ def simulate(
             _print(study, as_json)
         raise
     _print(study, as_json)
+    if study.notes_on_empty_runs:
+        raise typer.Exit(1)
 
 
 def _print(study: Study, as_json: bool) -> None:

@@ -1,5 +1,6 @@
 """What the commands show. Results go to standard output; progress and notes to standard error."""
 
+import logging
 import sys
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.text import Text
 
-from enb_scheduler._studies.tables import Table
+from enb_scheduler._studies.tables import Table, printable
 
 
 def console_width() -> int:
@@ -17,14 +18,30 @@ def console_width() -> int:
 
 def print_table(content: Table) -> None:
     title, header, rows = content
-    table = rich.table.Table(box=box.SIMPLE_HEAD, title=Text(title), title_justify="left")
+    table = rich.table.Table(box=box.SIMPLE_HEAD, title=_text(title), title_justify="left")
     for index, heading in enumerate(header):
-        table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
+        table.add_column(_text(heading), justify="right" if index else "left", overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))  # As Text, so that nothing in it is read as markup.
+        table.add_row(*map(_text, row))
     Console(width=console_width()).print(table)
+
+
+def _text(words: str) -> Text:
+    """So that nothing in it is read as markup, or obeyed by the terminal."""
+    return Text(printable(words))
 
 
 def print_notes(notes: Sequence[str]) -> None:
     for note in notes:
-        print("note:", note, file=sys.stderr)
+        print("note:", printable(note), file=sys.stderr)
+
+
+class _PrintableLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return "\n".join(map(printable, super().format(record).split("\n")))
+
+
+def log_handler() -> logging.Handler:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_PrintableLines("%(asctime)s %(levelname)s %(message)s"))
+    return handler

@@ -6,6 +6,7 @@ import typer
 
 from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.terminal import print_notes
+from enb_scheduler._studies.tables import printable
 from enb_scheduler._traffic.buildings.footprints import buildings_for_trace, rings_of
 from enb_scheduler._traffic.traces.samples import TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace
@@ -50,4 +51,4 @@ def trace(
     print(f"median_speed_mps: {found['median_speed_mps']:g}")
     for key in ("columns", "units"):
         if chosen := [f"{role} = {value}" for role, value in found[key].items() if value]:
-            print(f"{key}: {', '.join(chosen)}")
+            print(printable(f"{key}: {', '.join(chosen)}"))

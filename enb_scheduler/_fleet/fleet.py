@@ -4,7 +4,7 @@ while not fleet.done:
     fleet.step(scheduler(fleet.frame, fleet.reports))
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -21,6 +21,7 @@ from enb_scheduler._fleet.radios import Radios
 from enb_scheduler._fleet.reception import ReceptionTally
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._fleet.signalling import Signalling
+from enb_scheduler._fleet.size import require_manageable
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._traffic.frame import Frame
@@ -47,6 +48,12 @@ class Fleet:
         self._signalling = Signalling(settings.faults, cell.period_s, fault_rng)
         self._grants = GrantTally(cell)
         self._reception = ReceptionTally(radio, cell.awareness_range_m, cell.period_ms, luck_rng)
+        require_manageable(traffic, settings, cell, self._reception.reach_m if on_air else None)
+        if on_air and 2 * radio.margin_m > traffic.width_m:
+            raise ValueError(
+                f"--margin-m {radio.margin_m:g} leaves no sender to measure, in traffic that is "
+                f"{traffic.width_m:.0f} m from west to east; keep it below half of that"
+            )
         if sites:
             self._reception.count_by_border(sites.places_m, cell.cluster_range_m)
         self.radios = (
@@ -133,3 +140,17 @@ class Fleet:
         if self._last_period:
             self._last_period.count()
         return self._grants.summary() | (self._reception.summary() if self.radios else {})
+
+
+def why_nothing_was_measured(summary: Mapping[str, Any]) -> str | None:
+    """None if a run with that summary has figures."""
+    if not summary["peak_vehicles"]:
+        return "no vehicle was there (see --start-s and --duration-s)"
+    if "by_distance" not in summary or any(each["packets"] for each in summary["by_distance"]):
+        return None
+    if not summary["measured_cycles"]:
+        return "it ended within its warm-up (see --warmup-s)"
+    return (
+        "after the warm-up, no packet had a receiver in reach (see --warmup-s, --margin-m and --max-distance-m; "
+        "for the grants alone, give --no-radio)"
+    )

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from enb_scheduler._cell.settings import LinkSettings
 from enb_scheduler._fleet.curve_file import read_curve
+from enb_scheduler._limits import MAX_MESSAGE_BYTES, MAX_SECONDS
 from enb_scheduler._radio.link import Link, PathLoss
 from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY
@@ -29,8 +30,12 @@ class RadioSettings(LinkSettings):
         None, ge=0.1, le=10, description="Path loss follows this h, and the cell is not told."
     )
     max_distance_m: float = Field(600, gt=0, le=1e5, description="PRR is measured this far, or to the awareness range.")
-    margin_m: float = Field(0, ge=0, description="Leave out senders this near the traffic's east and west ends.")
-    warmup_s: float | None = Field(None, ge=0, description="Reception is measured after this: 2, or half a short run.")
+    margin_m: float = Field(
+        0, ge=0, le=1e7, description="Leave out senders this near the traffic's east and west ends."
+    )
+    warmup_s: float | None = Field(
+        None, ge=0, le=MAX_SECONDS, description="Reception is measured after this: 2, or half a short run."
+    )
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
@@ -59,7 +64,9 @@ class RadioSettings(LinkSettings):
 
 
 class PacketSettings(_Settings):
-    message_bytes: int | None = Field(None, ge=1, description="Size of each message. Unset: as the eNodeB has it.")
+    message_bytes: int | None = Field(
+        None, ge=1, le=MAX_MESSAGE_BYTES, description="Size of each message. Unset: as the eNodeB has it."
+    )
     message_pattern: Literal["fixed", "tr-36.885", "cam"] = Field(
         "fixed", description="One size in every period; 300 bytes, then four of 190; or ETSI CAMs, as motion asks."
     )

@@ -1,7 +1,10 @@
 """One look for all plots. Figures are made without pyplot, so no screen or global state is involved."""
 
+from collections.abc import Sequence
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 COLOURS = {
     "optimal": "#222222",
@@ -24,10 +27,18 @@ COLOURS = {
 }
 
 
+def drawable(text: str) -> str:
+    """What the font lacks is spelt out, since empty boxes would make two names look alike."""
+    font = get_font(findfont(FontProperties()))
+    return "".join(
+        each if each.isprintable() and font.get_char_index(ord(each)) else ascii(each)[1:-1] for each in text
+    )
+
+
 def new_plot(title: str, x_label: str, y_label: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(10, 4.8), dpi=120, layout="constrained")
     axes = figure.subplots()
-    axes.set_title(title, loc="left", parse_math=False)
+    axes.set_title(drawable(title), loc="left", parse_math=False)
     style_axes(axes, x_label, y_label)
     return figure, axes
 
@@ -38,5 +49,7 @@ def style_axes(axes: Axes, x_label: str, y_label: str) -> None:
     axes.grid(color="#e6e6e6")
 
 
-def add_legend(axes: Axes, title: str | None = None) -> None:
-    axes.legend(title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, alignment="left")
+def add_legend(axes: Axes, title: str | None = None, names: Sequence[str] = ()) -> None:
+    """`names` are those of all lines. As a line's own label, one that starts with an underscore would be left out."""
+    entries = (axes.get_lines(), names) if names else ()
+    axes.legend(*entries, title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, alignment="left")

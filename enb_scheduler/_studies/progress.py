@@ -13,6 +13,8 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from enb_scheduler._studies.tables import printable
+
 _LOG_INTERVAL_S = 5.0
 
 
@@ -26,7 +28,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
             Live(console=console, transient=True, redirect_stdout=False, refresh_per_second=2) as live,
             _logging_above_the_line(terminal),
         ):
-            yield lambda text: live.update(Text(text))
+            yield lambda text: live.update(Text(printable(text)))
         return
     shown_s = -math.inf
 
@@ -34,7 +36,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
         nonlocal shown_s
         if time.monotonic() - shown_s >= _LOG_INTERVAL_S:
             shown_s = time.monotonic()
-            print(text, file=sys.stderr, flush=True)
+            print(printable(text), file=sys.stderr, flush=True)
 
     yield log
 

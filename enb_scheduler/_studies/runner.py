@@ -22,6 +22,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 Progress = Callable[[float], None]  # A job gives the share of itself that is done; the runner, a count of jobs.
 
+_MAX_WORKERS_A_CORE = 4  # More would gain no time, and each takes memory.
 _PROGRESS_INTERVAL_S = 0.5
 _PARENT_CHECK_INTERVAL_S = 0.2
 # For the libraries that a worker loads in the middle of a job.
@@ -33,7 +34,7 @@ _ONE_THREAD = dict.fromkeys(
 class RunnerSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    workers: int | None = Field(None, ge=1, description="Local processes; by default one for each core.")
+    workers: int | None = Field(None, ge=1, le=1024, description="Local processes; by default one for each core.")
     dask: str | None = Field(None, description="Use the Dask scheduler at this address, as in tcp://HOST:8786.")
 
 
@@ -45,7 +46,7 @@ def run_jobs(
     inputs: Collection[Path] = (),
 ) -> Generator[tuple[int, Result], None, None]:
     """Each job's index and result, as soon as it ends. `inputs` are the files that the jobs read."""
-    workers = min(settings.workers or loky.cpu_count(), len(jobs))
+    workers = min(settings.workers or loky.cpu_count(), _MAX_WORKERS_A_CORE * loky.cpu_count(), len(jobs))
     if not jobs or (workers == 1 and not settings.dask):
         yield from _in_this_process(work, jobs, progress)
         return

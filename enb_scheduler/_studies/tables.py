@@ -39,7 +39,17 @@ class Table(NamedTuple):
 
 def as_text(value: Any) -> Any:
     """For a CSV file: a spreadsheet would run text that looks like a formula."""
-    return "'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+    return encodable("'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value)
+
+
+def encodable(value: Any) -> Any:
+    """A file's name may hold bytes that are not UTF-8."""
+    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
+
+
+def printable(text: object) -> str:
+    """For a terminal, which would obey control characters."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(text))
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:

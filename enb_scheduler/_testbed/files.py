@@ -2,6 +2,7 @@
 
 import json
 import os
+import tempfile
 from collections.abc import Callable, Sequence
 from importlib import metadata, resources
 from pathlib import Path
@@ -11,8 +12,10 @@ from urllib.request import url2pathname
 
 import yaml
 
+from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
 from enb_scheduler._arrays import Floats
-from enb_scheduler._cell.sites import Site, write_sites
+from enb_scheduler._cell.sites import Site, Sites, write_sites
+from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._testbed import services
 from enb_scheduler._testbed.services import CELL_PORT, Service
 from enb_scheduler._traffic.traffic import TrafficSettings
@@ -20,7 +23,8 @@ from enb_scheduler._traffic.traffic import TrafficSettings
 VariablesOf = Callable[[str], Sequence[str]]  # From a command's name to all that it reads.
 
 _FIRST_PORT_OF_SEVERAL = 8001
-_ON_A_ROAD = {"ENB_ALGORITHM": "min-interference", "ENB_POOL": "etsi-10mhz", "ENB_SHARE_SUBFRAMES": True}
+_POOL = "etsi-10mhz"
+_ON_A_ROAD = {"ENB_ALGORITHM": "min-interference", "ENB_POOL": _POOL, "ENB_SHARE_SUBFRAMES": True}
 _PATIENT = {"ENB_RETRY_S": 60}
 _HEADER = """\
 # Written by enb-scheduler; docs/containers.md in its manual explains it.
@@ -45,7 +49,7 @@ def write_several_cells(
         Site(name=name, url=f"http://{name}:{CELL_PORT}", x_m=x_m, y_m=y_m, page_url=f"http://127.0.0.1:{port}")
         for port, (name, (x_m, y_m)) in enumerate(zip(names, sites_m.tolist(), strict=True), _FIRST_PORT_OF_SEVERAL)
     ]
-    write_sites(folder / "sites.toml", sites)
+    _require_servable(sites)
     chosen = {f"ENB_{name.upper()}": value for name, value in traffic.model_dump(exclude_defaults=True).items()}
     if traffic.rsu:
         chosen["ENB_RSU"] = " ".join(f"{x_m},{y_m}" for x_m, y_m in traffic.rsu)
@@ -60,6 +64,18 @@ def write_several_cells(
     cells = {name: services.cell(n, _FIRST_PORT_OF_SEVERAL, settings, name) for n, name in enumerate(names, 1)}
     fleet_settings = services.environment(variables_of("emulate"), _PATIENT, chosen)
     _write(folder, cells, {"fleet": services.fleet(names, fleet_settings, mounts, sites=True)})
+    write_sites(folder / "sites.toml", sites)
+
+
+def _require_servable(sites: Sequence[Site]) -> None:
+    """By the very check that each cell makes as it starts, with the testbed's settings."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_sites(path := Path(folder, "sites.toml"), sites)
+        try:
+            Sites(path).border(sites[0].name, POOLS[_POOL].subframes, DEFAULT_RANGE_M)
+        except ValueError as error:
+            cause = str(error).removeprefix(f"{path}: ")
+            raise ValueError(f"serve would refuse these sites, since {cause}; raise --spacing-m") from None
 
 
 def project_folder() -> Path | None:
@@ -86,6 +102,7 @@ def _write(folder: Path, cells: dict[str, Service], others: dict[str, Service]) 
             {"job_name": "enodeb", "static_configs": [{"targets": [f"{name}:{CELL_PORT}" for name in cells]}]}
         ],
     }
+    folder.mkdir(parents=True, exist_ok=True)
     (folder / "compose.yaml").write_text(_HEADER + _as_yaml(compose), encoding="utf-8")
     (folder / "prometheus.yml").write_text(_as_yaml(scraping), encoding="utf-8")
     (folder / "alerts.yml").write_bytes(resources.files(__package__).joinpath("alerts.yml").read_bytes())

@@ -106,6 +106,8 @@ def bind(source: str, target: str, writable: bool = False) -> Service:
 
 
 def literal(text: str) -> str:
+    if text.encode(errors="replace").decode() != text:
+        raise ValueError(f"a compose file cannot hold {text!r}, which is not UTF-8; rename it")
     return text.replace("$", "$$")
 
 

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Self
 
+from enb_scheduler._limits import MAX_VEHICLES, require_at_most
 from enb_scheduler._traffic.frame import Frame
+
+_MAX_CLUSTERS = 1000
 
 
 @dataclass(frozen=True)
@@ -14,8 +17,10 @@ class Layout:
     @classmethod
     def parse(cls, sizes: str, shared: int) -> Self:
         words = sizes.replace(",", " ").split()
-        if not words or not all(word.isdecimal() and int(word) > 0 for word in words):
+        if not words or not all(word.isdecimal() and float(word) > 0 for word in words):
             raise ValueError("--cluster-sizes must be positive whole numbers, as in 100,90,80")
+        require_at_most(_MAX_CLUSTERS, len(words), "clusters", "--cluster-sizes")
+        require_at_most(MAX_VEHICLES, sum(map(float, words)), "members of clusters", "--cluster-sizes")
         layout = cls(tuple(map(int, words)), shared)
         if shared > min(layout.sizes):
             raise ValueError(f"--shared is {shared}, more than the smallest cluster holds ({min(layout.sizes)})")

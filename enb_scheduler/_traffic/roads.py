@@ -31,6 +31,15 @@ class Road:
         return self.length_m / 1000 * (2 if self.name == "crossing" else 1)
 
     @property
+    def bounds_m(self) -> tuple[float, ...]:
+        """West, south, east and north."""
+        if self.name == "urban":
+            return 0.0, 0.0, *(_BLOCKS * _BLOCK_M).tolist()
+        east_m = self.length_m / 2
+        north_m = east_m if self.name == "crossing" else self.lanes_each_way * self.lane_m
+        return -east_m, -north_m, east_m, north_m
+
+    @property
     def standard_density_per_km(self) -> float:
         return 2 * self.lanes_each_way * 1000 / (_HEADWAY_S * self.speed_kmh / 3.6)
 

@@ -10,6 +10,7 @@ from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._traffic.frame import Frame
 
 _MAX_COORDINATE_M = 1e8  # As far as a cell takes by default.
+_MAX_UNITS = 10_000
 _EQUIPMENT_STREAM = 1  # Apart from the traffic's own draws, which stay as they are.
 
 
@@ -21,6 +22,8 @@ def read_places(given: Any) -> tuple[tuple[float, float], ...]:
         raise ValueError("give each place as X,Y in metres, as in 500,15") from None
     if not all(abs(value_m) <= _MAX_COORDINATE_M for place in places for value_m in place):
         raise ValueError(f"X and Y must lie within plus or minus {_MAX_COORDINATE_M:,.0f} m")
+    if len(places) > _MAX_UNITS:
+        raise ValueError(f"the limit is {_MAX_UNITS:,} roadside units")
     if len(set(places)) < len(places):
         raise ValueError("two are at the same place")
     return tuple(places)

@@ -10,6 +10,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
+from enb_scheduler._limits import MAX_COUNT, MAX_SECONDS, MAX_VEHICLES, require_at_most
 from enb_scheduler._traffic.buildings.footprints import Buildings, buildings_for_road, buildings_for_trace
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
@@ -24,22 +25,30 @@ Scenario = Literal["figure-3", "figure-7", "figure-8", "freeway", "urban", "cros
 _LONGEST_USUAL_PERIOD_S = 1.0  # The last frame comes up to a period before the end.
 _LATEST_START_ON_A_ROAD_S = 3600  # The grid is driven there step by step, and no hour is unlike another.
 _FAR_FROM_TRAFFIC_M = 1000
+_MAX_DAYS_PLAYED, _DAY_S = 366, 86_400
+_MAX_EMPTY_FRAMES = 100_000
 
 
 class TrafficSettings(TraceSettings):
     scenario: Scenario | None = Field(None, description="Built-in traffic; figure-7 if nothing else is chosen.")
     cluster_sizes: str | None = Field(None, description="The paper's layout at any sizes, as in 100,90,80.")
-    shared: int = Field(0, ge=0, description="With --cluster-sizes: vehicles that are in every cluster.")
+    shared: int = Field(
+        0, ge=0, le=MAX_VEHICLES, description="With --cluster-sizes: vehicles that are in every cluster."
+    )
     # From Python it may be a MemoryTable too. The annotation is that of the flag.
     trace: Annotated[Path | None, WrapValidator(table_or_path)] = Field(None, description="A mobility file.")
     buildings: Path | None = Field(None, description="Footprints that block the radio: SUMO polygons or GeoJSON.")
-    density_per_km: float | None = Field(None, gt=0, description="On a built-in road, over all its lanes.")
-    vehicles: int | None = Field(None, ge=1, description="On a built-in road, in place of a density.")
-    length_m: float | None = Field(None, gt=0, description="Of the freeway, or each road of the crossing: 2000.")
-    speed_kmh: float | None = Field(None, gt=0, le=1000, description="On a built-in road: 70, in town 60.")
+    density_per_km: float | None = Field(None, gt=0, le=100_000, description="On a built-in road, over all its lanes.")
+    vehicles: int | None = Field(None, ge=1, le=MAX_VEHICLES, description="On a built-in road, in place of a density.")
+    length_m: float | None = Field(
+        None, ge=1, le=1e7, description="Of the freeway, or each road of the crossing: 2000."
+    )
+    speed_kmh: float | None = Field(None, ge=1e-9, le=1000, description="On a built-in road: 70, in town 60.")
     still: bool = Field(False, description="Freeze the traffic at its first frame.")
-    duration_s: float | None = Field(None, gt=0, description="Stop after this much traffic.")
-    start_s: float = Field(0, ge=0, description="Begin this far into a trace or a road; the duration counts from here.")
+    duration_s: float | None = Field(None, gt=0, le=MAX_SECONDS, description="Stop after this much traffic.")
+    start_s: float = Field(
+        0, ge=0, le=MAX_COUNT, description="Begin this far into a trace or a road; the duration counts from here."
+    )
     rsu: Annotated[tuple[tuple[float, float], ...], BeforeValidator(read_places)] = Field(
         (), description="A roadside unit: a fixed sender at this place, in the traffic's metres. Repeatable."
     )
@@ -86,6 +95,10 @@ class Traffic:
             self.layout = LAYOUTS[settings.scenario or "figure-7"]
         if self.trace and settings.start_s and settings.start_s >= (length_s := self.trace.end_s - self.trace.start_s):
             raise ValueError(f"--start-s is {settings.start_s:g}, but {settings.trace} is only {length_s:g} s long")
+        require_at_most(MAX_VEHICLES, self._peak_vehicles, "vehicles at once", self.size_flags)
+        if self.trace and not settings.still:
+            flags = "--time-unit if the times are misread, or else play a part with --start-s and --duration-s"
+            require_at_most(_MAX_DAYS_PLAYED, math.ceil(self.duration_s / _DAY_S), "days of --trace", flags)
         self.buildings = self._read_buildings(settings.buildings) if settings.buildings else None
         self.footprints = self.buildings.footprints if self.buildings else None  # Merged, in the frames' metres.
         self._units = None
@@ -115,20 +128,66 @@ class Traffic:
             yield f"{late} (see --duration-s)."
 
     def _notes_on_far_units(self) -> Iterator[str]:
-        if self.trace:
-            (west_m, south_m), (east_m, north_m) = self.trace.low_m, self.trace.high_m
-        elif self.road and self.road.name != "urban":
-            east_m = self.road.length_m / 2
-            north_m = east_m if self.road.name == "crossing" else self.road.lanes_each_way * self.road.lane_m
-            west_m, south_m = -east_m, -north_m
-        else:
+        if self.layout:
             return
+        west_m, south_m, east_m, north_m = self._bounds_m
         for x_m, y_m in self.settings.rsu:
             if max(west_m - x_m, x_m - east_m, south_m - y_m, y_m - north_m) >= _FAR_FROM_TRAFFIC_M:
                 yield (
                     f"--rsu {x_m:.10g},{y_m:.10g} is far from the traffic, which has x from {west_m:.0f} to "
                     f"{east_m:.0f} m and y from {south_m:.0f} to {north_m:.0f} m."
                 )
+
+    @property
+    def _bounds_m(self) -> tuple[float, ...]:
+        """West, south, east and north, of the vehicles."""
+        if self.trace:
+            return *self.trace.low_m, *self.trace.high_m
+        assert self.road
+        return self.road.bounds_m
+
+    @property
+    def width_m(self) -> float:
+        """From west to east, roadside units included."""
+        x_m = [*self._bounds_m[::2], *(x_m for x_m, _ in self.settings.rsu)]
+        return max(x_m) - min(x_m)
+
+    @property
+    def size_flags(self) -> str:
+        """Those that decide how many vehicles there are, and how close."""
+        if not self.road:
+            return "--trace" if self.trace else "--cluster-sizes"
+        settings = self.settings
+        count = "--vehicles" if settings.vehicles else "--density-per-km"
+        by_speed = settings.speed_kmh and not (settings.vehicles or settings.density_per_km)
+        return ", ".join([count, *["--speed-kmh"] * bool(by_speed), *["--length-m"] * (self.road.name != "urban")])
+
+    @property
+    def _peak_vehicles(self) -> int:
+        if self.layout:
+            return self.layout.vehicles
+        if self.trace:
+            return self.trace.peak_vehicles
+        assert self.road
+        return self._vehicles_on(self.road)
+
+    @property
+    def peak_senders(self) -> int:
+        return math.ceil(self._peak_vehicles * self.settings.equipped_ratio) + len(self.settings.rsu)
+
+    def fewest_pairs(self, within_m: float) -> float:
+        """A low estimate of the ordered pairs that are so near at the peak, or that share a cluster.
+
+        Of n senders spread evenly along a line of length l, n² (1 - (1 - within / l)²) are.
+        """
+        if self.layout:
+            return (max(self.layout.sizes) * self.settings.equipped_ratio) ** 2
+        west_m, south_m, east_m, north_m = self._bounds_m
+        if self.road:
+            share = 1 - max(1 - within_m / (1000 * self.road.total_km), 0) ** 2
+        else:  # A trace may fill its area: of each side, at least this share of pairs is near enough.
+            share = math.prod(within_m / (within_m + 1.5 * side_m) for side_m in (east_m - west_m, north_m - south_m))
+        return self.peak_senders**2 * share
 
     @property
     def duration_s(self) -> float:
@@ -154,11 +213,11 @@ class Traffic:
         return self.layout.frame().ids
 
     def frames(self, period_s: float, seed: int) -> Iterator[Frame]:
-        frames = self._moving(period_s, seed)
+        skipped = round(self.settings.start_s / period_s, 9)  # 0.3 / 0.1 is not 3.
         if self.settings.still:
-            if (first := next((frame for frame in frames if frame.ids), None)) is None:
-                raise ValueError(f"no vehicle is left {self.settings.start_s:g} s into the trace (see --start-s)")
-            frames = itertools.repeat(first)
+            frames: Iterator[Frame] = itertools.repeat(self._first_with_vehicles(period_s, seed, skipped))
+        else:
+            frames = self._moving(period_s, seed, skipped)
         if self.settings.equipped_ratio < 1:
             frames = only_equipped(frames, self._ids, self.settings.equipped_ratio, seed)
         if units := self._units:
@@ -166,8 +225,15 @@ class Traffic:
         duration_s = self.settings.duration_s
         return itertools.islice(frames, None if duration_s is None else max(1, math.ceil(duration_s / period_s - 1e-9)))
 
-    def _moving(self, period_s: float, seed: int) -> Iterator[Frame]:
-        skipped = round(self.settings.start_s / period_s, 9)  # 0.3 / 0.1 is not 3.
+    def _first_with_vehicles(self, period_s: float, seed: int, skipped: float) -> Frame:
+        if self.trace:
+            skipped += max(math.floor((self.trace.first_vehicle_s - self.trace.start_s) / period_s - skipped) - 1, 0)
+        for frame in itertools.islice(self._moving(period_s, seed, skipped), _MAX_EMPTY_FRAMES):
+            if frame.ids:
+                return frame
+        raise ValueError(f"no vehicle is left {self.settings.start_s:g} s into the trace (see --start-s)")
+
+    def _moving(self, period_s: float, seed: int, skipped: float) -> Iterator[Frame]:
         if self.trace:
             return play(self.trace, period_s, skipped)
         if self.road:

@@ -10,12 +10,15 @@ import pytest
 import typer
 import yaml
 
+from enb_scheduler._cell.cell import Cell
+from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._cli.main import build_app
 from enb_scheduler._testbed import files
 from enb_scheduler._testbed.services import WIRING
-from enb_scheduler._traffic.traffic import TrafficSettings
-from tests.support import ROOT, cli, dead_port, environment
+from enb_scheduler._testbed.site_plan import lay_sites
+from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
+from tests.support import ROOT, cli, dead_port, environment, sites_file
 
 DOCKER = ROOT / "docker"
 TESTBEDS = [DOCKER, DOCKER / "three-cells"]
@@ -94,3 +97,36 @@ def test_the_health_check_ignores_a_proxy(http):
     with dead_port() as port:
         proxied = environment(ENB_PORT=str(http.base_url.port), http_proxy=f"http://127.0.0.1:{port}", no_proxy="")
         assert subprocess.run([sys.executable, *health_check[1:]], env=proxied).returncode == 0
+
+
+@pytest.mark.parametrize("spacing_m", [80, 120, 200, 500])
+def test_sites_are_written_only_if_a_cell_takes_them(tmp_path, spacing_m):
+    traffic, out = TrafficSettings(scenario="urban"), tmp_path / "out"
+    sites_m = lay_sites(Traffic(traffic), spacing_m)
+    by_hand = sites_file(tmp_path, sites_m.tolist())
+    by_hand.write_text(re.sub(r'"s(\d+)"', lambda found: f'"cell-{int(found[1]) + 1}"', by_hand.read_text()))
+    try:
+        Cell(CellSettings(pool="etsi-10mhz", sites=by_hand, site="cell-1"))
+    except ValueError:
+        with pytest.raises(ValueError, match="--spacing-m"):
+            files.write_several_cells(out, sites_m, traffic, lambda command: [])
+        assert not out.exists()
+    else:
+        files.write_several_cells(out, sites_m, traffic, lambda command: [])
+        assert Sites(out / "sites.toml").places_m.tolist() == sites_m.tolist()
+
+
+@needs_compose
+def test_odd_names_of_buildings_networks_and_columns_reach_the_fleet(tmp_path):
+    odd = "a: ${b} #\N{AUTOMOBILE}\x1b'\""
+    trace, buildings, network = (tmp_path / f"{odd}.{end}" for end in ("csv", "poly.xml", "net.xml"))
+    traffic = TrafficSettings(trace=trace, buildings=buildings, columns="x=east: \N{AUTOMOBILE} #1")
+    sites_m = Sites(DOCKER / "three-cells" / "sites.toml").places_m
+    files.write_several_cells(tmp_path / odd, sites_m, traffic, lambda command: ["ENB_SETTINGS"], network)
+    fleet = resolved(tmp_path / odd, ENB_SETTINGS=f"{odd}.toml")["fleet"]
+    mounts = {each["target"].replace("$$", "$"): each["source"].replace("$$", "$") for each in fleet["volumes"]}
+    assert [mounts[at] for at in ("/trace", "/buildings", f"/{network.name}")] == [
+        *map(str, (trace, buildings, network))
+    ]
+    assert fleet["environment"]["ENB_COLUMNS"] == traffic.columns
+    assert fleet["environment"]["ENB_SETTINGS"].replace("$$", "$") == f"{odd}.toml"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from enb_scheduler._arrays import Floats
+from enb_scheduler._studies.tables import printable
 
 CAUSE_LABELS = {
     "unserved": "unserved",
@@ -51,14 +52,18 @@ def value_in_words(value: Any) -> str:
         return "unset" if value is None else str(value).lower()
     if isinstance(value, float):
         return f"{value:.12g}"
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(value))
+    return printable(value)
 
 
 def short_words(values: Sequence[Any]) -> dict[Any, str]:
     """For a plot: paths lose the folder that they share, and long text its start."""
+    from enb_scheduler._studies.plot_style import drawable  # Matplotlib would slow every command's start.
+
     paths = [value for value in values if isinstance(value, str) and os.path.isabs(value)]
     shared = os.path.join(os.path.commonpath([os.path.dirname(path) for path in paths]), "") if paths else ""
-    words = {value: value_in_words(value.removeprefix(shared) if value in paths else value) for value in values}
+    words = {
+        value: drawable(value_in_words(value.removeprefix(shared) if value in paths else value)) for value in values
+    }
     return {
         value: text if len(text) <= _LONGEST_WORDS else "…" + text[-_LONGEST_WORDS:] for value, text in words.items()
     }

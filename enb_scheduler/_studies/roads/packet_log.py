@@ -12,7 +12,7 @@ import numpy as np
 from enb_scheduler._extras import import_extra
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._studies.roads.comparison import RUN_KEYS, Labels
-from enb_scheduler._studies.tables import as_text
+from enb_scheduler._studies.tables import as_text, encodable
 from enb_scheduler._studies.whole_files import streamed_to
 
 Columns = Mapping[str, Sequence[Any]]
@@ -58,7 +58,8 @@ def open_packet_log(path: Path, labels: Sequence[Labels]) -> Iterator[PacketLog]
 
 def _label_columns(labels: Labels) -> dict[str, Any]:
     swept = {f"setting_{name}": value for name, value in labels.items() if name not in RUN_KEYS}
-    return {name: labels[name] for name in RUN_KEYS} | swept
+    columns = {name: labels[name] for name in RUN_KEYS} | swept
+    return {name: encodable(value) for name, value in columns.items()}
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 class StudySettings(BaseModel):
-    seeds: int = Field(1, ge=1, description="Runs of each, on the seeds from --seed up.")
+    seeds: int = Field(1, ge=1, le=10_000, description="Runs of each, on the seeds from --seed up.")
     keep_probability: float = Field(0, ge=0, le=0.8, description="Of mode 4, when its count runs out.")
 
 

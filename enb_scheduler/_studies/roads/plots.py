@@ -52,9 +52,9 @@ def _reception(comparison: Comparison, where: str) -> Figure:
     axes.set_prop_cycle(color=["#d62728", "#17becf", "#e377c2", "#8c564b"])  # For users' own.
     names = short_words(list(comparison))
     for algorithm, runs in comparison.items():
-        axes.plot(*prr_curve(runs), "o-", ms=3, color=COLOURS.get(algorithm), label=names[algorithm])
+        axes.plot(*prr_curve(runs), "o-", ms=3, color=COLOURS.get(algorithm))
     axes.set(xlim=(0, None), ylim=(0, 1.02))
-    add_legend(axes)
+    add_legend(axes, names=list(names.values()))
     return figure
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import pickle
-import sys
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -24,6 +23,7 @@ from enb_scheduler._fleet.mode4 import Mode4
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._fleet.settings import FaultSettings
+from enb_scheduler._limits import MAX_COUNT
 from enb_scheduler._settings_file import naming_the_file, unknown_setting, with_settings
 from enb_scheduler._studies.roads.plan import FIELDS, MODE_4, Run, plan_one
 
@@ -185,6 +185,6 @@ def _cell(run: Run, site: str | None) -> Cell:
         "clock": "manual",
     }
     if run.cell.max_vehicles == CellSettings().max_vehicles:  # That limit guards a service, and there is none here.
-        own["max_vehicles"] = sys.maxsize
+        own["max_vehicles"] = MAX_COUNT
     radio = run.fleet.radio.model_dump(include=set(LinkSettings.model_fields))
     return Cell(CellSettings(**dict(run.cell) | radio | own), strict=True)

@@ -9,8 +9,10 @@ from typing import Any
 from pydantic import Field
 
 from enb_scheduler._allocation.own.adapter import OwnFunction
+from enb_scheduler._fleet.fleet import why_nothing_was_measured
 from enb_scheduler._settings_file import unknown_setting
 from enb_scheduler._studies.progress import progress_line
+from enb_scheduler._studies.roads.comparison import in_words
 from enb_scheduler._studies.roads.contenders import find_contenders
 from enb_scheduler._studies.roads.folder import SAVED_RUNS, Record, ResultFolder, read_record
 from enb_scheduler._studies.roads.grant_log import open_grant_log
@@ -54,6 +56,16 @@ class Study:
         """Of the runs that have ended, in the planned order."""
         return [self._ended[index].summary for index in sorted(self._ended)]
 
+    @property
+    def notes_on_empty_runs(self) -> list[str]:
+        """One for each combination in which a run measured nothing."""
+        notes = []
+        for run in self.summaries:
+            if cause := why_nothing_was_measured(run):
+                where = "".join(f" with {each}" for each in in_words(tuple((name, run[name]) for name in self.swept)))
+                notes.append(f"A run{where} measured nothing: {cause}.")
+        return list(dict.fromkeys(notes))
+
     def run(self, tell: Callable[[str], None], show_progress: bool) -> None:
         """However it ends, the files sum up the runs that ended. `tell` is given each note."""
         for note in dict.fromkeys([*self._sweep.notes, *self._notes_on_objects()]):
@@ -72,7 +84,8 @@ class Study:
                 with self._logs_gathered(saved):
                     self._run_the_rest(saved, show_progress)
             finally:
-                for note in dict.fromkeys(note for index in sorted(self._ended) for note in self._ended[index].notes):
+                of_runs = (note for index in sorted(self._ended) for note in self._ended[index].notes)
+                for note in dict.fromkeys([*of_runs, *self.notes_on_empty_runs]):
                     tell(note)
                 if folder and self._ended:
                     write_results(self.summaries, folder.path, self.swept, self.planned)

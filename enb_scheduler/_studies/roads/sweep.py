@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,14 +11,16 @@ from typing import Any, get_args
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from enb_scheduler._limits import require_at_most
 from enb_scheduler._studies.roads.comparison import value_in_words
 from enb_scheduler._studies.roads.contenders import Contender
-from enb_scheduler._studies.roads.plan import FIELDS, Run, plan, require_runnable
+from enb_scheduler._studies.roads.plan import FIELDS, Run, StudySettings, build, plan, require_runnable
 from enb_scheduler._studies.roads.simulation import Simulation
 from enb_scheduler._traffic.traces.memory_table import MemoryTable, copy_table, is_table
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 SWEEPABLE = FIELDS.keys() - {"seeds", "rsu"}
+_MAX_COMBINATIONS, _MAX_RUNS, _MAX_CYCLES = 10_000, 100_000, 10**7
 
 
 class Sweep:
@@ -26,6 +29,11 @@ class Sweep:
     def __init__(self, contenders: Mapping[str, Contender], flags: Mapping[str, Any]) -> None:
         choices = {name: _distinct_values(name, flags[name]) for name in flags if name in SWEEPABLE}
         self.swept = [name for name, values in choices.items() if len(values) > 1]
+        swept_flags = ["--" + name.replace("_", "-") for name in self.swept]
+        combinations = math.prod(map(len, choices.values()))
+        require_at_most(_MAX_COMBINATIONS, combinations, "combinations", ", ".join(swept_flags))
+        runs = combinations * len(contenders) * build(StudySettings, {"seeds": flags.get("seeds", 1)}).seeds
+        require_at_most(_MAX_RUNS, runs, "runs", ", ".join([*swept_flags, "--algorithm or --seeds"]))
         self.inputs: set[Path] = set()
         self.notes: list[str] = []
         self._contenders = contenders
@@ -45,6 +53,8 @@ class Sweep:
     def _add(self, flags: Mapping[str, Any]) -> dict[str, Any]:
         """Adds the runs of one combination, and returns all its settings."""
         common, study, settings = plan(flags, self._traffics)
+        cycles = common.traffic.duration_s / common.cell.period_s
+        require_at_most(_MAX_CYCLES, round(cycles), "cycles in a run", "--duration-s or --period-ms")
         self.inputs |= {value for value in settings.values() if isinstance(value, Path)}
         settings = {name: _recorded(each) for name, each in settings.items()}
         common = common._replace(swept=tuple((name, settings[name]) for name in self.swept))

@@ -8,7 +8,7 @@ from enb_scheduler._traffic.traces.samples import BadRowError, Coordinates, Samp
 from enb_scheduler._traffic.traces.units import distance_m
 
 _FAR_M = 20_000  # A first or last sample has one neighbour, so a shorter jump may be a road that wraps around.
-MAX_DEGREES_ACROSS = 12  # Of longitude, for one flat map.
+MAX_DEGREES_ACROSS = 12  # Of longitude: twice a zone's width. Further out, UTM stretches distances by over 1%.
 
 
 def find_strays(samples: Callable[[], Iterable[Sample]]) -> Iterator[tuple[Sample, BadRowError]]:

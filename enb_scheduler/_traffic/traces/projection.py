@@ -6,8 +6,6 @@ from enb_scheduler._extras import import_extra
 from enb_scheduler._traffic.traces.samples import Move, TraceError
 from enb_scheduler._traffic.traces.survey import Survey
 
-_MAX_DEGREES_ACROSS = 12  # Twice a zone's width; further out, UTM stretches distances by over 1%.
-
 
 def utm_at(longitude: float) -> str:
     """The projection that SUMO's networks use by default, as a PROJ string."""
@@ -22,8 +20,6 @@ def to_metres(moves: Iterable[Move], extent: Survey) -> Iterator[Move]:
     """In the UTM zone of the trace's middle."""
     if max(-extent.low_y, extent.high_y) > 90 or max(-extent.low_x, extent.high_x) > 180:
         raise TraceError("as degrees, x must be a longitude and y a latitude; for metres use --coordinates metres")
-    if extent.high_x - extent.low_x > _MAX_DEGREES_ACROSS:
-        raise TraceError(f"it spans over {_MAX_DEGREES_ACROSS} degrees of longitude, too wide for one flat map")
     project = import_extra("pyproj", "geo", "Longitude and latitude").Proj(projection_of(extent))
     for move in moves:
         (x, y), (to_x, to_y) = project(move.x, move.y), project(move.to_x, move.to_y)

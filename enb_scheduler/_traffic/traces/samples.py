@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from enb_scheduler._limits import MAX_COUNT
+
 Coordinates = Literal["metres", "degrees"]
 DateOrder = Literal["month-first", "day-first"]
 
@@ -21,12 +23,16 @@ class TraceSettings(BaseModel):
     setdest: Literal["waypoint", "position"] | None = Field(
         None, description="In ns-2: where a node heads for, or, as SUMO writes it, where it is."
     )
-    max_gap_s: float | None = Field(None, ge=0, description="A vehicle stays through gaps in its samples this long.")
+    max_gap_s: float | None = Field(
+        None, ge=0, le=MAX_COUNT, description="A vehicle stays through gaps in its samples this long."
+    )
     time_unit: Literal["s", "ms", "us", "ns", "min", "h", "hhmmss"] | None = Field(
         None, description="Of a trace's times."
     )
     date_order: DateOrder | None = Field(None, description="Of a trace's dates, if 03/04/2025 could be either.")
-    frame_rate_hz: float | None = Field(None, ge=1e-6, description="A trace's times count frames, at this rate.")
+    frame_rate_hz: float | None = Field(
+        None, ge=1e-6, le=MAX_COUNT, description="A trace's times count frames, at this rate."
+    )
     length_unit: Literal["m", "ft", "cm", "mm", "km", "deg-e6", "deg-e7"] | None = Field(
         None, description="Of a trace's x and y."
     )

@@ -41,7 +41,7 @@ class Trace:
             if not self._census.motion.median_speed_mps:
                 raise
         self.start_s, self.end_s = self._survey.start_s, self._census.end_s
-        self.first_vehicle_s = self._census.first_vehicle_s
+        self.first_vehicle_s, self.peak_vehicles = self._census.first_vehicle_s, self._census.peak_vehicles
         self.vehicle_ids, self.low_m, self.high_m = self._census.ids, self._census.low_m, self._census.high_m
         self.notes = list(self._findings.notes)
 
