@@ -4,10 +4,10 @@ import os
 import sys
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, get_args
 
 from enb_scheduler._arrays import ratio
-from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._cell.settings import CellSettings, Clock, PoolName
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.lone_cell import LoneCell
@@ -18,12 +18,21 @@ from enb_scheduler._fleet.remote_sites import RemoteSites
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
+from enb_scheduler.client import Config
 
 
 def _give_way() -> None:
     """A service on the same cores must not be made late by its own emulator."""
     if sys.platform == "linux":  # Where this is for the calling thread alone.
         os.nice(10)
+
+
+def _cell_settings(config: Config) -> dict[str, Any]:
+    """Those that a fleet goes by. A guess at a later release's pool or clock would give wrong figures."""
+    for name, known in (("pool", PoolName), ("clock", Clock)):
+        if (value := getattr(config, name)) not in get_args(known):
+            raise ValueError(f"the eNodeB has the {name} {value!r}, which this emulator does not know; upgrade it")
+    return config.model_dump(include=CellSettings.model_fields.keys() - {"algorithm", "site", "group_subchannel"})
 
 
 class Emulator:
@@ -37,7 +46,7 @@ class Emulator:
     ) -> None:
         self._cell = cell if isinstance(cell, RemoteSites) else LoneCell(cell)
         self.config, self._recent = cell.config, RecentFigures()
-        told = cell.config.model_dump(include=CellSettings.model_fields.keys() - {"algorithm", "site"})
+        told = _cell_settings(cell.config)
         if awareness_range_m is not None:
             told["awareness_range_m"] = awareness_range_m
         self._roaming = cell.roaming if isinstance(cell, RemoteSites) else None

@@ -11,6 +11,7 @@ from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.outage_log import OutageLog, cause_of
 from enb_scheduler._fleet.remote import RemoteCell, leave_all, patience_s
 from enb_scheduler._traffic.frame import Frame
+from enb_scheduler._wire.errors import GatewayError
 
 
 class LoneCell:
@@ -33,5 +34,6 @@ class LoneCell:
         leave_all({self._cell: self._asking})
 
     def _note_fault(self, fault: httpx.TransportError) -> None:
-        if isinstance(fault, httpx.ConnectError | httpx.ConnectTimeout):  # A healthy one may close a connection too.
+        # Not any fault, since a healthy one may close a connection too.
+        if isinstance(fault, httpx.ConnectError | httpx.ConnectTimeout | GatewayError):
             self._log.lost(cause_of(fault))

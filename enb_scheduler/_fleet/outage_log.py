@@ -5,6 +5,8 @@ import time
 
 import httpx
 
+from enb_scheduler._wire.errors import GatewayError
+
 logger = logging.getLogger("enb_scheduler")
 
 
@@ -43,6 +45,8 @@ class OutageLog:
 
 
 def cause_of(fault: Exception) -> str:
+    if isinstance(fault, GatewayError):
+        return str(fault)
     if isinstance(fault, httpx.ConnectTimeout):
         return "no connection (timed out)"
     if isinstance(fault, httpx.TimeoutException):

@@ -11,8 +11,7 @@ import httptools
 import httpx
 
 from enb_scheduler._wire import calls
-from enb_scheduler._wire.responses import Grant, Problem
-from enb_scheduler.client import Report, ServiceError
+from enb_scheduler.client import Grant, Report
 
 
 class OwnConnections:
@@ -26,11 +25,14 @@ class OwnConnections:
         self._open: dict[str, _Connection] = {}
 
     def report(self, reports: Sequence[Report], wait: bool) -> list[Grant]:
-        """Raises OSError if a connection fails, or a wait ends without a cycle. All are then closed."""
+        """Raises as `Client.report` does, or OSError if a connection fails. All are then closed."""
+        sent = []
         try:
             for report in reports:
-                self._connection(report.vehicle_id).send(self._request(calls.report(report, wait)))
-            return [_grant(*self._open[report.vehicle_id].answer(), wait) for report in reports]
+                connection, call = self._connection(report.vehicle_id), calls.report(report, wait)
+                connection.send(self._request(call))
+                sent.append((connection, call))
+            return [call.answer(*connection.answer(), self._for_errors) for connection, call in sent]
         except BaseException:
             self.close_all_but(())
             raise
@@ -51,6 +53,9 @@ class OwnConnections:
             )
         return self._open[vehicle_id]
 
+    def _for_errors(self) -> httpx.Request:
+        return httpx.Request("POST", self._url)
+
     def _request(self, call: calls.Call[Grant]) -> bytes:
         body, query = bytes(call.body), "?wait=true" * bool(call.query)
         head = f"POST {self._prefix}{call.path}{query} HTTP/1.1\r\n{self._headers}Content-Type: {call.media_type}\r\n"
@@ -67,7 +72,10 @@ class _Connection:
         while not self._complete:
             if not (data := self._receive(65_536)):
                 raise ConnectionResetError("the eNodeB closed the connection")
-            self._parser.feed_data(data)
+            try:
+                self._parser.feed_data(data)
+            except httptools.HttpParserError:
+                raise ConnectionError("the answer is not HTTP") from None
         return self._parser.get_status_code(), self._body
 
     def on_body(self, body: bytes) -> None:
@@ -75,12 +83,3 @@ class _Connection:
 
     def on_message_complete(self) -> None:
         self._complete = True
-
-
-def _grant(status: int, body: bytes, wait: bool) -> Grant:
-    if status >= 400:
-        problem = Problem.model_validate_json(body)
-        raise ServiceError(status, problem.detail, problem.field)
-    if wait and status == 202:
-        raise TimeoutError("no cycle used the report before the wait ended")
-    return Grant.model_validate_json(body)

@@ -17,11 +17,14 @@ from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
 from enb_scheduler._fleet.own_connections import OwnConnections
 from enb_scheduler._sidelink.sizing import NO_MCS
 from enb_scheduler._traffic.frame import Frame
+from enb_scheduler._wire.errors import GatewayError, is_full
 from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 from enb_scheduler.client import Client, Config, Grant, Report, Schedule, ServiceError
 
 _LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_failures")
 _MAX_FAILED_TRIES = 100  # While the service itself answers.
+# All come of a restart or a stall, and sending the reports again cures both.
+_PASSING_FAULTS = (TimeoutError, ConnectionError, httpx.RemoteProtocolError, httpx.ReadError, GatewayError)
 _PATIENCE_S = 2.0  # Beyond two periods.
 _LAST_EXCHANGE_S = 0.3
 _LEAVING_S, _BRISK_DETACHES = 1.0, 25  # The end of a run waits for a cell while it takes this many in that time.
@@ -34,6 +37,9 @@ class RemoteCell:
         self.config, self._status = client.config(), client.status()
         self._realtime = self.config.clock == "realtime"
         self._attached: set[str] = set()
+        self.goes_on_when_full = False  # A lone cell's refusal ends the run.
+        self._taken: set[str] = set()  # Those that the cell held in the last exchange.
+        self.refused: set[str] = set()  # Those for whom it had no room then, by the fleet's own ids.
         self._reachable, self._leaving = True, False
         self.round_trip_s = 0.0  # Of the last request for the status.
         self._last_seen: tuple[str, int, int] | None = None  # The run, its cycle, and those it had missed by then.
@@ -71,6 +77,8 @@ class RemoteCell:
             self._reachable = False
             raise
         self._count_skipped(stamp)
+        if self.goes_on_when_full:
+            self._taken = {grant.vehicle_id for grant in grants}
         if isinstance(stamp, Schedule):
             self.algorithms[stamp.algorithm] = None
         return _in_order(stamp.cycle, grants, ids)
@@ -102,26 +110,48 @@ class RemoteCell:
 
     def _grants_for(self, reports: list[Report], vehicles: int) -> tuple[Schedule | Grant, Sequence[Grant]]:
         """One cycle's, made from exactly these reports, so that the audit judges them by the right positions."""
+        crowded, cause = bool(self.refused), ""
         for _ in range(_MAX_FAILED_TRIES):
             if self._leaving:
                 raise ConnectionError("the fleet has left")
-            # All come of a restart or a stall, and sending the reports again cures both.
-            with contextlib.suppress(TimeoutError, ConnectionError, httpx.RemoteProtocolError, httpx.ReadError):
-                if not self._own_connections or not reports:
-                    schedule = self._client.report_batch(reports, wait=self._realtime) or self._client.step()
-                    return schedule, schedule.grants
-                grants = self._own_connections.report(reports, wait=self._realtime)
-                if (
-                    self._realtime
-                    and len(grants) == vehicles
-                    and len({(each.run_id, each.cycle) for each in grants}) == 1
-                ):
-                    return grants[0], grants
-                # A tick fell between the reports, or some were lost on purpose.
-                schedule = self._client.schedule() if self._realtime else self._client.step()
-                return schedule, schedule.grants
+            try:
+                return self._exchange(self._admitted(reports) if crowded else reports, vehicles)
+            except _PASSING_FAULTS as fault:
+                cause = str(fault)
+            except ServiceError as fault:
+                if not (is_full(fault) and self.goes_on_when_full):
+                    raise
+                if crowded:  # It has lost some of those that it had taken.
+                    self._taken = set()
+                crowded, cause = True, str(fault)
             self.count_cycles()  # Raises if the service is gone for good.
-        raise ConnectionError("the eNodeB answers, but takes no reports or runs no cycles")
+        raise ConnectionError(f"the eNodeB answers, but takes no reports or runs no cycles: {cause}")
+
+    def _exchange(self, reports: list[Report], vehicles: int) -> tuple[Schedule | Grant, Sequence[Grant]]:
+        if not self._own_connections or not reports:
+            schedule = self._client.report_batch(reports, wait=self._realtime) or self._client.step()
+            return schedule, schedule.grants
+        grants = self._own_connections.report(reports, wait=self._realtime)
+        if self._realtime and len(grants) == vehicles and len({(each.run_id, each.cycle) for each in grants}) == 1:
+            return grants[0], grants
+        # A tick fell between the reports, or some were lost on purpose.
+        schedule = self._client.schedule() if self._realtime else self._client.step()
+        return schedule, schedule.grants
+
+    def _admitted(self, reports: list[Report]) -> list[Report]:
+        """A full cell refuses a batch whole, so its newcomers ask one by one."""
+        admitted, refused = [], set()
+        for report in reports:
+            try:
+                if report.vehicle_id not in self._taken:
+                    self._client.report(report)
+                admitted.append(report)
+            except ServiceError as fault:
+                if not is_full(fault):
+                    raise
+                refused.add(report.vehicle_id.removeprefix(self._prefix))
+        self.refused = refused
+        return admitted
 
     def _count_skipped(self, stamp: Schedule | Grant) -> None:
         """Cycles that the service ran and the fleet did not see."""

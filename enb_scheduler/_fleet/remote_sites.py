@@ -39,11 +39,12 @@ class RemoteSites:
         self._period_s = self.config.period_ms / 1000
         for number, cell in enumerate(cells):
             self._require_agreement(number, cell.config)
+            cell.goes_on_when_full = True
         self._links = [
             SiteLink(sites.names[number], cell, partial(self._require_agreement, number))
             for number, cell in enumerate(cells)
         ]
-        self.roaming = Roaming(sites, self._ask_all)
+        self.roaming = Roaming(sites, self._ask_all, lambda site: cells[site].refused)
         self._all_down_since_s: float | None = None
         self._paces_s: deque[float] = deque(maxlen=_PACES_KEPT)  # From the end of one wait to the next first answer.
         self._waited_until_s = math.inf

@@ -15,7 +15,7 @@ import httpx
 
 from enb_scheduler._fleet.background import in_background
 from enb_scheduler._fleet.exchange import Grants, Reports
-from enb_scheduler._fleet.outage_log import OutageLog, cause_of
+from enb_scheduler._fleet.outage_log import OutageLog, cause_of, logger
 from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler.client import Config, ServiceError
@@ -23,13 +23,14 @@ from enb_scheduler.client import Config, ServiceError
 _SETTLING_CYCLES = 10
 _SLOW_CYCLES = 5  # In a row. A busy host makes any cell slow now and then.
 _MOST_TRIALS = 32
-_GATEWAY_FAULTS = (502, 504)  # A proxy's word that the cell behind it is gone.
+_GATEWAY_FAULTS = (502, 504)  # Even in the form of an eNodeB's own refusals, these mean that it is gone.
 
 
 class SiteLink:
     def __init__(self, name: str, cell: RemoteCell, require_agreement: Callable[[Config], None]) -> None:
         self.cell, self._require_agreement = cell, require_agreement
         self._period_s, self._realtime = cell.config.period_ms / 1000, cell.config.clock == "realtime"
+        self._name, self._was_full = name, False
         self._log = OutageLog(f"cell {name!r}", _SETTLING_CYCLES)
         self.in_service = True
         self.asking: Future[Grants | str] | None = None  # The grants, or why there are none.
@@ -93,6 +94,9 @@ class SiteLink:
     def _note_served(self, quickest_s: float) -> None:
         self.in_service = True
         self._log.served(self.cell.counts["restarts"])
+        if self.cell.refused and not self._was_full:
+            self._was_full = True
+            logger.warning("cell %r is full, and turns vehicles away (--max-vehicles)", self._name)
         self._served_cycles += 1
         if self._served_cycles % _SETTLING_CYCLES == 0:
             self._trials_due = max(self._trials_due // 2, 1)

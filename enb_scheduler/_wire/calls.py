@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 from urllib.parse import quote
 
+import httpx
 import msgspec
+from pydantic import ValidationError
 
 from enb_scheduler._wire import columns, packed
+from enb_scheduler._wire.errors import ServiceError, foreign_answer
 from enb_scheduler._wire.reports import Report, batch_body, report_body
-from enb_scheduler._wire.responses import Config, Explanation, Grant, Schedule, Status
+from enb_scheduler._wire.responses import Config, Explanation, Grant, Problem, Schedule, Status
 
 TOKEN_PATTERN = "^[!-~]+$"  # What a header can carry: printable ASCII without blanks.
 
@@ -25,6 +28,18 @@ class Call(Generic[T]):
     body: bytes | packed.Packed = b""
     media_type: str = "application/json"
     repeatable: bool = True
+
+    def answer(self, status: int, body: bytes, request: Callable[[], httpx.Request]) -> T:
+        """What the service said; a refusal is raised. `request` is called only to name it in an error."""
+        if status == 202 and self.query.get("wait"):
+            raise TimeoutError("the service took the report, but no cycle used it before the wait ended")
+        try:
+            if httpx.codes.is_success(status):
+                return self.read(status, body)
+            problem = Problem.model_validate_json(body)
+        except ValidationError:
+            raise foreign_answer(status, request()) from None
+        raise ServiceError(status, problem.detail, problem.field)
 
 
 def report(report: Report, wait: bool) -> Call[Grant]:
@@ -52,8 +67,10 @@ def explain(vehicle_id: str) -> Call[Explanation]:
     return Call("GET", path, lambda status, body: Explanation.model_validate_json(body))
 
 
-def inject_fault(kind: str, vehicle_id: str | None, **details: float | None) -> Call[None]:
-    fields = _query(kind=kind, vehicle_id=vehicle_id, **details)
+def inject_fault(
+    kind: str, vehicle_id: str | None, times: int, status: int | None, delay_ms: float | None
+) -> Call[None]:
+    fields = _query(kind=kind, vehicle_id=vehicle_id, times=times, status=status, delay_ms=delay_ms)
     return Call("POST", "/v1/faults", lambda status, body: None, body=msgspec.json.encode(fields), repeatable=False)
 
 

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ValidationError, model_validator
 
+from enb_scheduler._sites_file import SiteName
 from enb_scheduler._wire.responses import Grant, GrantStatus, Retransmission, Schedule
 
 MEDIA_TYPE = "application/vnd.enb-scheduler.columns+json"
@@ -22,7 +23,7 @@ class GrantColumns(BaseModel):
     mcs: list[int | None]
     tbs_bits: list[int | None]
     sci: list[str | None]
-    handover_to: list[str | None]
+    handover_to: list[SiteName | None]
     retransmission: list[Retransmission | None] | None = None  # An older service has none.
 
     @model_validator(mode="after")

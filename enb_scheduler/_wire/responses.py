@@ -1,10 +1,18 @@
 """The service's answers. They are the client's return types and the OpenAPI schemas."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
-GrantStatus = Literal["granted", "pending", "unserved", "idle"]
+from enb_scheduler._sites_file import SiteName
+
+
+def _known_values(*values: str) -> WithJsonSchema:
+    """The spec lists those that this release sends. The model takes any, since a later one may send more."""
+    return WithJsonSchema({"type": "string", "enum": list(values)})
+
+
+GrantStatus = Annotated[str, _known_values("granted", "pending", "unserved", "idle")]
 
 SHARING_WOULD_SERVE = "; sharing would have served it (--share-subframes)"  # Ends the reason of such a grant.
 _GRANT_EXAMPLE: dict[str, Any] = {
@@ -58,7 +66,7 @@ class Grant(_Timed):
     mcs: int | None = Field(None, description="Its own. Null where no size was given, as are the next two.")
     tbs_bits: int | None = Field(None, description="The transport block.")
     sci: str | None = Field(None, description="SCI format 1, as 8 hex digits.")
-    handover_to: str | None = Field(None, description="The name of the site to report to from now on.")
+    handover_to: SiteName | None = Field(None, description="The name of the site to report to from now on.")
     retransmission: Retransmission | None = None
 
 
@@ -105,7 +113,7 @@ class Accepted(BaseModel):
 class SiteInfo(BaseModel):
     """One eNodeB of several."""
 
-    name: str
+    name: SiteName
     url: str
     x_m: float
     y_m: float
@@ -117,7 +125,7 @@ class Config(BaseModel):
 
     algorithm: str = Field(examples=["bgm-sa"])
     algorithms: list[str] = Field(description="Those that this clock can run.")
-    clock: Literal["realtime", "manual"]
+    clock: Annotated[str, _known_values("realtime", "manual")]
     period_ms: float = Field(examples=[100])
     pool: str = Field(examples=["paper"])
     subframes: int = Field(examples=[100])
@@ -128,7 +136,7 @@ class Config(BaseModel):
     protect_hidden_nodes: bool
     sps_cycles: int = Field(description="A vehicle keeps its resource for this many cycles.", examples=[1])
     expiry_cycles: int = Field(examples=[10])
-    group_subchannel: Literal["own", "common"] = "own"
+    group_subchannel: Annotated[str, _known_values("own", "common")] = "own"
     awareness_range_m: float = 300
     message_bytes: int | None = Field(None, description="For a report that gives no size.")
     mcs: int = 7
@@ -136,7 +144,7 @@ class Config(BaseModel):
     retransmit: bool = False
     pace: bool = False
     share_subframes: bool = False
-    site: str | None = Field(None, description="In one cell of several: which.")
+    site: SiteName | None = Field(None, description="In one cell of several: which.")
     all_sites: list[SiteInfo] | None = None
     sites_digest: str | None = Field(None, description="Equal in cells with the same sites, pool, period and range.")
     reference_signal_dbm: float = Field(-78.1, description="The signal in a SINR that comes with `sensed_cycle`.")
