@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Installs HEAD away from the checkout, from a built wheel and from a git URL, and runs the demo from each.
+# Then installs openapi-python-client beside it, and tests the client that this generates.
 set -euo pipefail
 root=$(git -C "$(dirname "$0")" rev-parse --show-toplevel)
 work=$(mktemp -d)
@@ -18,3 +19,6 @@ with embedded_enodeb() as url:
         httpx.get(url + path, trust_env=False).raise_for_status()'
     venv/bin/pip uninstall -q -y enb-scheduler
 done
+venv/bin/pip install -q dist/*.whl openapi-python-client hypothesis pytest
+cd "$root"
+"$work/venv/bin/python" -m pytest -q -p no:cacheprovider tests/api/test_generated_client.py

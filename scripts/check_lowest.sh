@@ -15,5 +15,6 @@ run="$work/venv/bin/enb-scheduler"
 "$run" demo --port 0 --duration-s 1
 "$run" reproduce --figure 7 --trials 4 --exact-trials 1 --out "$work/paper"
 "$run" simulate --scenario freeway --vehicles 100 --duration-s 1 --algorithm min-interference,mode-4 --out "$work/road"
-"$work/venv/bin/python" -m pytest -q -p no:cacheprovider tests/test_client.py \
-    tests/api/test_{routes,bad_input,other_clients,connections}.py tests/allocation/test_{library,every_option}.py
+"$work/venv/bin/python" -m pytest -q -p no:cacheprovider tests/test_client.py tests/cli/test_commands.py \
+    tests/project/test_released_names.py tests/api/test_{routes,bad_input,other_clients,connections,heads,idle}.py \
+    tests/allocation/test_{library,every_option}.py
