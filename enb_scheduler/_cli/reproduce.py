@@ -6,12 +6,12 @@ import typer
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_table
 from enb_scheduler._limits import MAX_SEED
+from enb_scheduler._sites_file import printable
 from enb_scheduler._studies.paper.experiments import EXPERIMENTS
 from enb_scheduler._studies.paper.reproduction import METHOD, Reproduction
 from enb_scheduler._studies.paper.trials import plan_jobs, run_trials
 from enb_scheduler._studies.progress import progress_line
 from enb_scheduler._studies.runner import RunnerSettings
-from enb_scheduler._studies.tables import printable
 
 
 def reproduce(
@@ -61,4 +61,4 @@ def reproduce(
     save_plots(results, out)
     for table in results.tables(criteria=("average", "worst")):
         print_table(table)
-    print(f"{METHOD}\n{results.agreement()}\nPlots, CSV and the full tables are in {printable(out)}")
+    print(f"{METHOD}\n{results.agreement()}\nPlots, CSV and the full tables are in {printable(str(out))}")

@@ -14,7 +14,7 @@ from enb_scheduler._cli.options import setting_name
 from enb_scheduler._cli.terminal import log_handler
 from enb_scheduler._cli.tuning import raise_open_file_limit
 from enb_scheduler._extras import MissingExtraError
-from enb_scheduler._studies.tables import printable
+from enb_scheduler._sites_file import printable
 from enb_scheduler.client import ServiceError
 
 

@@ -8,7 +8,7 @@ from enb_scheduler._cell.station import Station
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
-from enb_scheduler._studies.tables import printable
+from enb_scheduler._sites_file import printable
 
 
 def serve(settings: Annotated[ServiceSettings, Flags("eNodeB")]) -> None:

@@ -8,7 +8,7 @@ from enb_scheduler._allocation.border import STAY_M
 from enb_scheduler._cli.main import variables_of
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_notes
-from enb_scheduler._studies.tables import printable
+from enb_scheduler._sites_file import printable
 from enb_scheduler._testbed.files import project_folder, write_several_cells
 from enb_scheduler._testbed.site_plan import lay_sites
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings

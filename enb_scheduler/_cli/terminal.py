@@ -9,7 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.text import Text
 
-from enb_scheduler._studies.tables import Table, printable
+from enb_scheduler._sites_file import printable
+from enb_scheduler._studies.tables import Table
 
 
 def console_width() -> int:

@@ -6,7 +6,7 @@ import typer
 
 from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.terminal import print_notes
-from enb_scheduler._studies.tables import printable
+from enb_scheduler._sites_file import printable
 from enb_scheduler._traffic.buildings.footprints import buildings_for_trace, rings_of
 from enb_scheduler._traffic.traces.samples import TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace

@@ -47,11 +47,6 @@ def encodable(value: Any) -> Any:
     return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
 
 
-def printable(text: object) -> str:
-    """For a terminal, which would obey control characters."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(text))
-
-
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
     """The first row's keys are the header."""
     with written_whole(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:

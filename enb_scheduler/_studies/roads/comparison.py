@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from enb_scheduler._arrays import Floats
-from enb_scheduler._studies.tables import printable
+from enb_scheduler._sites_file import printable
 
 CAUSE_LABELS = {
     "unserved": "unserved",
@@ -52,7 +52,7 @@ def value_in_words(value: Any) -> str:
         return "unset" if value is None else str(value).lower()
     if isinstance(value, float):
         return f"{value:.12g}"
-    return printable(value)
+    return printable(str(value))
 
 
 def short_words(values: Sequence[Any]) -> dict[Any, str]:
