@@ -1,5 +1,6 @@
 """A Gymnasium environment in which an agent is the eNodeB's scheduler. It needs the extra `rl`."""
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -125,4 +126,6 @@ class SchedulerEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
 def _most_vehicles(traffic: Traffic, period_s: float) -> int:
     if traffic.trace and traffic.settings.equipped_ratio < 1:  # Each seed equips others, so there is room for all.
         traffic = Traffic(traffic.settings.model_copy(update={"equipped_ratio": 1}))
-    return max(1, *(len(frame.ids) for frame in traffic.frames(period_s, seed=0)))
+    changing = traffic.trace and not traffic.settings.still
+    frames = itertools.islice(traffic.frames(period_s, seed=0), None if changing else 1)
+    return max(1, *(len(frame.ids) for frame in frames))
