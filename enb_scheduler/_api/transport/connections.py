@@ -1,4 +1,4 @@
-"""Who has a connection, who is past the limit, and whose request has stalled before its headers ended."""
+"""Who has a connection, who is past the limit, and who has been silent for too long."""
 
 import asyncio
 import logging
@@ -18,7 +18,9 @@ logger = logging.getLogger("enb_scheduler")
 
 class Connection(Protocol):
     transport: asyncio.Transport
-    head_due_s: float
+    due_s: float
+
+    def time_out(self) -> None: ...
 
     def turn_away(self, refusal: RefusalError) -> None: ...
 
@@ -62,8 +64,8 @@ class Connections:
 
     def close_stalled(self) -> None:
         now_s = time.monotonic()
-        for connection in [each for each in (*self._admitted, *self._spare) if each.head_due_s < now_s]:
-            connection.turn_away(RefusalError(408, None, "the request's headers stalled"))
+        for connection in [each for each in (*self._admitted, *self._spare) if each.due_s < now_s]:
+            connection.time_out()
 
     def answer(self, refusal: RefusalError) -> bytes:
         """Where there is no whole request for the application to answer."""

@@ -1,9 +1,8 @@
 """Uvicorn's HTTP protocol, with what an open testbed needs besides: no upgrades, and limits on size and time.
 
 Whenever it is the client's turn, one of these runs out:
-- for a head: `head_due_s`, which `Connections` sweeps;
+- for a request's start, and then for its head's end: `due_s`, which `Connections` sweeps;
 - for a body that a route reads: the timeout of `BodyReader`;
-- after an answer: uvicorn's keep-alive timer, which only the start of another request stops;
 - for an answer that the client does not read: `_cut_off`.
 """
 
@@ -29,7 +28,7 @@ class Protocol(HttpToolsProtocol):
     def __init__(self, *arguments: Any, limits: Connections, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self._limits = limits
-        self.head_due_s = math.inf
+        self.due_s = math.inf
         self._reading: Literal["head", "body"] | None = None
         self._framing_bytes = 0  # Of the request that is being read.
         self._answers_owed = 0
@@ -40,13 +39,12 @@ class Protocol(HttpToolsProtocol):
         super().connection_made(transport)
         self.transport = cast(asyncio.Transport, JoiningTransport(transport, on_unsent=self._cut_off_later))
         self.flow = _PipelineFlow(transport, self.pipeline)
-        self.head_due_s = time.monotonic() + self.timeout_keep_alive
+        self.due_s = time.monotonic() + self.timeout_keep_alive
         self._limits.add(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._limits.discard(self)
         super().connection_lost(exc)
-        self._unset_keepalive_if_required()
         self._cancel_cut_off()
 
     def eof_received(self) -> None:
@@ -95,14 +93,10 @@ class Protocol(HttpToolsProtocol):
         super().on_message_begin()
         self._reading = "head"
         if not self._answers_owed:
-            self._await_head()
-
-    def _await_head(self) -> None:
-        self._unset_keepalive_if_required()
-        self.head_due_s = time.monotonic() + self._limits.stall_s
+            self.due_s = time.monotonic() + self._limits.stall_s
 
     def on_headers_complete(self) -> None:
-        self.head_due_s = math.inf
+        self.due_s = math.inf
         require_small(self.url, self.headers)
         if self.parser.should_upgrade():
             return
@@ -128,20 +122,27 @@ class Protocol(HttpToolsProtocol):
         super().on_message_complete()
 
     def on_response_complete(self) -> None:
-        super().on_response_complete()
         self._answers_owed -= 1
-        if self._answers_owed:
-            return
-        if self._refusal:
+        if self.pipeline:
+            super().on_response_complete()
+        elif self._refusal:
             self._send_refusal(self._refusal)
-        elif self._reading == "head":
-            self._await_head()
+        elif not self.transport.is_closing():  # Uvicorn would start a timer, which costs more than a deadline.
+            self.flow.resume_reading()
+            limit_s = self._limits.stall_s if self._reading == "head" else self.timeout_keep_alive
+            self.due_s = time.monotonic() + limit_s
+
+    def time_out(self) -> None:
+        if self._reading == "head":
+            self.turn_away(RefusalError(408, None, "the request's headers stalled"))
+        else:
+            self.transport.close()
 
     def turn_away(self, refusal: RefusalError) -> None:
         """Ends the connection. Earlier requests are answered first, or the refusal would pass for their answer."""
         if self._refusal:
             return
-        self._refusal, self.head_due_s = refusal, math.inf
+        self._refusal, self.due_s = refusal, math.inf
         if self._reading == "body":
             if self.cycle.response_started:  # It has its answer.
                 self.cycle.keep_alive = False
