@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from enb_scheduler._allocation.algorithms.registry import ALGORITHMS
-    from enb_scheduler._allocation.library import allocate
-    from enb_scheduler._allocation.own.view import Cycle
+    from enb_scheduler._allocation.library.allocate import allocate
+    from enb_scheduler._allocation.library.cycle_view import Cycle
     from enb_scheduler._allocation.solve import Allocation
     from enb_scheduler._api.app import create_app
     from enb_scheduler._studies.roads.library import simulate
@@ -22,9 +22,9 @@ __all__ = ["ALGORITHMS", "Allocation", "Cycle", "Simulation", "allocate", "creat
 _HOMES = {
     "ALGORITHMS": "_allocation.algorithms.registry",
     "Allocation": "_allocation.solve",
-    "Cycle": "_allocation.own.view",
+    "Cycle": "_allocation.library.cycle_view",
     "Simulation": "_studies.roads.simulation",
-    "allocate": "_allocation.library",
+    "allocate": "_allocation.library.allocate",
     "create_app": "_api.app",
     "simulate": "_studies.roads.library",
 }

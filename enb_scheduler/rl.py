@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from enb_scheduler._allocation.own.preferences import by_preference
+from enb_scheduler._allocation.library.preferences import by_preference
 from enb_scheduler._arrays import Ints, carry_over, rows_in
 from enb_scheduler._extras import import_extra
 from enb_scheduler._studies.roads.simulation import Simulation, one_run

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._allocation.library import allocate
-from enb_scheduler._allocation.own.adapter import OwnFunction
-from enb_scheduler._allocation.own.cases import awkward_cases
+from enb_scheduler._allocation.library.allocate import allocate
+from enb_scheduler._allocation.library.own_cases import awkward_cases
+from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._api.settings import embedded_settings
 from enb_scheduler._api.transport.server import Server
 

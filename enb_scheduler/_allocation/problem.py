@@ -9,11 +9,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from enb_scheduler._allocation.border import Border, Standing, standing
-from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.inputs.border import Border, Standing, standing
+from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.rates import best_of_each_subframe, rates_by_start_bps
-from enb_scheduler._allocation.timetable import Backlog, Timetable
+from enb_scheduler._allocation.time_budget import Backlog, Timetable
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link, known_link
 from enb_scheduler._sidelink.pool import Pool, shannon_rate_bps

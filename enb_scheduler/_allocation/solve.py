@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.hidden_nodes import separate_hidden_nodes
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.learning.update import learn
 from enb_scheduler._allocation.problem import (
@@ -20,13 +19,14 @@ from enb_scheduler._allocation.problem import (
     Proof,
 )
 from enb_scheduler._allocation.rates import granted_rates_bps
-from enb_scheduler._allocation.rotation import admit, serve_the_rest
-from enb_scheduler._allocation.sharing import share_with_the_rest
 from enb_scheduler._allocation.stages.adapt_mcs import adapt_mcs
+from enb_scheduler._allocation.stages.hidden_nodes import separate_hidden_nodes
+from enb_scheduler._allocation.stages.leftover import admit, serve_the_rest
+from enb_scheduler._allocation.stages.log import Trail
 from enb_scheduler._allocation.stages.pace import longest_interval_cycles, pace
 from enb_scheduler._allocation.stages.second_copy import add_second_copies
-from enb_scheduler._allocation.timetable import Backlog, Timetable
-from enb_scheduler._allocation.trail import Trail
+from enb_scheduler._allocation.stages.sharing import share_with_the_rest
+from enb_scheduler._allocation.time_budget import Backlog, Timetable
 from enb_scheduler._allocation.validator import validate, validate_border
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.coding import coding

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from enb_scheduler._allocation.border import STAY_M, Border
+from enb_scheduler._allocation.inputs.border import STAY_M, Border
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.coding import coding
 from enb_scheduler._sidelink.pool import Pool

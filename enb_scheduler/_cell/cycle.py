@@ -8,10 +8,10 @@ import numpy as np
 
 from enb_scheduler._allocation.algorithms.registry import FALLBACK
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._allocation.sharing import sharing_would_serve
 from enb_scheduler._allocation.solve import Allocation, decide_demand, serve_nobody, solve
+from enb_scheduler._allocation.stages.sharing import sharing_would_serve
 from enb_scheduler._allocation.validator import InvalidScheduleError
 from enb_scheduler._arrays import Bools, Ints, carry_over
 from enb_scheduler._cell.control import control_words

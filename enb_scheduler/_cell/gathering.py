@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.algorithms.moves import first_subframes
+from enb_scheduler._allocation.inputs.conflicts import Conflicts
+from enb_scheduler._allocation.inputs.unsensed import fill_unsensed
 from enb_scheduler._allocation.memory import history_after
-from enb_scheduler._allocation.moves import first_subframes
 from enb_scheduler._allocation.problem import UNKNOWN, Demand, History, Notes, Problem, Sensing
-from enb_scheduler._allocation.unsensed import fill_unsensed
 from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in, rows_of
 from enb_scheduler._cell.leases import NO_LEASE_YET
 from enb_scheduler._cell.outcome import Snapshot

@@ -3,7 +3,7 @@
 import numpy as np
 
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.solve import Allocation
 from enb_scheduler._arrays import Bools, Ints

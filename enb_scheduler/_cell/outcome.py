@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from enb_scheduler._allocation.border import Border, Standing
+from enb_scheduler._allocation.inputs.border import Border, Standing
 from enb_scheduler._allocation.solve import Algorithm, Allocation
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.settings import CellSettings

@@ -8,8 +8,8 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, find_algorithm, name_of
-from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
-from enb_scheduler._allocation.own.adapter import OwnFunction
+from enb_scheduler._allocation.inputs.conflicts import DEFAULT_RANGE_M
+from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_COUNT, MAX_MESSAGE_BYTES, MAX_SECONDS, MAX_SEED

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from enb_scheduler._allocation.border import HANDOVER_M, Border, rank_sites, standing
+from enb_scheduler._allocation.inputs.border import HANDOVER_M, Border, rank_sites, standing
 from enb_scheduler._arrays import Floats
 from enb_scheduler._sites_file import Site, normal_name, printable, read_sites, write_sites
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from enb_scheduler._allocation.unsensed import FLAT_CHANNEL_DB
+from enb_scheduler._allocation.inputs.unsensed import FLAT_CHANNEL_DB
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._cell.reports import Columns, Numbers, Report, Reports
 from enb_scheduler._sidelink.pool import Pool

@@ -9,9 +9,9 @@ from enb_scheduler._cell.sites import Sites
 from enb_scheduler._cli.emulate import drive
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.serve import announce
-from enb_scheduler._fleet.emulator import Emulator
-from enb_scheduler._fleet.remote import RemoteCell
-from enb_scheduler._fleet.remote_sites import connect_to_sites
+from enb_scheduler._fleet.emulator.emulator import Emulator
+from enb_scheduler._fleet.emulator.remote import RemoteCell
+from enb_scheduler._fleet.emulator.remote_sites import connect_to_sites
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._studies.roads.results import ResultSettings
 from enb_scheduler._testbed.site_plan import lay_sites

@@ -11,12 +11,12 @@ from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
-from enb_scheduler._fleet.emulator import Emulator
+from enb_scheduler._fleet.emulator.emulator import Emulator
+from enb_scheduler._fleet.emulator.own_connections import OwnConnections
+from enb_scheduler._fleet.emulator.remote import RemoteCell
+from enb_scheduler._fleet.emulator.remote_sites import RemoteSites, connect_to_sites
 from enb_scheduler._fleet.fleet import why_nothing_was_measured
-from enb_scheduler._fleet.own_connections import OwnConnections
 from enb_scheduler._fleet.period import Period
-from enb_scheduler._fleet.remote import RemoteCell
-from enb_scheduler._fleet.remote_sites import RemoteSites, connect_to_sites
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_SEED
 from enb_scheduler._studies.progress import status_line

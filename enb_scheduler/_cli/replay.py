@@ -9,7 +9,7 @@ import typer
 from enb_scheduler._cell.recording.replay import Replay
 from enb_scheduler._cli.options import AsJson
 from enb_scheduler._cli.terminal import print_notes, print_table
-from enb_scheduler._fleet.local import grants_of
+from enb_scheduler._fleet.local_cell import grants_of
 from enb_scheduler._studies.progress import status_line
 from enb_scheduler._studies.roads.grant_log import log_grants, open_grant_log
 from enb_scheduler._studies.tables import Table

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from enb_scheduler._allocation.border import STAY_M
+from enb_scheduler._allocation.inputs.border import STAY_M
 from enb_scheduler._cli.main import variables_of
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_notes

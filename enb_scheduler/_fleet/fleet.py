@@ -14,14 +14,14 @@ from enb_scheduler._arrays import Ints, rows_in
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import Grants, Reports
-from enb_scheduler._fleet.grant_tally import GrantTally
-from enb_scheduler._fleet.packets import Packets
+from enb_scheduler._fleet.measures.grant_tally import GrantTally
+from enb_scheduler._fleet.measures.reception import ReceptionTally
 from enb_scheduler._fleet.period import Period
-from enb_scheduler._fleet.radios import Radios
-from enb_scheduler._fleet.reception import ReceptionTally
 from enb_scheduler._fleet.settings import FleetSettings
-from enb_scheduler._fleet.signalling import Signalling
 from enb_scheduler._fleet.size import require_manageable
+from enb_scheduler._fleet.vehicles.packets import Packets
+from enb_scheduler._fleet.vehicles.radios import Radios
+from enb_scheduler._fleet.vehicles.signalling import Signalling
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._traffic.frame import Frame

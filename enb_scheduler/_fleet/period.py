@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from enb_scheduler._fleet.exchange import Grants
-from enb_scheduler._fleet.packets import Sending
-from enb_scheduler._fleet.reception import Deliveries
+from enb_scheduler._fleet.measures.reception import Deliveries
+from enb_scheduler._fleet.vehicles.packets import Sending
 from enb_scheduler._radio.air import Fate
 from enb_scheduler._traffic.frame import Frame
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from enb_scheduler._allocation.border import STAY_M
+from enb_scheduler._allocation.inputs.border import STAY_M
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, rows_in
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import NO_GRANT, Grants, Reports

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from enb_scheduler._cell.settings import LinkSettings
-from enb_scheduler._fleet.curve_file import read_curve
+from enb_scheduler._fleet.vehicles.curve_file import read_curve
 from enb_scheduler._limits import MAX_MESSAGE_BYTES, MAX_SECONDS
 from enb_scheduler._radio.link import Link, PathLoss
 from enb_scheduler._sidelink.pool import Pool

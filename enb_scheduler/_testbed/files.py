@@ -12,7 +12,7 @@ from urllib.request import url2pathname
 
 import yaml
 
-from enb_scheduler._allocation.conflicts import DEFAULT_RANGE_M
+from enb_scheduler._allocation.inputs.conflicts import DEFAULT_RANGE_M
 from enb_scheduler._arrays import Floats
 from enb_scheduler._cell.sites import Site, Sites, write_sites
 from enb_scheduler._sidelink.pool import POOLS

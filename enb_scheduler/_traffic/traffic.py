@@ -16,7 +16,7 @@ from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from enb_scheduler._traffic.roads import ROADS, Road
 from enb_scheduler._traffic.senders import joined, only_equipped, read_places, roadside_units
-from enb_scheduler._traffic.traces.memory_table import table_or_path
+from enb_scheduler._traffic.traces.formats.memory_table import table_or_path
 from enb_scheduler._traffic.traces.playback import play
 from enb_scheduler._traffic.traces.samples import TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace

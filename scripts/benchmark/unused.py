@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from enb_scheduler._fleet.own_connections import OwnConnections
+from enb_scheduler._fleet.emulator.own_connections import OwnConnections
 from enb_scheduler.client import Client, Report
 from harness import channel, enodeb, freeway
 from release import LATEST, OURS, module, release_folder

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from enb_scheduler import ALGORITHMS, allocate
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
-from enb_scheduler._allocation.zones import find_zones
+from enb_scheduler._allocation.inputs.zones import find_zones
 from tests.oracles import Case, cases, paper_layout
 
 

@@ -7,7 +7,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from enb_scheduler import ALGORITHMS
-from enb_scheduler._allocation.border import Border, rank_sites
+from enb_scheduler._allocation.inputs.border import Border, rank_sites
 from enb_scheduler._allocation.validator import InvalidScheduleError, validate_border
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.reports import Report

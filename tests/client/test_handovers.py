@@ -7,10 +7,10 @@ import sys
 import httpx
 import pytest
 
-from enb_scheduler._allocation.border import STAY_M
+from enb_scheduler._allocation.inputs.border import STAY_M
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._fleet.emulator import Emulator
-from enb_scheduler._fleet.remote_sites import connect_to_sites
+from enb_scheduler._fleet.emulator.emulator import Emulator
+from enb_scheduler._fleet.emulator.remote_sites import connect_to_sites
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler._wire import site_map

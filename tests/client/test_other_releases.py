@@ -9,9 +9,9 @@ import tarfile
 import numpy as np
 import pytest
 
-from enb_scheduler._fleet.emulator import Emulator
-from enb_scheduler._fleet.own_connections import OwnConnections
-from enb_scheduler._fleet.remote import RemoteCell
+from enb_scheduler._fleet.emulator.emulator import Emulator
+from enb_scheduler._fleet.emulator.own_connections import OwnConnections
+from enb_scheduler._fleet.emulator.remote import RemoteCell
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler._wire import columns

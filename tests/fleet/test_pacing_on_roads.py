@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from enb_scheduler._fleet.emulator import Emulator
+from enb_scheduler._fleet.emulator.emulator import Emulator
+from enb_scheduler._fleet.emulator.remote import RemoteCell
 from enb_scheduler._fleet.fleet import Fleet
-from enb_scheduler._fleet.rate_control import RateControl
-from enb_scheduler._fleet.remote import RemoteCell
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
+from enb_scheduler._fleet.vehicles.rate_control import RateControl
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 from tests.support import simulate, sites_file

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from enb_scheduler._allocation.algorithms.moves import drop_chance
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.learning.gains import SILENCE_DBM
 from enb_scheduler._allocation.matching import match_resources
-from enb_scheduler._allocation.moves import drop_chance
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.rates import rates_by_start_bps
 from enb_scheduler._arrays import Floats, Ints

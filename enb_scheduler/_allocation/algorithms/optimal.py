@@ -13,9 +13,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from enb_scheduler._allocation.algorithms.priced.bgm_refined import bgm_refined
 from enb_scheduler._allocation.algorithms.priced.prices import membership
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem, Proof
-from enb_scheduler._allocation.rotation import serve_the_rest
+from enb_scheduler._allocation.stages.leftover import serve_the_rest
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._native_output import native_output_to_stderr
 

@@ -12,7 +12,7 @@ from enb_scheduler._allocation.algorithms.min_interference.search import min_int
 from enb_scheduler._allocation.algorithms.optimal import optimal
 from enb_scheduler._allocation.algorithms.priced.bgm_fair import bgm_fair
 from enb_scheduler._allocation.algorithms.priced.bgm_refined import bgm_refined
-from enb_scheduler._allocation.own.adapter import OwnFunction, adapt
+from enb_scheduler._allocation.library.own_function import OwnFunction, adapt
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._loading import installed, load_function
 

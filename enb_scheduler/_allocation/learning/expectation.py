@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.learning.gains import SILENCE_DBM
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Floats, Ints

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._arrays import Floats
 from enb_scheduler._tiles import Tile, cut_into_tiles
 

@@ -6,7 +6,7 @@ from enb_scheduler._allocation.learning.expectation import expected_levels_dbm
 from enb_scheduler._allocation.learning.gains import NEVER, Gains
 from enb_scheduler._allocation.learning.surroundings import surroundings
 from enb_scheduler._allocation.problem import UNKNOWN, Problem
-from enb_scheduler._allocation.timetable import Work
+from enb_scheduler._allocation.time_budget import Work
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.air import Transmissions, landing, shares_of
 from enb_scheduler._radio.link import from_db, to_db

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from enb_scheduler._allocation.conflicts import Conflicts
+from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._arrays import Floats
 from enb_scheduler._radio.expected_loss import distances_m
 

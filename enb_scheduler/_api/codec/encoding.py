@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from fastapi import Request, Response
 
-from enb_scheduler._allocation.border import STAYING
+from enb_scheduler._allocation.inputs.border import STAYING
 from enb_scheduler._api.transport.bodies import JSON
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.explanation import PENDING, Verdict, blockers, count_open_subframes, verdict_on

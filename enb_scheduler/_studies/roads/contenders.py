@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, find_algorithm, name_of
-from enb_scheduler._allocation.own.adapter import OwnFunction
+from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._loading import describe, load_function
 from enb_scheduler._studies.roads.plan import MODE_4
 

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 from typing import Any
 
-from enb_scheduler._allocation.own.adapter import OwnFunction
+from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._settings_file import with_settings
 from enb_scheduler._studies.roads.study import KEYWORDS, Study
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import BaseModel, Field
 
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, name_of
-from enb_scheduler._allocation.own.adapter import OwnFunction
+from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from enb_scheduler._allocation.own.adapter import adapt
-from enb_scheduler._allocation.own.view import Cycle
+from enb_scheduler._allocation.library.cycle_view import Cycle
+from enb_scheduler._allocation.library.own_function import adapt
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._arrays import Ints, rows_in
 from enb_scheduler._cell.cell import Cell
@@ -18,11 +18,11 @@ from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import Scheduler
 from enb_scheduler._fleet.fleet import Fleet
-from enb_scheduler._fleet.local import LocalCell
-from enb_scheduler._fleet.mode4 import Mode4
+from enb_scheduler._fleet.local_cell import LocalCell
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._fleet.settings import FaultSettings
+from enb_scheduler._fleet.vehicles.mode4 import Mode4
 from enb_scheduler._limits import MAX_COUNT
 from enb_scheduler._settings_file import naming_the_file, unknown_setting, with_settings
 from enb_scheduler._studies.roads.plan import FIELDS, MODE_4, Run, plan_one

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field
 
-from enb_scheduler._allocation.own.adapter import OwnFunction
+from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._fleet.fleet import why_nothing_was_measured
 from enb_scheduler._settings_file import unknown_setting
 from enb_scheduler._studies.progress import progress_line

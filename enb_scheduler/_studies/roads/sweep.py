@@ -16,7 +16,7 @@ from enb_scheduler._studies.roads.comparison import value_in_words
 from enb_scheduler._studies.roads.contenders import Contender
 from enb_scheduler._studies.roads.plan import FIELDS, Run, StudySettings, build, plan, require_runnable
 from enb_scheduler._studies.roads.simulation import Simulation
-from enb_scheduler._traffic.traces.memory_table import MemoryTable, copy_table, is_table
+from enb_scheduler._traffic.traces.formats.memory_table import MemoryTable, copy_table, is_table
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 SWEEPABLE = FIELDS.keys() - {"seeds", "rsu"}

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from enb_scheduler._fleet.reception import BIN_M, CAUSES
+from enb_scheduler._fleet.measures.reception import BIN_M, CAUSES
 from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_setting, in_words, prr_curve
 from enb_scheduler._studies.tables import Estimate, Table
 

@@ -10,8 +10,8 @@ import numpy as np
 from enb_scheduler._traffic.buildings.geojson import read_geojson
 from enb_scheduler._traffic.buildings.outlines import Outline, Outlines
 from enb_scheduler._traffic.buildings.sumo import read_polygons
+from enb_scheduler._traffic.traces.formats.text import CUT_OFF, byte_chunks, text_chunks
 from enb_scheduler._traffic.traces.samples import Findings
-from enb_scheduler._traffic.traces.text import CUT_OFF, byte_chunks, text_chunks
 
 _HEAD_CHUNKS = 8
 _OSM_XML = re.compile(r"<osm[\s>]", re.IGNORECASE)

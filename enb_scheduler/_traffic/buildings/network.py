@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from enb_scheduler._traffic.buildings.outlines import MapFrame
 from enb_scheduler._traffic.buildings.sumo import read_polygons
+from enb_scheduler._traffic.traces.formats.text import text_chunks
 from enb_scheduler._traffic.traces.samples import Findings, TraceError
-from enb_scheduler._traffic.traces.text import text_chunks
 
 _HEAD_CHUNKS = 8  # Both a trace's header and a network's <location> come first in their files.
 _NET_FILE = re.compile(r"""<net-file\s+value=["']([^"'\0]+)""")

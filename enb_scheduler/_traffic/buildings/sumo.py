@@ -7,9 +7,9 @@ import numpy as np
 
 from enb_scheduler._arrays import Floats
 from enb_scheduler._traffic.buildings.outlines import BUILDING_TYPE, MAX_COORDINATE, MapFrame, Outline, Outlines
-from enb_scheduler._traffic.traces.numbers import NumberFormat
+from enb_scheduler._traffic.traces.formats.xml_stream import XmlReader
 from enb_scheduler._traffic.traces.samples import Findings, TraceError, shown
-from enb_scheduler._traffic.traces.xml_stream import XmlReader
+from enb_scheduler._traffic.traces.tables.numbers import NumberFormat
 
 _TRUE = ("1", "true", "yes", "on", "x", "t")
 _NO_PROJECTION = ("", "!", "-", ".")

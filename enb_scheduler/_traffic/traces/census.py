@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable
 
-from enb_scheduler._traffic.traces.plausibility import Motion
+from enb_scheduler._traffic.traces.repair.plausibility import Motion
 from enb_scheduler._traffic.traces.samples import Move, TraceError
 
 

@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from enb_scheduler._traffic.traces.columns import NAME_THEM
 from enb_scheduler._traffic.traces.samples import Sample, TraceError
+from enb_scheduler._traffic.traces.tables.columns import NAME_THEM
 
 Link = tuple[Sample, Sample]  # A vehicle's sample, and its next.
 

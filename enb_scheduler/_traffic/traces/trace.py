@@ -4,20 +4,20 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from enb_scheduler._traffic.traces.bad_fixes import MAX_DEGREES_ACROSS, find_bad_fixes, find_strays
 from enb_scheduler._traffic.traces.census import Census
-from enb_scheduler._traffic.traces.clock import are_compact_times
-from enb_scheduler._traffic.traces.formats import Source
-from enb_scheduler._traffic.traces.gaps import Gaps
-from enb_scheduler._traffic.traces.held_fixes import HeldFixes, is_habit
-from enb_scheduler._traffic.traces.linking import link_samples
-from enb_scheduler._traffic.traces.memory_table import NAME_PREFIX, MemoryTable
-from enb_scheduler._traffic.traces.plausibility import MAX_SPEED_MPS, ImplausibleTraceError
+from enb_scheduler._traffic.traces.formats.memory_table import NAME_PREFIX, MemoryTable
+from enb_scheduler._traffic.traces.formats.recognise import Source
 from enb_scheduler._traffic.traces.projection import projection_of, to_metres
+from enb_scheduler._traffic.traces.repair.bad_fixes import MAX_DEGREES_ACROSS, find_bad_fixes, find_strays
+from enb_scheduler._traffic.traces.repair.gaps import Gaps
+from enb_scheduler._traffic.traces.repair.held_fixes import HeldFixes, is_habit
+from enb_scheduler._traffic.traces.repair.linking import link_samples
+from enb_scheduler._traffic.traces.repair.plausibility import MAX_SPEED_MPS, ImplausibleTraceError
 from enb_scheduler._traffic.traces.samples import Findings, Move, Sample, TraceError, TraceSettings
 from enb_scheduler._traffic.traces.survey import Survey
-from enb_scheduler._traffic.traces.unit_choice import choose_units
-from enb_scheduler._traffic.traces.units import METRES_PER_DEGREE, Units
+from enb_scheduler._traffic.traces.tables.clock import are_compact_times
+from enb_scheduler._traffic.traces.tables.unit_choice import choose_units
+from enb_scheduler._traffic.traces.tables.units import METRES_PER_DEGREE, Units
 
 _MAX_SHARE_OF_BAD_ROWS = 0.25
 _FEW_ROWS = 3

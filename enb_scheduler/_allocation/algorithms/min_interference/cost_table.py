@@ -7,7 +7,7 @@ from enb_scheduler._allocation.algorithms.min_interference.loss_tables import CO
 from enb_scheduler._allocation.algorithms.min_interference.pair_costs import TileCosts, costs_of
 from enb_scheduler._allocation.learning.gains import NEVER
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._allocation.timetable import Work
+from enb_scheduler._allocation.time_budget import Work
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._tiles import Tile, Tiling, stalest_first
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from enb_scheduler._allocation.algorithms.baselines import ordered
 from enb_scheduler._allocation.algorithms.min_interference.cost_table import CostTable
+from enb_scheduler._allocation.algorithms.moves import confinement, drop_chance
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match_resources
-from enb_scheduler._allocation.moves import confinement, drop_chance
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._allocation.timetable import Work
+from enb_scheduler._allocation.time_budget import Work
 from enb_scheduler._arrays import Floats, Ints, carry_over
 
 # A crowd must change partners in every cycle, which takes more steps, and smaller blocks: members of one block

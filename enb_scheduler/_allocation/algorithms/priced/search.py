@@ -11,7 +11,7 @@ from enb_scheduler._allocation.algorithms.priced.prices import Market, membershi
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match, match_block, match_successively
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._allocation.rotation import serve_the_rest
+from enb_scheduler._allocation.stages.leftover import serve_the_rest
 from enb_scheduler._arrays import Floats
 
 DEFAULT_STEPS = 80

@@ -1,0 +1,1 @@
+"""The three parts of a problem, and what they are made of."""

@@ -1,0 +1,1 @@
+"""The library's side: `allocate`, and a user's own function."""

@@ -1,0 +1,1 @@
+"""A fleet whose cells are reached over HTTP."""

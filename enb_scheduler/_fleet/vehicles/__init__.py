@@ -1,0 +1,1 @@
+"""What each vehicle does: it makes packets, reports, sends and senses, or chooses for itself in mode 4."""

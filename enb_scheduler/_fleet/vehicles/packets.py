@@ -1,0 +1,145 @@
+"""Each vehicle's packets: made at its phase, sent on the first grant from then on, dropped when the next is made."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from enb_scheduler._allocation.stages.adapt_mcs import narrowest_formats
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._fleet.exchange import Grants
+from enb_scheduler._fleet.settings import PacketSettings
+from enb_scheduler._fleet.vehicles.messages import DEFAULT_CAM_BYTES, TR_36_885_BYTES, Cams, Messages, RepeatingSizes
+from enb_scheduler._radio.air import Fate, Transmissions
+from enb_scheduler._sidelink.coding import MAX_MCS, coding
+from enb_scheduler._sidelink.sizing import UNSIZED, Formats, formats_for, require_fit
+from enb_scheduler._traffic.frame import Frame
+
+_SENT_ON = ("subframe", "subchannel", "subchannel_count", "mcs", "retransmission_subframe", "retransmission_subchannel")
+
+
+class Sending(NamedTuple):
+    """What became of one period's packets. Times count from the period's start."""
+
+    sent: Transmissions  # The first copies of P packets, and then the second ones.
+    second: Ints  # (P,) Its second copy's place in `sent`, or -1.
+    waited: Bools  # (P,) It is from an earlier period. A vehicle sends at most one of each kind.
+    made_ms: Floats  # (P,)
+    done_ms: Floats  # For each of `sent`, the end of its subframe.
+    dropped: Ints  # (N,) The `Fate` of a packet that was dropped, else 0.
+    dropped_formats: Formats  # (N,) What it would have needed.
+
+
+class Packets:
+    def __init__(self, settings: PacketSettings, cell: CellSettings, rng: np.random.Generator) -> None:
+        self._cell, self._pool, self._period_ms = cell, cell.resources, cell.period_ms
+        self._subframe_ms = self._pool.subframe_ms(cell.period_ms)
+        self._rng, self._messages = rng, _messages(settings, cell, rng.spawn(1)[0])
+        require_fit(self._pool, cell.highest_mcs, max(self._messages.sizes_bytes))
+        self.sized = UNSIZED not in self._messages.sizes_bytes
+        self.notes = cell.notes_on_sizes(self._messages.sizes_bytes) if self.sized else []
+        self.must_ask = True  # False in mode 4.
+        self._phases_ms = cell.period_ms if settings.packet_timing == "random" else 0.0
+        self.phase_ms: Floats = np.empty(0)
+        self.new_bytes: Ints = np.empty(0, np.intp)
+        self._waiting_bytes: Ints = np.empty(0, np.intp)
+        self._waiting_made_ms: Floats = np.empty(0)
+        self._waiting_blame: Ints = np.empty(0, np.intp)  # The `Fate`, should it be dropped.
+
+    @property
+    def made_ms(self) -> Floats:
+        """(N,) When this period's packet is made. A vehicle cannot ask for what it does not foresee, so such a
+        packet was made in the period before."""
+        return -(-self.phase_ms % self._period_ms) if self.must_ask and not self._messages.periodic else self.phase_ms
+
+    @property
+    def ready_ms(self) -> Floats:
+        return np.maximum(self.made_ms, 0)
+
+    @property
+    def first_subframe(self) -> Ints:
+        """(N,) The earliest that can carry this period's packet."""
+        return self._pool.first_subframe(self.ready_ms, self._period_ms)
+
+    @property
+    def asked_bytes(self) -> Ints:
+        """(N,) Enough for the waiting packet or the new one, whichever its grant turns out to carry."""
+        return np.maximum(self.new_bytes, self._waiting_bytes) if self.sized else self.new_bytes
+
+    def formats(self, message_bytes: Ints) -> Formats:
+        """What a vehicle takes that has no cell to tell it."""
+        if self._cell.adapt_mcs:
+            return narrowest_formats(self._pool, message_bytes)
+        return formats_for(self._pool, self._cell.mcs, message_bytes)
+
+    def advance(self, frame: Frame, old_rows: Ints) -> None:
+        self.phase_ms = carry_over(self.phase_ms, old_rows, 0)
+        self.phase_ms[old_rows < 0] = self._rng.random((old_rows < 0).sum()) * self._phases_ms
+        self.new_bytes = self._messages.next_bytes(frame, old_rows)
+        self._waiting_bytes = carry_over(self._waiting_bytes, old_rows, 0)
+        self._waiting_made_ms = carry_over(self._waiting_made_ms, old_rows, 0) - self._period_ms
+        self._waiting_blame = carry_over(self._waiting_blame, old_rows, 0)
+
+    def send(self, grants: Grants, heard: Bools) -> Sending:
+        """`heard` is False where the vehicle got no answer, and so must keep silent."""
+        first, earlier = self.first_subframe, grants.for_waiting or grants
+        waiting, new = self._waiting_bytes != 0, self.new_bytes != 0
+        # A grant that is missing or too small, though the cell refused nobody, answers an outdated report.
+        fits_old = heard & waiting & self._holds(earlier, self._waiting_bytes)
+        fits_new = heard & new & self._holds(grants, self.new_bytes)
+        lack = np.where(heard & grants.unserved, np.where(grants.paced, Fate.PACED, Fate.UNSERVED), Fate.SIGNALLING)
+        sends_old = fits_old & (~new | (earlier.subframe < first))
+        sends_new = fits_new & (grants.subframe >= first)
+        old_blame, new_blame = self._blame(lack, fits_old, fits_new)
+        dropped = np.where(waiting & new & ~sends_old, old_blame, 0)
+        # One made at the period's edge is replaced as the period ends.
+        expires = new & ~sends_new & (first == 0) & self._messages.periodic
+        kind, sender = np.nonzero([sends_old, sends_new])
+        waited = kind == 0
+        subframe, subchannel, width, mcs, *copies = (
+            np.where(waited, getattr(earlier, name)[sender], getattr(grants, name)[sender]) for name in _SENT_ON
+        )
+        sent, second = Transmissions(sender, subframe, subchannel, width, mcs if self.sized else None).with_copies(
+            *copies
+        )
+        sending = Sending(
+            sent,
+            second,
+            waited,
+            made_ms=np.where(waited, self._waiting_made_ms[sender], self.made_ms[sender]),
+            done_ms=(sent.subframe + 1) * self._subframe_ms,
+            dropped=np.where(expires, new_blame, dropped),
+            dropped_formats=self.formats(np.where(expires, self.new_bytes, self._waiting_bytes)),
+        )
+        self._waiting_bytes = np.where(new, self.new_bytes * ~(sends_new | expires), self._waiting_bytes * ~sends_old)
+        self._waiting_made_ms = np.where(new, self.made_ms, self._waiting_made_ms)
+        self._waiting_blame = np.where(new, new_blame, old_blame)
+        return sending
+
+    def _blame(self, lack: Ints, fits_old: Bools, fits_new: Bools) -> tuple[Ints, Ints]:
+        """For the waiting packet and the new one, should they be dropped.
+
+        Each cycle without a grant costs one packet. So where one that was withheld and one that was refused follow
+        each other, the waiting packet takes the later cause and hands on the earlier, and neither hides the other.
+        """
+        earlier = self._waiting_blame
+        lacks_again = (self._waiting_bytes != 0) & (self.new_bytes != 0) & (earlier != Fate.GRANT_MOVED)
+        hands_on = lacks_again & ~fits_old & ~fits_new & ((earlier == Fate.PACED) | (lack == Fate.PACED))
+        old_blame = np.where(fits_old | ((earlier == Fate.PACED) & ~hands_on), earlier, lack)
+        return old_blame, np.where(fits_new, Fate.GRANT_MOVED, np.where(hands_on, earlier, lack))
+
+    def _holds(self, grants: Grants, message_bytes: Ints) -> Bools:
+        if not self.sized:
+            return grants.subchannel_count > 0
+        width = np.minimum(grants.subchannel_count, self._pool.subchannels) * (grants.mcs >= 0)
+        holds: Bools = coding(self._pool).block_bytes[np.minimum(grants.mcs, MAX_MCS), width] >= message_bytes
+        return holds
+
+
+def _messages(settings: PacketSettings, cell: CellSettings, rng: np.random.Generator) -> Messages:
+    size_bytes = settings.message_bytes or cell.message_bytes
+    if settings.message_pattern == "cam":
+        return Cams(size_bytes or DEFAULT_CAM_BYTES, cell.period_ms, rng)
+    if settings.message_pattern == "tr-36.885":
+        return RepeatingSizes(TR_36_885_BYTES, rng)
+    return RepeatingSizes((UNSIZED if size_bytes is None else size_bytes,), rng)

@@ -1,0 +1,1 @@
+"""From samples to plausible moves: bad fixes, held fixes and gaps."""

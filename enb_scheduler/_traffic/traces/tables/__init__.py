@@ -1,0 +1,1 @@
+"""Finding a table's layout, columns and units."""
