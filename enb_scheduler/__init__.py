@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from enb_scheduler._allocation.algorithms.registry import ALGORITHMS
     from enb_scheduler._allocation.library.allocate import allocate
     from enb_scheduler._allocation.library.cycle_view import Cycle
-    from enb_scheduler._allocation.solve import Allocation
+    from enb_scheduler._allocation.result import Allocation
     from enb_scheduler._api.app import create_app
     from enb_scheduler._studies.roads.library import simulate
     from enb_scheduler._studies.roads.simulation import Simulation
@@ -21,7 +21,7 @@ __all__ = ["ALGORITHMS", "Allocation", "Cycle", "Simulation", "allocate", "creat
 # Each is imported when it is first used, so that the package and `--help` start at once.
 _HOMES = {
     "ALGORITHMS": "_allocation.algorithms.registry",
-    "Allocation": "_allocation.solve",
+    "Allocation": "_allocation.result",
     "Cycle": "_allocation.library.cycle_view",
     "Simulation": "_studies.roads.simulation",
     "allocate": "_allocation.library.allocate",

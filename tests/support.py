@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import enb_scheduler
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
-from enb_scheduler._allocation.problem import UNKNOWN, Demand
+from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN, Demand
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, UNSIZED

@@ -4,7 +4,8 @@ import copy
 
 import numpy as np
 
-from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, UNSERVED, Problem
+from enb_scheduler._allocation.inputs.history import UNSERVED
+from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, Problem
 from enb_scheduler._arrays import Bools, Ints, spans
 
 _ROWS_AT_ONCE = 256  # Bounds the temporary distance matrix.
@@ -18,12 +19,12 @@ class Board:
 
     def __init__(self, problem: Problem, admitted: Bools) -> None:
         self.admitted = admitted  # (N,) False for the idle, and those whose turn it is to wait in an overfull cluster.
-        self.width, self.allowed, self._strangers = problem.width, problem.allowed, problem.strangers
+        self.width, self.allowed, self._newly_attached = problem.width, problem.allowed, problem.newly_attached
         self.wanting: Bools = problem.width > 0
         self.kept: Bools = np.zeros(problem.vehicles, dtype=bool)  # Semi-persistent: leave them in place.
         self.subframe: Ints = np.full(problem.vehicles, UNSERVED)
         self.subchannel: Ints = np.full(problem.vehicles, BEST_SUBCHANNEL)
-        self.conflicts, self.sharing = problem.conflicts, problem.share_subframes
+        self.conflicts, self.sharing = problem.input.conflicts, problem.rules.share_subframes
         self._history, self._subchannels = problem.history, problem.subchannels
         self.for_next_cycle: object = None  # An algorithm that learns finds it again in `history.gains`.
         self._subframes, self._highest_start = problem.subframes, problem.subchannels - problem.width
@@ -68,8 +69,8 @@ class Board:
         closed = np.zeros((len(vehicles) * self._subframes, self._subchannels), dtype=bool)
         closed.put(spans(slot * self._subchannels + lowest, count)[1], True)
         closed[slot[self._history.met(vehicles[index], holder)]] = True
-        if self._strangers is not None:
-            closed[slot[self._strangers[holder] | self._strangers[vehicles][index]]] = True
+        if self._newly_attached is not None:
+            closed[slot[self._newly_attached[holder] | self._newly_attached[vehicles][index]]] = True
         closed[~self.allowed[vehicles].ravel()] = True
         return ~closed.reshape(len(vehicles), self._subframes, self._subchannels) & fits
 

@@ -18,14 +18,14 @@ class Work(IntEnum):
 
 
 class Backlog(NamedTuple):
-    """What one cycle's timetable tells the next."""
+    """What one cycle's time_budget tells the next."""
 
     unfinished: bool = False
     went_without: Work | None = None  # The first that had no time at all. Those before it yield their next turn.
     turns_yielded: int = 0
 
 
-class Timetable:
+class TimeBudget:
     def __init__(self, seconds_left: Callable[[], float], last: Backlog) -> None:
         self._seconds_left, self.last = seconds_left, last
         self._first = (

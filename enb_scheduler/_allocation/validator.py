@@ -41,12 +41,12 @@ def validate(
     range_m: float,
     copies: tuple[Ints, Ints] | None = None,
     turns: Ints | None = None,
-    strangers: Bools | None = None,
+    newly_attached: Bools | None = None,
 ) -> None:
     """Raise unless each vehicle has no grant, or one of the right width within the pool and free of conflict.
 
     `copies` has the subframe and subchannel of each second copy, or -1. Passing `turns` permits sharing, except with
-    `strangers`. It is (N, cycles ago, copies): the subframes that each has sent in, or -1.
+    `newly_attached`. It is (N, cycles ago, copies): the subframes that each has sent in, or -1.
     """
     vehicles = len(positions_m)
     for name, values in (("subframe", subframe), ("subchannel", subchannel), ("subchannel count", subchannel_count)):
@@ -85,7 +85,7 @@ def validate(
     for wrong, fault in (
         (np.logical_or(*on_last_turn), " for the second cycle running"),
         (
-            first < 0 if strangers is None else strangers[first] | strangers[second],
+            first < 0 if newly_attached is None else newly_attached[first] | newly_attached[second],
             ", and one has just come from another cell",
         ),
     ):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from enb_scheduler._allocation.algorithms.registry import FALLBACK, REGISTRY, find_algorithm, name_of, unknown
-from enb_scheduler._allocation.problem import Notes
+from enb_scheduler._allocation.inputs.history import UserState
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.faults import Faults
@@ -78,7 +78,9 @@ class Cell:
         """Back to the start. Only the last grants are remembered, so that no pair shares a subframe twice running."""
         self.vehicles.clear()
         self.algorithm, self.published = self._blank.algorithm, self._blank
-        self._last = replace(self._last, allocation=replace(self._last.allocation, _gains=None, _notes=Notes()))
+        self._last = replace(
+            self._last, allocation=replace(self._last.allocation, _gains=None, _user_state=UserState())
+        )
 
     def require_positions(self, algorithm: str, reports: Reports) -> None:
         if (self.sites or self.algorithms[algorithm].needs_positions) and (lacking := without_position(reports)):

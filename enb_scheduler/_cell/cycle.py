@@ -10,7 +10,8 @@ from enb_scheduler._allocation.algorithms.registry import FALLBACK
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._allocation.solve import Allocation, decide_demand, serve_nobody, solve
+from enb_scheduler._allocation.result import Allocation, validated
+from enb_scheduler._allocation.solve import decide_demand, solve
 from enb_scheduler._allocation.stages.sharing import sharing_would_serve
 from enb_scheduler._allocation.validator import InvalidScheduleError
 from enb_scheduler._arrays import Bools, Ints, carry_over
@@ -48,21 +49,21 @@ def finish_cycle(snapshot: Snapshot, draft: Draft, board: Board | None = None) -
     allocation, fallback = _solve_safely(problem, snapshot, board)
     leases = renew_leases(leases, problem, allocation, settings.sps_cycles)
     reserves = sure_to_stay(problem, allocation, leases) & (not fallback)
-    sci, retransmission_sci = control_words(settings, problem.demand.priority, allocation, reserves)
+    sci, retransmission_sci = control_words(settings, problem.input.demand.priority, allocation, reserves)
     return Outcome(
         cycle=snapshot.cycle,
         algorithm=snapshot.algorithm_name,
-        vehicle_ids=problem.vehicle_ids,
+        vehicle_ids=problem.input.vehicle_ids,
         attachments=vehicles.attachments,
-        positions_m=problem.conflicts.positions_m,
-        clusters=_with_zones(named, problem.conflicts),
+        positions_m=problem.input.conflicts.positions_m,
+        clusters=_with_zones(named, problem.input.conflicts),
         allocation=allocation,
         lease_cycles_left=leases,
         reserves=reserves,
         sci=sci,
         retransmission_sci=retransmission_sci,
         sharing_would_serve=_sharing_would_serve(problem, allocation, snapshot),
-        standing=problem.standing,
+        coverage=problem.coverage,
         has_belonged=_has_belonged(problem, snapshot),
         denied=snapshot.denied,
         fallback=fallback,
@@ -75,32 +76,35 @@ def _solve_safely(problem: Problem, snapshot: Snapshot, board: Board | None) -> 
         [(snapshot.algorithm_name, snapshot.algorithm), ("the fallback", FALLBACK)]
     ):
         try:
-            protect = snapshot.settings.protect_hidden_nodes
-            return solve(problem, algorithm, protect, None if fallback else board), bool(fallback)
+            return solve(problem, algorithm, None if fallback else board), bool(fallback)
         except OverdueError:
             continue
         except (Exception, SystemExit) as caught:
-            fault = caught.with_names(problem.vehicle_ids) if isinstance(caught, InvalidScheduleError) else caught
+            fault = caught.with_names(problem.input.vehicle_ids) if isinstance(caught, InvalidScheduleError) else caught
             if snapshot.strict:
                 cause = str(fault) if fault is not caught else describe(fault)
                 raise ValueError(f"{name} failed in cycle {snapshot.cycle}: {cause}") from caught
             # One traceback for a run of faults; ten a second would bury the log.
             repeated = bool(snapshot.last and snapshot.last.fallback)
             logger.error("cycle %d: %s failed: %r", snapshot.cycle, name, fault, exc_info=not repeated)
-    return serve_nobody(problem), True
+    return validated(problem, Board(problem, np.zeros(problem.vehicles, dtype=bool))), True
 
 
 def _sharing_would_serve(problem: Problem, allocation: Allocation, snapshot: Snapshot) -> Bools:
-    if problem.share_subframes or snapshot.algorithm.own or not ((allocation.subframe < 0) & (problem.width > 0)).any():
+    if (
+        problem.rules.share_subframes
+        or snapshot.algorithm.own
+        or not ((allocation.subframe < 0) & (problem.width > 0)).any()
+    ):
         return np.zeros(problem.vehicles, dtype=bool)
     return sharing_would_serve(problem, allocation.subframe, allocation.subchannel)
 
 
 def _has_belonged(problem: Problem, snapshot: Snapshot) -> Bools:
-    if problem.standing is None or snapshot.last is None or problem.history.old_rows is None:
+    if problem.coverage is None or snapshot.last is None or problem.history.old_rows is None:
         return np.ones(problem.vehicles, dtype=bool)
     before: Bools = carry_over(snapshot.last.has_belonged, problem.history.old_rows, False)
-    return before | ~problem.standing.overstayed
+    return before | ~problem.coverage.overstayed
 
 
 def _with_zones(named: dict[str, Ints], conflicts: Conflicts) -> dict[str, Ints]:

@@ -37,25 +37,25 @@ _BY_STAGE = {
 
 
 def verdict_on(outcome: Outcome, row: int, own_algorithm: bool) -> Verdict:
-    allocation, trail = outcome.allocation, outcome.allocation._trail
+    allocation, stage_log = outcome.allocation, outcome.allocation._stage_log
     if allocation.idle[row]:
         return _IDLE
     if allocation.subframe[row] >= 0:
-        stage = (trail and trail.last_to_change(row)) or "algorithm"
+        stage = (stage_log and stage_log.last_to_change(row)) or "algorithm"
         return _STAND_IN if outcome.fallback and stage == "leftover" else Verdict(stage, _BY_STAGE[stage])
     if outcome.vehicle_ids[row] in outcome.denied:
         return _DENIED
     if allocation.paced[row]:
         return Verdict("pacing", PACED)
-    if outcome.standing and not outcome.standing.allowed[row].any():
-        if not outcome.standing.overstayed[row]:
+    if outcome.coverage and not outcome.coverage.allowed[row].any():
+        if not outcome.coverage.overstayed[row]:
             return _NO_SHARE
         return _OVERSTAYED if outcome.has_belonged[row] else _WRONG_CELL
     if outcome.fallback:
         return _FAILED
     if own_algorithm:
         return _LEFT_OUT
-    return Verdict("conflict" if trail and trail.admitted[row] else "overload", _NO_ROOM)
+    return Verdict("conflict" if stage_log and stage_log.admitted[row] else "overload", _NO_ROOM)
 
 
 def blockers(outcome: Outcome, row: int, range_m: float) -> Ints:
@@ -68,7 +68,7 @@ def blockers(outcome: Outcome, row: int, range_m: float) -> Ints:
 
 def count_open_subframes(outcome: Outcome, row: int, blocking: Ints, subframes: int) -> int:
     """Those that no blocker holds and that are not another cell's, its own among them."""
-    is_open = outcome.standing.allowed[row].copy() if outcome.standing else np.ones(subframes, dtype=bool)
+    is_open = outcome.coverage.allowed[row].copy() if outcome.coverage else np.ones(subframes, dtype=bool)
     held = np.append(outcome.allocation.subframe[blocking], outcome.allocation.retransmission_subframe[blocking])
     is_open[held[held >= 0]] = False
     return int(is_open.sum())

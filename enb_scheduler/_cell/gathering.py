@@ -3,50 +3,48 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
 from enb_scheduler._allocation.algorithms.moves import first_subframes
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
+from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN, CycleInput, Demand, Sensing
+from enb_scheduler._allocation.inputs.history import History, UserState
+from enb_scheduler._allocation.inputs.rules import Rules
 from enb_scheduler._allocation.inputs.unsensed import fill_unsensed
-from enb_scheduler._allocation.memory import history_after
-from enb_scheduler._allocation.problem import UNKNOWN, Demand, History, Notes, Problem, Sensing
+from enb_scheduler._allocation.problem import Problem
+from enb_scheduler._allocation.result import history_after
 from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in, rows_of
 from enb_scheduler._cell.leases import NO_LEASE_YET
 from enb_scheduler._cell.outcome import Snapshot
-from enb_scheduler._cell.settings import LinkSettings
+from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cell.vehicles import Roster
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, UNSIZED
+
+_RULES_FROM_SETTINGS = {rule.name for rule in fields(Rules)} & CellSettings.model_fields.keys()
 
 
 def gather(snapshot: Snapshot, clusters: list[Ints], history: History, seconds_left: Callable[[], float]) -> Problem:
     settings, vehicles = snapshot.settings, snapshot.vehicles
     positions_m = np.column_stack([vehicles.numbers.x_m, vehicles.numbers.y_m])
-    return Problem(
-        sinr_db=fill_unsensed(vehicles.sinr_db),
-        conflicts=Conflicts(clusters, positions_m, settings.cluster_range_m),
-        bandwidth_hz=settings.resources.bandwidth_hz,
-        demand=_demand(snapshot),
-        history=history,
+    reported = CycleInput(
+        fill_unsensed(vehicles.sinr_db),
+        Conflicts(clusters, positions_m, settings.cluster_range_m),
+        _demand(snapshot),
+        Sensing(_whole(vehicles.sensed_cycle, UNKNOWN), vehicles.sinr_db, settings.reference_signal_dbm),
+        vehicles.vehicle_ids,
+        snapshot.cycle,
         seed=(settings.seed, snapshot.cycle),
-        steps=settings.steps,
-        time_limit_s=settings.time_limit_s,
         seconds_left=seconds_left,
-        share_subframes=settings.share_subframes,
-        mcs=settings.mcs,
-        adapt_mcs=settings.adapt_mcs,
-        retransmit=settings.retransmit,
-        pace=settings.pace,
-        period_ms=settings.period_ms,
-        group_subchannel=settings.group_subchannel,
-        awareness_range_m=settings.awareness_range_m,
-        border=snapshot.border,
-        cycle=snapshot.cycle,
-        vehicle_ids=vehicles.vehicle_ids,
-        radio={name: getattr(settings, name) for name in LinkSettings.model_fields},
-        sensing=Sensing(_whole(vehicles.sensed_cycle, UNKNOWN), vehicles.sinr_db, settings.reference_signal_dbm),
     )
+    rules = Rules(
+        bandwidth_hz=settings.resources.bandwidth_hz,
+        radio={name: getattr(settings, name) for name in LinkSettings.model_fields},
+        border=snapshot.border,
+        **{name: getattr(settings, name) for name in _RULES_FROM_SETTINGS},
+    )
+    return Problem(reported, rules, history)
 
 
 def named_clusters(vehicles: Roster) -> dict[str, Ints]:
@@ -90,7 +88,7 @@ def recall(snapshot: Snapshot) -> tuple[History, Ints]:
     history = replace(
         history_after(last.allocation, rows, held_rows),
         keep=leases > 0,
-        notes=Notes() if switched else last.allocation._notes.carried_over(rows),
+        user_state=UserState() if switched else last.allocation._user_state.carried_over(rows),
         # Otherwise two leases clash only as vehicles meet, which no control word can foresee.
         reserved=carry_over(last.reserves, rows, False) if settings.share_subframes or settings.pace else None,
     )

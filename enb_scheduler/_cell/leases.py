@@ -5,7 +5,7 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._allocation.solve import Allocation
+from enb_scheduler._allocation.result import Allocation
 from enb_scheduler._arrays import Bools, Ints
 
 NO_LEASE_YET = -1
@@ -28,14 +28,14 @@ def sure_to_stay(problem: Problem, allocation: Allocation, cycles_left: Ints) ->
     A reservation would cover a second copy too, and that is placed anew in each cycle.
     """
     staying: Bools = (cycles_left > 0) & (allocation.tbs_bits > 0) & (allocation.retransmission_subframe < 0)
-    if problem.pacing:
-        staying &= problem.pacing.interval_cycles == 1
+    if problem.prepared.pacing:
+        staying &= problem.prepared.pacing.interval_cycles == 1
     if not staying.any():
         return staying
-    served, priority, conflicts = allocation.subframe >= 0, problem.demand.priority, problem.conflicts
+    served, priority, conflicts = allocation.subframe >= 0, problem.input.demand.priority, problem.input.conflicts
     waiting = ~served & ~allocation.idle
     crowded = waiting.any()
-    if problem.share_subframes:  # Of two that share a subframe, one must move.
+    if problem.rules.share_subframes:  # Of two that share a subframe, one must move.
         board, rows = Board(problem, staying), np.flatnonzero(staying)
         board.place_where_open(rows, allocation.subframe[rows], allocation.subchannel[rows])
         crowded |= any(np.count_nonzero(problem.width[clique]) > problem.subframes for clique in conflicts.cliques)

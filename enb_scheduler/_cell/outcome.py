@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from enb_scheduler._allocation.inputs.border import Border, Standing
-from enb_scheduler._allocation.solve import Algorithm, Allocation
+from enb_scheduler._allocation.inputs.border import Border, Coverage
+from enb_scheduler._allocation.result import Allocation
+from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Roster
@@ -27,7 +28,7 @@ class Outcome:
     sci: list[str | None]
     retransmission_sci: list[str | None]
     sharing_would_serve: Bools  # Unserved, and only because subframes may not be shared.
-    standing: Standing | None  # In one cell of several.
+    coverage: Coverage | None  # In one cell of several.
     has_belonged: Bools  # It has been in this cell's area at some time since it attached.
     denied: frozenset[str]
     fallback: bool  # The algorithm failed, and these grants are the stand-in's.

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, find_algorithm, name_of
 from enb_scheduler._allocation.inputs.conflicts import DEFAULT_RANGE_M
+from enb_scheduler._allocation.inputs.rules import DEFAULT_TIME_LIMIT_S, GroupSubchannel
 from enb_scheduler._allocation.library.own_function import OwnFunction
-from enb_scheduler._allocation.problem import DEFAULT_TIME_LIMIT_S, GroupSubchannel
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_COUNT, MAX_MESSAGE_BYTES, MAX_SECONDS, MAX_SEED
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link

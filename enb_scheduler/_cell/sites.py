@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from enb_scheduler._allocation.inputs.border import HANDOVER_M, Border, rank_sites, standing
+from enb_scheduler._allocation.inputs.border import HANDOVER_M, Border, coverage, rank_sites
 from enb_scheduler._arrays import Floats
 from enb_scheduler._sites_file import Site, normal_name, printable, read_sites, write_sites
 
@@ -38,7 +38,7 @@ class Sites:
         nearest = np.asarray(KDTree(self.places_m).query(self.places_m, k=[min(2, len(self.all))])[1])[:, 0]
         for own, (place_m, other_m) in enumerate(zip(self.places_m, self.places_m[nearest], strict=True)):
             spots_m = np.array([place_m, (place_m + other_m) / 2])
-            if not standing(Border(self.places_m, ranks, own), spots_m, range_m).allowed.any(axis=1).all():
+            if not coverage(Border(self.places_m, ranks, own), spots_m, range_m).allowed.any(axis=1).all():
                 raise ValueError(
                     f"{self._path}: the sites around {self.names[own]!r} "
                     f"are too close to share out {subframes} subframes"

@@ -68,7 +68,7 @@ class Watchdog:
             frame = sys._current_frames().get(thread.ident or 0)
             where = f", and is at {frame.f_code.co_filename}:{frame.f_lineno}" if frame else ""
             logger.error(
-                "cycle %d: %s has not returned%s; the fallback serves until it does", problem.cycle, name, where
+                "cycle %d: %s has not returned%s; the fallback serves until it does", problem.input.cycle, name, where
             )
             return False
         problem.rng.bit_generator.state = its_problem.rng.bit_generator.state

@@ -35,7 +35,7 @@ class Fleet:
         if sites and traffic.layout:
             raise ValueError("--sites needs positions; choose --scenario freeway, urban or crossing, or a --trace")
         self._traffic, self.cell, self._seed = traffic, cell, seed
-        self._channel_rng, luck_rng, packet_rng, fault_rng = np.random.default_rng(seed).spawn(4)
+        self._channel_rng, decoding_rng, packet_rng, fault_rng = np.random.default_rng(seed).spawn(4)
         radio, pool = settings.radio, cell.resources
         on_air = traffic.layout is None and not radio.no_radio
         if traffic.layout and settings.packets.message_pattern == "cam":
@@ -47,7 +47,7 @@ class Fleet:
         self._tells_phase = not settings.packets.no_arrival_reports
         self._signalling = Signalling(settings.faults, cell.period_s, fault_rng)
         self._grants = GrantTally(cell)
-        self._reception = ReceptionTally(radio, cell.awareness_range_m, cell.period_ms, luck_rng)
+        self._reception = ReceptionTally(radio, cell.awareness_range_m, cell.period_ms, decoding_rng)
         require_manageable(traffic, settings, cell, self._reception.reach_m if on_air else None)
         if on_air and 2 * radio.margin_m > traffic.width_m:
             raise ValueError(
@@ -99,8 +99,8 @@ class Fleet:
         self.catch_up()
         frame, old_rows, measured = self.frame, self._old_rows, self._periods >= self._warmup_cycles
         heard = grants.known & self._signalling.grants_through(len(old_rows))
-        told = self._signalling.as_told(frame), self._signalling.told_bytes
-        self._grants.count(*told, old_rows, grants, heard, measured)
+        reported = self._signalling.as_reported(frame), self._signalling.reported_bytes
+        self._grants.count(*reported, old_rows, grants, heard, measured)
         sending, count = self.packets.send(grants, heard), None
         if self.radios:
             air = self.radios.transmit(sending.sent, sending.second)

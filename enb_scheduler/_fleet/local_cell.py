@@ -93,7 +93,7 @@ def grants_of(cell: Cell, outcome: Outcome, ids: Sequence[str]) -> Grants:
 
 
 def _handovers(cell: Cell, outcome: Outcome, rows: Ints) -> dict[int, str]:
-    if not (outcome.standing and cell.sites):
+    if not (outcome.coverage and cell.sites):
         return {}
-    targets = carry_over(outcome.standing.handover_to, rows, STAYING).tolist()
+    targets = carry_over(outcome.coverage.handover_to, rows, STAYING).tolist()
     return {row: cell.sites.names[site] for row, site in enumerate(targets) if site != STAYING}

@@ -52,11 +52,11 @@ class Roaming:
         self._refused = carry_over(self._refused, old_rows, False)
         self._reattach_stranded(reporting, reports.frame.positions_m)
         rows = [np.flatnonzero(self._home == site) for site in range(len(self.sites.names))]
-        told = [
+        reported = [
             self._for_cell(site, reports.only(np.flatnonzero(self._home[reporting] == site)))
             for site in range(len(rows))
         ]
-        answers = self._ask_cells([(frame.only(own), theirs) for own, theirs in zip(rows, told, strict=True)])
+        answers = self._ask_cells([(frame.only(own), theirs) for own, theirs in zip(rows, reported, strict=True)])
         self._down = down = np.array([answer is None for answer in answers])
         self._note_refusals(rows)
         self._outdated = carry_over(self._outdated, old_rows, False)
@@ -69,7 +69,7 @@ class Roaming:
         self._counts["handover_gaps"] += int((self._just_sent * ((grants.subframe < 0) & ~grants.idle)).sum())
         self._just_sent[:] = 0
         for row, name in grants.handovers.items():
-            if self._has_room(target := self.sites.names.index(name)):  # Or else it stays, and is told again.
+            if self._has_room(target := self.sites.names.index(name)):  # Or else it stays, and is reported again.
                 self._home[row], self._just_sent[row] = target, 1
                 self._counts["handovers"] += 1
         return grants

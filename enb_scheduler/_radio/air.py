@@ -87,28 +87,28 @@ class Air:
         sensed_mw[self._deaf] = np.nan
         return sensed_mw
 
-    def fates(self, transmission: Ints, receiver: Ints, signal_mw: Floats, luck: Floats) -> Fates:
-        """Of each packet at one receiver. `luck` is uniform in [0, 1); below the block error rate, it is lost."""
-        fate, too_weak = self._fates_of_one_copy(transmission, receiver, signal_mw, luck)
+    def fates(self, transmission: Ints, receiver: Ints, signal_mw: Floats, draw: Floats) -> Fates:
+        """Of each packet at one receiver. `draw` is uniform in [0, 1); below the block error rate, it is lost."""
+        fate, too_weak = self._fates_of_one_copy(transmission, receiver, signal_mw, draw)
         decoded_at = transmission
         if self._second is not None and len(self._second) < len(self.sent.sender):
             again = np.flatnonzero((fate != Fate.RECEIVED) & (self._second[transmission] >= 0))
             copies = np.array([transmission[again], self._second[transmission[again]]])
-            fate[again], too_weak[again] = self._fates_of_two(copies, receiver[again], signal_mw[again], luck[again])
+            fate[again], too_weak[again] = self._fates_of_two(copies, receiver[again], signal_mw[again], draw[again])
             decoded_at = transmission.copy()
             decoded_at[again] = copies[1]
         return Fates(fate, too_weak, decoded_at)
 
-    def too_weak(self, signal_mw: Floats, mcs: Ints | None, width: Ints, luck: Floats) -> Bools:
+    def too_weak(self, signal_mw: Floats, mcs: Ints | None, width: Ints, draw: Floats) -> Bools:
         """Whether noise alone would have lost one copy."""
-        return self._link.lost(signal_mw, signal_mw / self._link.noise_mw[width], width, mcs, luck)
+        return self._link.lost(signal_mw, signal_mw / self._link.noise_mw[width], width, mcs, draw)
 
     def _fates_of_one_copy(
-        self, transmission: Ints, receiver: Ints, signal_mw: Floats, luck: Floats
+        self, transmission: Ints, receiver: Ints, signal_mw: Floats, draw: Floats
     ) -> tuple[Ints, Bools]:
         def lost_among(rows: Ints | slice, by_resource_mw: Floats | None) -> Bools:
             sinr = self._sinr(by_resource_mw, transmission[rows], receiver[rows], signal_mw[rows])
-            return self._link.lost(signal_mw[rows], sinr, *self._format(transmission[rows]), luck[rows])
+            return self._link.lost(signal_mw[rows], sinr, *self._format(transmission[rows]), draw[rows])
 
         lost = lost_among(slice(None), self._heard_mw)
         fate = np.where(lost, Fate.IN_BAND_EMISSION, Fate.RECEIVED)
@@ -120,13 +120,13 @@ class Air:
         fate[self._deaf[receiver, self.sent.subframe[transmission]]] = Fate.HALF_DUPLEX
         return fate, too_weak
 
-    def _fates_of_two(self, copies: Ints, receiver: Ints, signal_mw: Floats, luck: Floats) -> tuple[Ints, Bools]:
+    def _fates_of_two(self, copies: Ints, receiver: Ints, signal_mw: Floats, draw: Floats) -> tuple[Ints, Bools]:
         """`copies` is (2, packets). A receiver combines the two, but has nothing of one that it was deaf to."""
         listening = ~self._deaf[receiver, self.sent.subframe[copies]]
 
         def lost(by_resource_mw: Floats | None, heard: Bools | bool = listening) -> Bools:
             sinr = np.array([self._sinr(by_resource_mw, each, receiver, signal_mw) for each in copies]) * heard
-            return self._link.both_lost(signal_mw, sinr, *self._format(copies[0]), luck)
+            return self._link.both_lost(signal_mw, sinr, *self._format(copies[0]), draw)
 
         too_weak = lost(None, heard=True)
         causes = [~listening.any(axis=0), too_weak, lost(None), lost(self._co_channel_mw), lost(self._heard_mw)]
@@ -170,11 +170,11 @@ def landing(shares: Floats, sent: Transmissions, subframes: int, senders: int) -
     return sparse.csc_array((shares[order].ravel(), resources.ravel(), starts), shape=shape)
 
 
-def listen(link: Link, sent: Transmissions, signal_mw: Floats, luck: Floats) -> tuple[Floats, Bools]:
+def listen(link: Link, sent: Transmissions, signal_mw: Floats, draw: Floats) -> tuple[Floats, Bools]:
     """For one listener, given each transmission's power there: the (L, K) power sensed, and the control decoded."""
     sensed_mw = np.zeros((link.pool.subframes, link.pool.subchannels))
     np.add.at(sensed_mw, sent.subframe, signal_mw[:, None] * shares_of(link, sent))
     control_mw = signal_mw / sent.width  # It lies in the grant's lowest subchannel.
     others_mw = np.maximum(sensed_mw[sent.subframe, sent.subchannel] - control_mw, 0)
     sinr_db = to_db(_CONTROL_ADVANTAGE * control_mw / (others_mw + link.noise_mw[1]))
-    return sensed_mw + link.noise_mw[1], (signal_mw >= link.sensitivity_mw) & (luck >= R1_160284.at(sinr_db))
+    return sensed_mw + link.noise_mw[1], (signal_mw >= link.sensitivity_mw) & (draw >= R1_160284.at(sinr_db))

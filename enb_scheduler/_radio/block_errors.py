@@ -45,10 +45,10 @@ class BlockErrors:
         error_rate: Floats = ndtr((self.half_lost_db[mcs, width] - sinr_db) / _SIGMA_DB)
         return error_rate
 
-    def both_lost(self, first_db: Floats, second_db: Floats, mcs: Ints | int, width: Ints | int, luck: Floats) -> Bools:
-        """One copy is lost if `luck` is below its error rate, which is to say in a fade of sigma Q^-1(luck) dB.
+    def both_lost(self, first_db: Floats, second_db: Floats, mcs: Ints | int, width: Ints | int, draw: Floats) -> Bools:
+        """One copy is lost if `draw` is below its error rate, which is to say in a fade of sigma Q^-1(draw) dB.
         Both copies are taken to meet that same fade."""
-        fade_db = -_SIGMA_DB * ndtri(np.maximum(luck, 1e-12))
+        fade_db = -_SIGMA_DB * ndtri(np.maximum(draw, 1e-12))
         first_db, second_db, needed_db = first_db - fade_db, second_db - fade_db, self.half_lost_db[mcs, width]
         alone = (first_db >= needed_db) | ((second_db >= needed_db) & self._second_stands_alone[mcs, width])
         information = sum(-np.expm1(-(10 ** ((each - _A_DB[mcs]) / _B_DB[mcs]))) for each in (first_db, second_db))

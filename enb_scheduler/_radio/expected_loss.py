@@ -45,8 +45,8 @@ def expected_loss(link: Link, mcs: int, width: int, range_m: float) -> ExpectedL
 
     signal_mw, noise_mw = received_mw(listeners_m), link.noise_mw[width]
     noise = float((link.block_error_rate(signal_mw / noise_mw, width, mcs) @ weights).mean())
-    luck, snr = (np.arange(_FADES) + 0.5) / _FADES, (signal_mw / noise_mw)[..., None]
-    lost_twice = link.both_lost(signal_mw[..., None], np.array([snr, snr]), width, mcs, luck).mean(axis=2)
+    draw, snr = (np.arange(_FADES) + 0.5) / _FADES, (signal_mw / noise_mw)[..., None]
+    lost_twice = link.both_lost(signal_mw[..., None], np.array([snr, snr]), width, mcs, draw).mean(axis=2)
 
     def added(coupling: float) -> Floats:
         interference_mw = coupling * received_mw(distances_m(range_m)[:, None] - listeners_m)

@@ -87,17 +87,17 @@ class Link:
             return (self.own_curve or R1_160284).at(to_db(sinr))
         return self.block_errors.error_rate(to_db(sinr), mcs, width)
 
-    def lost(self, signal_mw: Floats, sinr: Floats, width: Ints, mcs: Ints | None, luck: Floats) -> Bools:
-        return (luck < self.block_error_rate(sinr, width, mcs)) | (signal_mw < self.sensitivity_mw)
+    def lost(self, signal_mw: Floats, sinr: Floats, width: Ints, mcs: Ints | None, draw: Floats) -> Bools:
+        return (draw < self.block_error_rate(sinr, width, mcs)) | (signal_mw < self.sensitivity_mw)
 
     def both_lost(
-        self, signal_mw: Floats, sinr: Floats, width: Ints | int, mcs: Ints | int | None, luck: Floats
+        self, signal_mw: Floats, sinr: Floats, width: Ints | int, mcs: Ints | int | None, draw: Floats
     ) -> Bools:
         """`sinr` is (2, ...), of a packet's two copies. A mere curve has no code rate, so there the two add up."""
         if self.own_curve or mcs is None:
-            lost: Bools = luck < self.block_error_rate(sinr.sum(axis=0), width)
+            lost: Bools = draw < self.block_error_rate(sinr.sum(axis=0), width)
         else:
-            lost = self.block_errors.both_lost(to_db(sinr[0]), to_db(sinr[1]), mcs, width, luck)
+            lost = self.block_errors.both_lost(to_db(sinr[0]), to_db(sinr[1]), mcs, width, draw)
         return lost | (signal_mw < self.sensitivity_mw)
 
     @property

@@ -78,16 +78,16 @@ def test_fates_of_two_copies_against_one_packet_at_a_time():
         )
         return 0.0 if rx in dict(others) else power_mw[tx, rx] / (link.noise_mw[2] + sum(leaked))
 
-    def arrives(tx, rx, luck):
+    def arrives(tx, rx, draw):
         both = np.array([sinr(tx, rx, 0), sinr(tx, rx, 1) if again[tx] >= 0 else 0])
-        return not link.both_lost(power_mw[tx, rx], both, 2, mcs[tx], luck)
+        return not link.both_lost(power_mw[tx, rx], both, 2, mcs[tx], draw)
 
     sent = Transmissions(np.arange(count), subframe, start[0], np.full(count, 2), mcs).with_copies(again, start[1])
     air = Air(link, Channel(count, PairTable([Tile(np.arange(count), np.arange(count))], [power_mw]), []), *sent)
     sender, receiver = np.array(list(itertools.permutations(range(count), 2))).T
-    luck = rng.random(len(sender))
-    fate, _, decoded_at = air.fates(sender, receiver, power_mw[sender, receiver], luck)
-    assert (fate == Fate.RECEIVED).tolist() == list(map(arrives, sender, receiver, luck))
+    draw = rng.random(len(sender))
+    fate, _, decoded_at = air.fates(sender, receiver, power_mw[sender, receiver], draw)
+    assert (fate == Fate.RECEIVED).tolist() == list(map(arrives, sender, receiver, draw))
     assert ((fate == Fate.RECEIVED) & (decoded_at >= count)).any()
     deaf = [all(when in dict(sends[rx]) for when, _ in sends[tx]) for tx, rx in zip(sender, receiver, strict=True)]
     assert (fate[deaf] == Fate.HALF_DUPLEX).all()

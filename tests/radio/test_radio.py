@@ -75,9 +75,9 @@ def test_fates_against_one_packet_at_a_time(mcs):
     start = rng.integers(6 - width)
     held = [set(range(lowest, lowest + count)) for lowest, count in zip(start, width, strict=True)]
     sender, receiver = np.array(list(itertools.permutations(range(30), 2))).T
-    luck = rng.random(len(sender))
+    draw = rng.random(len(sender))
 
-    def fate(tx, rx, luck):
+    def fate(tx, rx, draw):
         if subframe[tx] == subframe[rx]:
             return Fate.HALF_DUPLEX
         rivals = [n for n in range(30) if n != tx and subframe[n] == subframe[tx]]
@@ -91,7 +91,7 @@ def test_fates_against_one_packet_at_a_time(mcs):
             (Fate.CO_CHANNEL, same_mw),
             (Fate.IN_BAND_EMISSION, same_mw + leaked_mw),
         ]:
-            if luck < link.block_error_rate(power_mw[tx, rx] / (noise_mw + extra_mw), width[tx]):
+            if draw < link.block_error_rate(power_mw[tx, rx] / (noise_mw + extra_mw), width[tx]):
                 return cause
         return Fate.RECEIVED
 
@@ -100,8 +100,8 @@ def test_fates_against_one_packet_at_a_time(mcs):
         Channel(30, PairTable([Tile(np.arange(30), np.arange(30))], [power_mw]), []),
         Transmissions(np.arange(30), subframe, start, width),
     )
-    fates = air.fates(sender, receiver, power_mw[sender, receiver], luck)[0]
-    assert fates.tolist() == list(map(fate, sender, receiver, luck))
+    fates = air.fates(sender, receiver, power_mw[sender, receiver], draw)[0]
+    assert fates.tolist() == list(map(fate, sender, receiver, draw))
     assert set(fates) == set(Fate) - {Fate.UNSERVED, Fate.GRANT_MOVED, Fate.SIGNALLING, Fate.PACED}
     assert (np.isnan(air.sensed_mw).any(axis=2) == (subframe[:, None] == range(6))).all()
 

@@ -29,7 +29,7 @@ def ordered(problem: Problem, board: Board) -> None:
     """
     if not problem.vehicles:
         return
-    centred_m = problem.conflicts.positions_m - problem.conflicts.positions_m.mean(axis=0)
+    centred_m = problem.input.conflicts.positions_m - problem.input.conflicts.positions_m.mean(axis=0)
     road = np.linalg.eigh(centred_m.T @ centred_m)[1][:, -1]
     road *= np.sign(road[np.abs(road).argmax()])  # An eigenvector's sign is arbitrary.
     along = np.argsort(centred_m @ road, kind="stable")
@@ -43,7 +43,7 @@ def ordered(problem: Problem, board: Board) -> None:
 
 def max_reuse_distance(problem: Problem, board: Board) -> None:
     """In random order: the open subframe whose nearest user is farthest, then likewise the subchannel."""
-    subframes, subchannels, conflicts = problem.subframes, problem.subchannels, problem.conflicts
+    subframes, subchannels, conflicts = problem.subframes, problem.subchannels, problem.input.conflicts
     surroundings: dict[int, tuple[Any, ...]] = {}
     for members, around in cut_into_tiles(
         conflicts.positions_m, conflicts.reach_m, _USERS_SEEN * subframes * subchannels

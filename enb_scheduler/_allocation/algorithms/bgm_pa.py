@@ -65,7 +65,7 @@ def bgm_pa(problem: Problem, board: Board, metric: str) -> None:
         return
     members = grouped[np.argsort(group_of[grouped], kind="stable")]
     _, starts, group = np.unique(group_of[members], return_index=True, return_inverse=True)
-    common = problem.group_subchannel == "common"
+    common = problem.rules.group_subchannel == "common"
     rate_bps = problem.rates_by_start_bps(members) if common else problem.rate_bps[members]
     scores = METRICS[metric](GroupRates(rate_bps.reshape(len(members), -1) / 1e6, starts, group))
     scores = scores.reshape(len(starts), problem.subframes, -1)  # One for each subchannel that a group may choose.
@@ -85,5 +85,5 @@ def form_groups(problem: Problem, board: Board) -> Ints:
     colours = Board(problem, board.admitted)
     # The noise of a whole matching stays below 1, so it only decides who gets which colour.
     noise = problem.rng.random((problem.vehicles, problem.subframes)) / problem.subframes
-    match_successively(colours, board.to_place & ~problem.conflicts.alone, noise - np.arange(problem.subframes))
+    match_successively(colours, board.to_place & ~problem.input.conflicts.alone, noise - np.arange(problem.subframes))
     return colours.subframe

@@ -21,7 +21,7 @@ def bgm_predictive(problem: Problem, board: Board) -> None:
     pending = board.to_place
     known = np.flatnonzero(pending & (history.subframe >= 0))
     board.place_where_open(known, history.subframe[known], history.subchannel[known])
-    for clique in [*problem.conflicts.cliques, *np.flatnonzero(problem.conflicts.alone)[:, None]]:
+    for clique in [*problem.input.conflicts.cliques, *np.flatnonzero(problem.input.conflicts.alone)[:, None]]:
         members = clique[pending[clique]]
         if len(members):
             board.remove(members)
@@ -36,8 +36,8 @@ def bgm_predictive(problem: Problem, board: Board) -> None:
 
 def _predicted_rates_bps(problem: Problem, board: Board, rows: Ints) -> Floats:
     """(rows, L, K): from the SINR that they would report if everyone else sent where they are now."""
-    assert problem.gains
-    link, gains = problem.link, problem.gains
+    assert problem.prepared.gains
+    link, gains = problem.link, problem.prepared.gains
     senders = gains.level_dbm.columns_of(rows)
     senders = senders[board.served[senders]]
     sent = Transmissions(
@@ -46,7 +46,9 @@ def _predicted_rates_bps(problem: Problem, board: Board, rows: Ints) -> Floats:
     power_mw = from_db(gains.level_dbm.read(rows, senders, SILENCE_DBM))
     heard_mw = (landing(shares_of(link, sent), sent, problem.subframes, len(senders)) @ power_mw.T).T
     heard_mw += link.noise_mw[1] * from_db(gains.stray_db[rows])
-    sinr_db = (problem.sensing.reference_dbm if problem.sensing else DEFAULT_REFERENCE_DBM) - to_db(heard_mw)
+    sinr_db = (problem.input.sensing.reference_dbm if problem.input.sensing else DEFAULT_REFERENCE_DBM) - to_db(
+        heard_mw
+    )
     return rates_by_start_bps(
-        sinr_db.reshape(len(rows), problem.subframes, -1), board.width[rows], problem.bandwidth_hz
+        sinr_db.reshape(len(rows), problem.subframes, -1), board.width[rows], problem.rules.bandwidth_hz
     )

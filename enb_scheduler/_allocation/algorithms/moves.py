@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from enb_scheduler._allocation.problem import UNKNOWN, Problem
+from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN
+from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import Pool
 
@@ -17,19 +18,21 @@ def first_subframes(arrival_ms: Floats, pool: Pool, period_ms: float) -> Ints:
 def drop_chance(problem: Problem, rows: Ints) -> Floats:
     """(rows, L): that each subframe drops a packet. Exact where the phase is known, else over all phases."""
     subframe = np.arange(problem.subframes)
-    last, first = problem.history.subframe[rows, None], problem.demand.first_subframe[rows, None]
+    last, first = problem.history.subframe[rows, None], problem.input.demand.first_subframe[rows, None]
     waits = (last >= 0) | (problem.history.waited_cycles[rows, None] > 0)
     expected = np.maximum(subframe - last, 0) / problem.subframes
     exact = (subframe >= first) & (last < first) & (first > 0)
     chance: Floats = np.where(first == UNKNOWN, expected, exact) * waits
-    if problem.pacing:  # A turn carries one packet wherever it lies, but before the phase that is an older one.
-        paced = problem.pacing.interval_cycles[rows] > 1
+    if (
+        problem.prepared.pacing
+    ):  # A turn carries one packet wherever it lies, but before the phase that is an older one.
+        paced = problem.prepared.pacing.interval_cycles[rows] > 1
         chance[paced] = _OLDER_PACKET * (subframe < first[paced])
     return chance
 
 
 def confinement(problem: Problem, rows: Ints) -> Floats:
     """(rows, L): the share of subframes that, from each one, could be reached only by dropping a packet."""
-    first = problem.demand.first_subframe[rows, None]
+    first = problem.input.demand.first_subframe[rows, None]
     share: Floats = (np.arange(problem.subframes) < first) * (1 - first / problem.subframes)
     return share

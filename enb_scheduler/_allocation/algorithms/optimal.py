@@ -28,8 +28,8 @@ def optimal(problem: Problem, board: Board) -> Proof:
     if not problem.width.any():
         return Proof(0.0, optimal=True)
     program = _Program(problem, board)
-    bound_bps = bgm_refined(replace(problem, steps=None), board).upper_bound_bps
-    time_limit_s, most_served = problem.time_limit_s, True
+    bound_bps = bgm_refined(replace(problem, rules=replace(problem.rules, steps=None)), board).upper_bound_bps
+    time_limit_s, most_served = problem.rules.time_limit_s, True
     if board.left_out.any():
         time_limit_s /= 2
         most_served = _serve_the_most(problem, board, program, time_limit_s)
@@ -50,7 +50,7 @@ def optimal(problem: Problem, board: Board) -> Proof:
 
 def _serve_the_most(problem: Problem, board: Board, program: "_Program", time_limit_s: float) -> bool:
     """Settles each priority in turn, and binds `program` to the result. Returns whether all of that is proven."""
-    priority, sending, proven = problem.demand.priority, problem.width > 0, True
+    priority, sending, proven = problem.input.demand.priority, problem.width > 0, True
     classes = np.unique(priority[sending]).tolist()
     for each in classes:
         # One vehicle that has waited outweighs all that have not.
@@ -76,8 +76,8 @@ class _Program:
 
     def __init__(self, problem: Problem, board: Board) -> None:
         self._shape = vehicles, subframes = problem.rate_bps.shape
-        self._max_nodes = problem.steps
-        cliques = [*problem.conflicts.clusters, *_cover_pairs_in_range(problem.conflicts)]
+        self._max_nodes = problem.rules.steps
+        cliques = [*problem.input.conflicts.clusters, *_cover_pairs_in_range(problem.input.conflicts)]
         self._grants = sparse.kron(sparse.eye_array(vehicles), np.ones((1, subframes)), format="csr")
         in_cliques = sparse.kron(membership(cliques, vehicles), sparse.eye_array(subframes), format="csr")
         self._half_duplex = LinearConstraint(in_cliques, 0, 1)

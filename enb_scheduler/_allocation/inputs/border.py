@@ -26,7 +26,7 @@ class Border(NamedTuple):
     own: int
 
 
-class Standing(NamedTuple):
+class Coverage(NamedTuple):
     allowed: Bools  # (N, L)
     handover_to: Ints  # (N,) A site's number, or STAYING.
     overstayed: Bools  # (N,)
@@ -40,7 +40,7 @@ def rank_sites(names: Sequence[str], subframes: int) -> Ints:
     return ranks
 
 
-def standing(border: Border, positions_m: Floats, range_m: float) -> Standing:
+def coverage(border: Border, positions_m: Floats, range_m: float) -> Coverage:
     exposure_m = STAY_M + 2 * range_m + 1e-3  # A hair more than the validator's, against rounding.
     own_m = np.linalg.norm(positions_m - border.sites_m[border.own], axis=1)
     # No site beyond these can matter, so the work does not grow with the file.
@@ -54,4 +54,4 @@ def standing(border: Border, positions_m: Floats, range_m: float) -> Standing:
     )
     overstayed = own_m - nearest_m > STAY_M - 1e-6
     handover_to = np.where(own_m - nearest_m > HANDOVER_M, around[distance_m.argmin(axis=1)], STAYING)
-    return Standing((outranked == 0) & ~overstayed[:, None], handover_to, overstayed)
+    return Coverage((outranked == 0) & ~overstayed[:, None], handover_to, overstayed)

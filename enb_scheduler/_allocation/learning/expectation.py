@@ -14,7 +14,7 @@ _HOPS = 4  # Through overlapping clusters, as a guess at distance.
 
 def distances_m(problem: Problem, rows: Ints, columns: Ints) -> Floats:
     """(rows, columns) float32, NaN where either has no position."""
-    positions_m = problem.conflicts.positions_m
+    positions_m = problem.input.conflicts.positions_m
     origin_m = np.nan_to_num(np.fmin.reduce(positions_m[rows]))  # Near 0, float32 is precise enough.
     (x_m, y_m), (to_x_m, to_y_m) = ((positions_m[each] - origin_m).T.astype(np.float32) for each in (rows, columns))
     distance_m: Floats = np.sqrt((x_m[:, None] - to_x_m) ** 2 + (y_m[:, None] - to_y_m) ** 2)
@@ -23,7 +23,7 @@ def distances_m(problem: Problem, rows: Ints, columns: Ints) -> Floats:
 
 def expected_levels_dbm(problem: Problem, tile: Tile) -> Floats:
     """From path loss. Without positions, each cluster on the way between two vehicles stands for a stretch of road."""
-    distance_m, conflicts = distances_m(problem, tile.members, tile.around), problem.conflicts
+    distance_m, conflicts = distances_m(problem, tile.members, tile.around), problem.input.conflicts
     if not conflicts.located.all():
         guess_m = (_cluster_hops(conflicts, tile) - 0.5) * np.float32(conflicts.range_m)
         distance_m = np.where(np.isnan(distance_m), guess_m, distance_m)

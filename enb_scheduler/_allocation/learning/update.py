@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN
 from enb_scheduler._allocation.learning.expectation import expected_levels_dbm
 from enb_scheduler._allocation.learning.gains import NEVER, Gains
 from enb_scheduler._allocation.learning.surroundings import surroundings
-from enb_scheduler._allocation.problem import UNKNOWN, Problem
+from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.time_budget import Work
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.air import Transmissions, landing, shares_of
@@ -34,11 +35,11 @@ def learn(problem: Problem) -> Gains:
         np.minimum(carry_over(old.age_cycles, old_rows, NEVER) + 1, NEVER),
     )
     learned_cycle = carry_over(old.learned_cycle, old_rows, UNKNOWN)
-    sensed_cycle = problem.sensing.cycle if problem.sensing else learned_cycle
+    sensed_cycle = problem.input.sensing.cycle if problem.input.sensing else learned_cycle
     fresh = np.isin(sensed_cycle, list(grants)) & (sensed_cycle != learned_cycle)
-    tiles = surroundings(problem.conflicts, _REACH_IN_RANGES * problem.awareness_range_m, problem.rng)
+    tiles = surroundings(problem.input.conflicts, _REACH_IN_RANGES * problem.rules.awareness_range_m, problem.rng)
     done, levels, corrections = [], [], []
-    for tile in problem.timetable.in_time(Work.LEARNING, stalest_first(tiles, age_cycles)):
+    for tile in problem.prepared.time_budget.in_time(Work.LEARNING, stalest_first(tiles, age_cycles)):
         members = tile.members
         expected_dbm = expected_levels_dbm(problem, tile)
         correction_db = old.correction_db.read(old_rows[members], old_rows[tile.around], 0)
@@ -69,13 +70,13 @@ def _nothing_learned(problem: Problem) -> Gains:
 def _ceilings_dbm(problem: Problem, receivers: Ints, senders: Ints, cycle: int, grants: Ints) -> Floats:
     """(senders, receivers), NaN where unknown. A link is as strong one way as the other, so no stronger than all that
     the sender heard on the receiver's own grant. That tells a strong sender from a jammer on its resource."""
-    assert problem.sensing
+    assert problem.input.sensing
     subframe, subchannel, width = grants[receivers, :3].T
-    their_db = problem.sensing.sinr_db.reshape(problem.vehicles, -1).take(senders, axis=0)
+    their_db = problem.input.sensing.sinr_db.reshape(problem.vehicles, -1).take(senders, axis=0)
     their_db = their_db.take(np.maximum(subframe * problem.subchannels + subchannel, 0), axis=1)
     spread_db = np.where(width > 0, to_db(width * 1.0), np.nan).astype(np.float32)
-    ceilings_dbm: Floats = (problem.sensing.reference_dbm + _ASYMMETRY_DB) - their_db + spread_db
-    ceilings_dbm[problem.sensing.cycle[senders] != cycle] = np.nan
+    ceilings_dbm: Floats = (problem.input.sensing.reference_dbm + _ASYMMETRY_DB) - their_db + spread_db
+    ceilings_dbm[problem.input.sensing.cycle[senders] != cycle] = np.nan
     return ceilings_dbm
 
 
@@ -87,7 +88,7 @@ def _explain(
     Where a measurement differs from the prediction, each user of the resource is corrected by its share of the latter.
     What is still far too much is stray.
     """
-    assert problem.sensing
+    assert problem.input.sensing
     link, senders = problem.link, np.flatnonzero(grants[:, 2])
     sent = Transmissions(senders, *grants[senders, :3].T)
     on_air, _ = sent.with_copies(*grants[senders, 3:].T)
@@ -95,8 +96,8 @@ def _explain(
     noise_mw = link.noise_mw[1]
     # With senders and resources as rows, every look-up below takes whole rows.
     level_dbm = np.ascontiguousarray(level_dbm.T)
-    sinr_db = problem.sensing.sinr_db[receivers].reshape(len(receivers), -1)
-    sensed_dbm = np.ascontiguousarray((problem.sensing.reference_dbm - sinr_db).T, dtype=np.float32)
+    sinr_db = problem.input.sensing.sinr_db[receivers].reshape(len(receivers), -1)
+    sensed_dbm = np.ascontiguousarray((problem.input.sensing.reference_dbm - sinr_db).T, dtype=np.float32)
     power_mw = from_db(level_dbm)
     stray_db = stray_db.T
     predicted_mw = lands @ power_mw + noise_mw

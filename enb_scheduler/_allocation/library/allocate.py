@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from enb_scheduler._allocation.algorithms.registry import find_algorithm
 from enb_scheduler._allocation.inputs.conflicts import DEFAULT_RANGE_M, Conflicts
+from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN, CycleInput, Demand, Sensing
+from enb_scheduler._allocation.inputs.history import History
+from enb_scheduler._allocation.inputs.rules import DEFAULT_TIME_LIMIT_S, GroupSubchannel, Rules
 from enb_scheduler._allocation.library.arguments import (
     checked_cluster,
     checked_phases,
@@ -20,17 +23,9 @@ from enb_scheduler._allocation.library.arguments import (
     whole_numbers,
 )
 from enb_scheduler._allocation.library.own_function import OwnFunction
-from enb_scheduler._allocation.memory import history_after
-from enb_scheduler._allocation.problem import (
-    DEFAULT_TIME_LIMIT_S,
-    UNKNOWN,
-    Demand,
-    GroupSubchannel,
-    History,
-    Problem,
-    Sensing,
-)
-from enb_scheduler._allocation.solve import Allocation, decide_demand, solve
+from enb_scheduler._allocation.problem import Problem
+from enb_scheduler._allocation.result import Allocation, history_after
+from enb_scheduler._allocation.solve import decide_demand, solve
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link
 from enb_scheduler._sidelink.coding import MAX_MCS
 from enb_scheduler._sidelink.pool import POOLS, Pool
@@ -134,30 +129,25 @@ def allocate(
     )
     if chosen.needs_positions and not conflicts.located.all():
         raise ValueError(f"{algorithm} needs positions_m for every vehicle; row {conflicts.located.argmin()} has none")
-    problem = Problem(
-        filled_sinr,
-        conflicts,
+    sensed_cycles = whole_numbers("sensed_cycle", sensed_cycle, len(sinr), UNKNOWN, 0, 2**53)
+    sensing, cycle = Sensing(sensed_cycles, sinr, reference_signal_dbm), previous.cycle + 1 if previous else 1
+    rules = Rules(
         bandwidth_hz,
-        demand,
-        _history(previous, sinr.shape),
-        seed,
-        steps,
-        time_limit_s,
-        share_subframes=share_subframes,
-        cycle=previous.cycle + 1 if previous else 1,
-        radio=radio | {"effective_height_m": effective_height_m},
-        sensing=Sensing(
-            whole_numbers("sensed_cycle", sensed_cycle, len(sinr), UNKNOWN, 0, 2**53), sinr, reference_signal_dbm
-        ),
-        mcs=mcs,
-        group_subchannel=group_subchannel,
-        awareness_range_m=awareness_range_m,
+        period_ms,
+        mcs,
+        awareness_range_m,
+        radio | {"effective_height_m": effective_height_m},
         adapt_mcs=adapt_mcs,
-        retransmit=retransmit,
         pace=pace,
-        period_ms=period_ms,
+        share_subframes=share_subframes,
+        protect_hidden_nodes=protect_hidden_nodes,
+        retransmit=retransmit,
+        steps=steps,
+        time_limit_s=time_limit_s,
+        group_subchannel=group_subchannel,
     )
-    return solve(decide_demand(problem, chosen), chosen, protect_hidden_nodes)
+    reported = CycleInput(filled_sinr, conflicts, demand, sensing, cycle=cycle, seed=seed)
+    return solve(decide_demand(Problem(reported, rules, _history(previous, sinr.shape)), chosen), chosen)
 
 
 def _history(previous: Allocation | None, shape: tuple[int, ...]) -> History:
@@ -169,4 +159,4 @@ def _history(previous: Allocation | None, shape: tuple[int, ...]) -> History:
     ):
         raise ValueError(f"previous must be a result for the same vehicles and pool, {shape}")
     rows = np.arange(vehicles)
-    return replace(history_after(previous, rows, rows), notes=previous._notes)
+    return replace(history_after(previous, rows, rows), user_state=previous._user_state)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from enb_scheduler._allocation.algorithms.moves import first_subframes
+from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN
 from enb_scheduler._allocation.inputs.unsensed import fill_unsensed
-from enb_scheduler._allocation.problem import UNKNOWN
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import MAX_ABS_SINR_DB, Pool
 from enb_scheduler._sidelink.sizing import (

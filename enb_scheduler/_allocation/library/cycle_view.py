@@ -41,28 +41,28 @@ class Cycle:
     @cached_property
     def sinr_db(self) -> Floats:
         """(N, L, K) the reports, with a vehicle's mean where it sensed nothing."""
-        return _read_only(self._problem.sinr_db)
+        return _read_only(self._problem.input.sinr_db)
 
     @cached_property
     def sensed(self) -> Bools:
         """(N, L, K) False where `sinr_db` holds that mean."""
-        assert self._problem.sensing
-        return _read_only(~np.isnan(self._problem.sensing.sinr_db))
+        assert self._problem.input.sensing
+        return _read_only(~np.isnan(self._problem.input.sensing.sinr_db))
 
     @cached_property
     def positions_m(self) -> Floats:
         """(N, 2), NaN where unknown."""
-        return _read_only(self._problem.conflicts.positions_m)
+        return _read_only(self._problem.input.conflicts.positions_m)
 
     @cached_property
     def clusters(self) -> tuple[Ints, ...]:
         """The rows of each named cluster, then of each zone found from positions. Not every conflict lies in one."""
-        conflicts = self._problem.conflicts
+        conflicts = self._problem.input.conflicts
         return tuple(map(_read_only, [*conflicts.clusters, *conflicts.zones.values()]))
 
     def neighbours(self, row: int) -> Ints:
         """The rows of all that this one conflicts with."""
-        return self._problem.conflicts.neighbours(row)
+        return self._problem.input.conflicts.neighbours(row)
 
     @cached_property
     def widths(self) -> Ints:
@@ -77,12 +77,12 @@ class Cycle:
     @cached_property
     def priorities(self) -> Ints:
         """(N,) from 1, the highest, to 8."""
-        return _read_only(self._problem.demand.priority)
+        return _read_only(self._problem.input.demand.priority)
 
     @cached_property
     def first_subframe(self) -> Ints:
         """(N,) each one's phase, as the first subframe after its packet is ready; -1 if unknown."""
-        return _read_only(self._problem.demand.first_subframe)
+        return _read_only(self._problem.input.demand.first_subframe)
 
     @cached_property
     def previous(self) -> Previous:
@@ -101,16 +101,16 @@ class Cycle:
 
     @property
     def share_subframes(self) -> bool:
-        return self._problem.share_subframes
+        return self._problem.rules.share_subframes
 
     @property
     def vehicle_ids(self) -> tuple[str, ...]:
         """In the library, the row numbers as text."""
-        return tuple(self._problem.vehicle_ids or map(str, range(self._problem.vehicles)))
+        return tuple(self._problem.input.vehicle_ids or map(str, range(self._problem.vehicles)))
 
     @property
     def number(self) -> int:
-        return self._problem.cycle
+        return self._problem.input.cycle
 
     @property
     def rng(self) -> np.random.Generator:
@@ -119,14 +119,14 @@ class Cycle:
 
     def seconds_left(self) -> float:
         """Infinite, except on the real-time clock."""
-        return self._problem.seconds_left()
+        return self._problem.input.seconds_left()
 
     @property
     def state(self) -> dict[Any, Any]:
         """Yours to write to; the next cycle gets the same."""
-        return self._problem.history.notes.common
+        return self._problem.history.user_state.common
 
     @property
     def vehicle_state(self) -> tuple[dict[Any, Any], ...]:
         """Likewise for each row. It follows its vehicle from cycle to cycle, and is dropped when that leaves."""
-        return self._problem.history.notes.by_row(self._problem.vehicles)
+        return self._problem.history.user_state.by_row(self._problem.vehicles)

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.inputs.history import UNSERVED
 from enb_scheduler._allocation.library.cycle_view import Cycle
 from enb_scheduler._allocation.matching import match_successively
-from enb_scheduler._allocation.problem import UNSERVED, Problem
-from enb_scheduler._allocation.solve import Algorithm, require_valid
+from enb_scheduler._allocation.problem import Problem
+from enb_scheduler._allocation.result import require_valid
+from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._allocation.validator import InvalidScheduleError
 from enb_scheduler._arrays import Ints
 
@@ -28,7 +30,11 @@ def _place(function: OwnFunction, problem: Problem, board: Board) -> None:
     subframe, subchannel = np.where(granted, [subframe, subchannel], UNSERVED)
     history = problem.history
     require_valid(
-        replace(problem, border=None, history=replace(history, earlier_turns=history.turns[:, :1, :1])),
+        replace(
+            problem,
+            rules=replace(problem.rules, border=None),
+            history=replace(history, earlier_turns=history.turns[:, :1, :1]),
+        ),
         subframe,
         subchannel,
     )
@@ -37,12 +43,12 @@ def _place(function: OwnFunction, problem: Problem, board: Board) -> None:
     rows = np.flatnonzero(board.to_place)
     # It need not know of leases, borders, copies or turns: whoever it put where they forbid takes an open subframe.
     rows = rows[board.open_subframes(rows)[np.arange(len(rows)), subframe[rows]]]
-    if problem.strangers is not None and problem.strangers.any():
+    if problem.newly_attached is not None and problem.newly_attached.any():
         board.place_where_open(rows, subframe[rows], subchannel[rows])
     else:
         board.place(rows, subframe[rows], subchannel[rows])
     if board.sharing and history.turns.shape[1:] != (1, 1) and len(rows := np.flatnonzero(board.served & ~board.kept)):
-        index, other = problem.conflicts.pairs(rows, among=board.served)
+        index, other = problem.input.conflicts.pairs(rows, among=board.served)
         together = (board.subframe[rows[index]] == board.subframe[other]) & (rows[index] != other)
         board.remove(np.unique(rows[index][together & history.met(rows[index], other)]))
     match_successively(board, board.to_place, problem.rate_bps)

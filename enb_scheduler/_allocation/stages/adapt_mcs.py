@@ -10,11 +10,11 @@ so that its choice does not flap.
 """
 
 import functools
-from dataclasses import replace
 
 import numpy as np
 
-from enb_scheduler._allocation.problem import Adaptation, Problem
+from enb_scheduler._allocation.inputs.history import Adaptation
+from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.stages.load import grants_per_subframe, senders_within, smoothed
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.expected_loss import distances_m, expected_loss
@@ -32,9 +32,11 @@ Options = tuple[tuple[int, int], ...]  # (MCS, width), narrowest first.
 
 
 def adapt_mcs(problem: Problem, spaces_reuse: bool, packs: bool) -> Problem:
+    if not problem.rules.adapt_mcs:
+        return problem
     """`spaces_reuse`: the algorithm keeps the users of a resource far apart, and not just out of conflict.
     `packs`: it also fits grants of different widths beside each other."""
-    link, range_m, sizes = problem.link_at(None), problem.awareness_range_m, problem.demand.message_bytes
+    link, range_m, sizes = problem.link_at(None), problem.rules.awareness_range_m, problem.input.demand.message_bytes
     groups = _by_options(problem.pool, sizes)
     adaptation = _follow_the_load(problem, groups)
     mcs, width = narrowest_formats(problem.pool, sizes)
@@ -48,10 +50,12 @@ def adapt_mcs(problem: Problem, spaces_reuse: bool, packs: bool) -> Problem:
             radius_m = adaptation.radius_m[
                 rows, _whole_counts(problem.subchannels).searchsorted(per_subframe, "right") - 1
             ]
-            by_radius = _loss_by_radius(link, its_mcs, its_width, range_m, problem.conflicts.range_m, spaces_reuse)
+            by_radius = _loss_by_radius(
+                link, its_mcs, its_width, range_m, problem.input.conflicts.range_m, spaces_reuse
+            )
             losses.append(np.interp(radius_m, distances_m(range_m), by_radius))
         mcs[rows], width[rows] = np.array(options)[np.argmin(losses, axis=0)].T
-    return replace(problem, chosen_formats=Formats(mcs, width), adaptation=adaptation)
+    return problem.with_prepared(formats=Formats(mcs, width), adaptation=adaptation)
 
 
 def narrowest_formats(pool: Pool, message_bytes: Ints) -> Formats:
@@ -94,18 +98,21 @@ def _sturdiest_formats(pool: Pool, size_bytes: int) -> Options:
 
 def _follow_the_load(problem: Problem, groups: dict[Options, Ints]) -> Adaptation:
     last, old_rows = problem.history.adaptation, problem.history.rows
-    activity: Floats = (problem.demand.message_bytes != 0).astype(float)
+    activity: Floats = (problem.input.demand.message_bytes != 0).astype(float)
     if last:
         activity = smoothed(carry_over(last.activity, old_rows, np.nan), activity)
-    within = senders_within(problem.conflicts, activity, problem.awareness_range_m)
-    radii_m, grants = distances_m(problem.awareness_range_m), problem.subframes * _whole_counts(problem.subchannels)
+    within = senders_within(problem.input.conflicts, activity, problem.rules.awareness_range_m)
+    radii_m, grants = (
+        distances_m(problem.rules.awareness_range_m),
+        problem.subframes * _whole_counts(problem.subchannels),
+    )
     radius_m = np.column_stack([_radius_holding(within, each, radii_m) for each in grants.tolist()])
     if last and last.radius_m.shape[1] == radius_m.shape[1]:
         held_m = carry_over(last.radius_m, old_rows, np.nan)
         # Near 0 a ratio says nothing. And a lease promises the same grant again.
         near = np.abs(np.log((radius_m + radii_m[1]) / (held_m + radii_m[1]))) < np.log(_DEAD_BAND)
         radius_m = np.where(near | (problem.history.keep[:, None] & ~np.isnan(held_m)), held_m, radius_m)
-    senders, held = np.count_nonzero(problem.demand.message_bytes), last.shares if last else {}
+    senders, held = np.count_nonzero(problem.input.demand.message_bytes), last.shares if last else {}
     shares = {options: float(len(rows) / senders) for options, rows in groups.items()}
     shares |= {each: held[each] for each in shares.keys() & held if abs(held[each] - shares[each]) < _SHARE_DEAD_BAND}
     return Adaptation(activity, radius_m, shares)

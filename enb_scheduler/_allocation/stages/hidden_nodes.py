@@ -5,10 +5,26 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.problem import Problem
+from enb_scheduler._allocation.stages.leftover import serve_the_rest
+from enb_scheduler._allocation.stages.log import StageLog
+from enb_scheduler._allocation.stages.sharing import share_subframes
+from enb_scheduler._allocation.stages.subchannels import choose_subchannels
 from enb_scheduler._arrays import Ints
 
 
-def separate_hidden_nodes(problem: Problem, board: Board) -> int:
+def protect_hidden_nodes(problem: Problem, board: Board, log: StageLog) -> int | None:
+    """Returns how many vehicles still collide. A move can open a subframe, so whoever waits is tried again."""
+    while problem.rules.protect_hidden_nodes:
+        colliding, served = log.run("hidden-nodes", _separate, problem, board), board.served
+        log.run("leftover", serve_the_rest, problem, board)
+        log.run(None, choose_subchannels, problem, board)
+        log.run("sharing", share_subframes, problem, board)
+        if np.array_equal(served, board.served):
+            return colliding
+    return None
+
+
+def _separate(problem: Problem, board: Board) -> int:
     """Move each such vehicle to its best clean resource; return how many have none to move to.
 
     Every served vehicle on `board` must already have its subchannel.
@@ -16,7 +32,7 @@ def separate_hidden_nodes(problem: Problem, board: Board) -> int:
     served = np.flatnonzero(board.served)
     # Semi-persistent grants move last, and so only if the other vehicle could not.
     senders = served[np.argsort(board.kept[served], kind="stable")].tolist()
-    listeners = {sender: problem.conflicts.neighbours(sender).astype(np.int32) for sender in senders}
+    listeners = {sender: problem.input.conflicts.neighbours(sender).astype(np.int32) for sender in senders}
     heard = np.zeros((problem.vehicles, problem.subframes, problem.subchannels), dtype=np.int16)
 
     def on_its_grant(sender: int) -> tuple[Ints, int, slice]:

@@ -1,12 +1,10 @@
-"""Overload: who is admitted before an algorithm runs, and how those it left out are served after it."""
+"""Serves those whom the algorithm left out."""
 
 import heapq
-import math
 
 import numpy as np
 
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.inputs.conflicts import clusters_by_vehicle
 from enb_scheduler._allocation.matching import match_block, match_successively
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Bools, Ints
@@ -15,41 +13,13 @@ from enb_scheduler._arrays import Bools, Ints
 _MAX_FRUITLESS_SEARCHES = 16
 
 
-def admit(problem: Problem, sharing: bool) -> Bools:
-    """(N,) By precedence, as many of each clique as the pool holds: L, or with `sharing` several to a subframe."""
-    admitted: Bools = problem.width > 0
-    if problem.border:
-        admitted &= problem.allowed.any(axis=1)
-    senders = (clique[admitted[clique]] for clique in problem.conflicts.cliques if len(clique) > problem.subframes)
-    overfull = [clique for clique in senders if len(clique) > problem.subframes]
-    if not overfull:
-        return admitted
-    cliques_of = clusters_by_vehicle(overfull, problem.vehicles)
-    seats_needed = (cliques_of < len(overfull)).sum(axis=1)
-    order = np.lexsort(
-        (problem.rng.random(problem.vehicles), seats_needed, -problem.history.claim, -problem.precedence)
-    )
-    seats = [problem.subframes + 1e-6] * len(overfull) + [math.inf]  # The padding never runs out.
-    order = order[seats_needed[order] > 0]
-    shares = 1 / (problem.subchannels // problem.width[order]) if sharing else np.ones(len(order))
-    for vehicle, cliques, share in zip(order.tolist(), cliques_of[order].tolist(), shares.tolist(), strict=True):
-        for clique in cliques:
-            if seats[clique] < share:
-                admitted[vehicle] = False
-                break
-        else:
-            for clique in cliques:
-                seats[clique] -= share
-    return admitted
-
-
 def serve_the_rest(problem: Problem, board: Board) -> None:
     """Leave nobody unserved who has an open subframe, or who has precedence over those in the way."""
     if not board.left_out.any():
         return
     _push_in(problem, board, board.to_place, problem.precedence)
     fill_open_subframes(problem, board)
-    priority = problem.demand.priority
+    priority = problem.input.demand.priority
     # Those not admitted take no turn from their equals, but must not wait behind a lower class.
     if (urgent := board.left_out & (priority < priority[board.served].max(initial=0))).any():
         _push_in(problem, board, urgent, -priority)
@@ -57,8 +27,8 @@ def serve_the_rest(problem: Problem, board: Board) -> None:
 
 
 def fill_open_subframes(problem: Problem, board: Board) -> None:
-    for priority in np.unique(problem.demand.priority[board.left_out]).tolist():
-        hopeful = board.left_out & (problem.demand.priority == priority)
+    for priority in np.unique(problem.input.demand.priority[board.left_out]).tolist():
+        hopeful = board.left_out & (problem.input.demand.priority == priority)
         hopeful[hopeful] = board.open_subframes(np.flatnonzero(hopeful)).any(axis=1)
         if hopeful.any():
             match_successively(board, hopeful, problem.rate_bps)
@@ -70,7 +40,7 @@ def _push_in(problem: Problem, board: Board, vehicles: Bools, rank: Ints) -> Non
     searches_left = _MAX_FRUITLESS_SEARCHES
     while queue:
         vehicle = heapq.heappop(queue)[1]
-        rivals = problem.conflicts.neighbours(vehicle)
+        rivals = problem.input.conflicts.neighbours(vehicle)
         rivals = rivals[board.served[rivals]]
         holders = np.bincount(board.subframe[rivals], minlength=problem.subframes)
         if (free := (holders == 0) & board.allowed[vehicle]).any():

@@ -1,18 +1,34 @@
-"""The schedule as it stood after each stage, from which a vehicle's grant can be explained later."""
+"""Runs stages on a board and keeps the schedule after each, so that a vehicle's grant can be explained later."""
+
+import itertools
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
 
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.problem import UNSERVED
-from enb_scheduler._arrays import Bools, Ints
+from enb_scheduler._allocation.inputs.history import UNSERVED
+from enb_scheduler._allocation.problem import Problem
+from enb_scheduler._arrays import Ints
+
+_T = TypeVar("_T")
 
 
-class Trail:
-    def __init__(self, admitted: Bools) -> None:
-        self.admitted = admitted
-        self._stages: list[tuple[str | None, Ints, Ints]] = []
+class StageLog:
+    def __init__(self, board: Board) -> None:
+        """At first the board holds only leases."""
+        self.admitted = board.admitted
+        self._stages: list[tuple[str | None, Ints, Ints]] = [("lease", board.subframe.copy(), board.subchannel.copy())]
 
-    def note(self, stage: str | None, board: Board) -> None:
+    def run(self, name: str | None, stage: Callable[[Problem, Board], _T], problem: Problem, board: Board) -> _T:
         """A stage without a name only fills in what an earlier one decided."""
-        self._stages.append((stage, board.subframe.copy(), board.subchannel.copy()))
+        result = stage(problem, board)
+        self._stages.append((name, board.subframe.copy(), board.subchannel.copy()))
+        return result
+
+    def changed_anything(self, name: str) -> bool:
+        steps = itertools.pairwise(self._stages)
+        return any(stage == name and not np.array_equal(before, after) for (_, before, _), (stage, after, _) in steps)
 
     def last_to_change(self, row: int) -> str | None:
         """The last stage that gave this vehicle a grant, moved it or took it away."""

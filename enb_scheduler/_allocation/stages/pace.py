@@ -8,11 +8,10 @@ could disturb it, that is the load, and 1 where the pool is just full. Then
 A vehicle beside a crowd, with few right around it, goes by that lower load: pacing it would cost more than it saves.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from enb_scheduler._allocation.problem import Pacing, Problem
+from enb_scheduler._allocation.inputs.history import Pacing
+from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.stages.load import grants_per_subframe, senders_within, smoothed
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.expected_loss import STEPS_PER_RANGE
@@ -32,25 +31,27 @@ def longest_interval_cycles(period_ms: float) -> int:
 
 def pace(problem: Problem, packs: bool) -> Problem:
     """`packs`: the algorithm fits grants of different widths beside each other."""
-    last, rows, demand = problem.history.pacing or Pacing.blank(), problem.history.rows, problem.demand
+    if not problem.rules.pace:
+        return problem
+    last, rows = problem.history.pacing or Pacing.blank(), problem.history.rows
     rows = rows if len(last.need) else np.full(problem.vehicles, -1)
     kept_need, was_waiting = carry_over(last.need, rows, np.nan), carry_over(last.waiting, rows, False)
     # One that waits asks again for the same packet, which says nothing new about how much it sends.
     need = np.where(was_waiting, kept_need, smoothed(kept_need, _need(problem, packs)))
     last_interval = carry_over(last.interval_cycles, rows, 0)
     interval = _interval_cycles(problem, need, last_interval)
-    if problem.border and len(last.need):  # A newcomer may have waited in another cell, so its turn comes at once.
+    if problem.rules.border and len(
+        last.need
+    ):  # A newcomer may have waited in another cell, so its turn comes at once.
         interval[rows < 0] = 1
-    served_in = carry_over(last.served_in, rows, problem.cycle - 1)
+    served_in = carry_over(last.served_in, rows, problem.input.cycle - 1)
     # The first wait of a new rhythm is of any length, or all would have their turn in the same cycles.
     wait = np.where(interval > last_interval, problem.rng.integers(interval) + 1, carry_over(last.wait_cycles, rows, 1))
-    due = problem.cycle - served_in >= np.minimum(wait, interval)
+    due = problem.input.cycle - served_in >= np.minimum(wait, interval)
     if problem.history.reserved is not None:
         due |= problem.history.reserved
     waiting = ~due & (problem.width > 0) & problem.allowed.any(axis=1)
-    withheld = waiting if demand.withheld is None else waiting | demand.withheld
-    pacing = Pacing(need, interval, served_in, wait, waiting)
-    return replace(problem, demand=replace(demand, withheld=withheld), pacing=pacing)
+    return problem.with_prepared(pacing=Pacing(need, interval, served_in, wait, waiting))
 
 
 def _need(problem: Problem, packs: bool) -> Floats:
@@ -66,9 +67,11 @@ def _need(problem: Problem, packs: bool) -> Floats:
 
 
 def _interval_cycles(problem: Problem, need: Floats, last: Ints) -> Ints:
-    within = senders_within(problem.conflicts, need, problem.awareness_range_m)
+    within = senders_within(problem.input.conflicts, need, problem.rules.awareness_range_m)
     load = np.minimum(within[:, _FAR_STEPS], within[:, _NEAR_STEPS] * (_NEAR_MARGIN * _FAR_STEPS / _NEAR_STEPS))
     loads = load * np.array([[1 - _DEAD_BAND], [1], [1 + _DEAD_BAND]])
     least, usual, most = np.where(loads > _COPED_WITH, np.ceil(loads), 1)
-    interval = np.where(last > 0, np.clip(last, least, most), usual).clip(1, longest_interval_cycles(problem.period_ms))
-    return np.where(problem.demand.priority <= _LOWEST_UNPACED_PRIORITY, 1, interval).astype(np.intp)
+    interval = np.where(last > 0, np.clip(last, least, most), usual).clip(
+        1, longest_interval_cycles(problem.rules.period_ms)
+    )
+    return np.where(problem.input.demand.priority <= _LOWEST_UNPACED_PRIORITY, 1, interval).astype(np.intp)

@@ -3,7 +3,7 @@
 A copy saves what noise alone takes from one copy and not from two. It costs each other user of its subframe what
 `expected_loss` gives at their distance, on the same subchannels or on others, and is itself spoiled as much:
 
-    worth = saved x (1 - sum of costs) - sum of costs
+    net_gain = saved x (1 - sum of costs) - sum of costs
 
 It never shares a subframe with a vehicle in conflict, so the rules of sharing cannot be broken by it.
 """
@@ -11,7 +11,8 @@ It never shares a subframe with a vehicle in conflict, so the rules of sharing c
 import numpy as np
 
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.problem import Copies, Problem
+from enb_scheduler._allocation.inputs.history import Copies
+from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.expected_loss import RANGES, distances_m, expected_loss
 from enb_scheduler._sidelink.sci import MAX_GAP
@@ -23,18 +24,20 @@ _UNKNOWN_IN_CLUSTER_RANGES = 2.0  # How far off a vehicle without a position is 
 _COST_SHARE = 0.5
 
 
-def add_second_copies(problem: Problem, board: Board, protect_hidden_nodes: bool) -> Copies:
+def add_second_copies(problem: Problem, board: Board) -> Copies | None:
+    if not problem.rules.retransmit:
+        return None
     copies = Copies.none(problem.vehicles)
-    wanting = board.served & (problem.demand.message_bytes > 0)
+    wanting = board.served & (problem.input.demand.message_bytes > 0)
     if not wanting.any():
         return copies
-    placing = _Placing(problem, board, copies, protect_hidden_nodes)
-    if problem.conflicts.clusters or not problem.conflicts.located.all():
+    placing = _Placing(problem, board, copies)
+    if problem.input.conflicts.clusters or not problem.input.conflicts.located.all():
         everyone = np.arange(problem.vehicles)
         groups = [(each, everyone) for each in np.array_split(everyone, 1 + problem.vehicles // 128)]
     else:
-        reach_m = max(RANGES * problem.awareness_range_m, 2 * problem.conflicts.reach_m)
-        groups = list(cut_into_tiles(problem.conflicts.positions_m, reach_m))
+        reach_m = max(RANGES * problem.rules.awareness_range_m, 2 * problem.input.conflicts.reach_m)
+        groups = list(cut_into_tiles(problem.input.conflicts.positions_m, reach_m))
     for members, around in groups:
         rows = members[wanting[members]]
         while len(rows):
@@ -43,13 +46,13 @@ def add_second_copies(problem: Problem, board: Board, protect_hidden_nodes: bool
 
 
 class _Placing:
-    def __init__(self, problem: Problem, board: Board, copies: Copies, protect_hidden_nodes: bool) -> None:
-        self._problem, self._board, self._copies, self._protecting = problem, board, copies, protect_hidden_nodes
+    def __init__(self, problem: Problem, board: Board, copies: Copies) -> None:
+        self._problem, self._board, self._copies = problem, board, copies
         mcs, width = problem.formats
         # One without a size is taken to suffer as the first sized one does.
         sized = np.where(mcs >= 0, np.arange(len(mcs)), (mcs >= 0).argmax())
         formats, self._format_of = np.unique(mcs[sized] + 1j * width[sized], return_inverse=True)
-        link, range_m = problem.link_at(None), problem.awareness_range_m
+        link, range_m = problem.link_at(None), problem.rules.awareness_range_m
         tables = [expected_loss(link, int(each.real), int(each.imag), range_m) for each in formats]
         self._saved = np.array([max(each.noise - each.noise_with_copy, _LEAST_SAVED) for each in tables])[
             self._format_of
@@ -60,11 +63,11 @@ class _Placing:
         """Gives each subframe to the one of `rows` that it is worth most to. Returns who may try again."""
         problem, copies = self._problem, self._copies
         subframes = self._board.subframe[rows, None] + np.arange(1, MAX_GAP + 1)
-        worth = self._worth(rows, np.minimum(subframes, problem.subframes - 1), around)
-        worth[subframes >= problem.subframes] = -np.inf
-        worth = worth.reshape(len(rows), -1)
-        choice = worth.argmax(axis=1)
-        best = worth[np.arange(len(rows)), choice]
+        net_gain = self._net_gain(rows, np.minimum(subframes, problem.subframes - 1), around)
+        net_gain[subframes >= problem.subframes] = -np.inf
+        net_gain = net_gain.reshape(len(rows), -1)
+        choice = net_gain.argmax(axis=1)
+        best = net_gain[np.arange(len(rows)), choice]
         hopeful = np.argsort(-best, kind="stable")[: np.count_nonzero(best > 0)]
         gap, start = np.divmod(choice[hopeful], problem.subchannels)
         subframe = subframes[hopeful, gap]
@@ -73,7 +76,7 @@ class _Placing:
         copies.subchannel[rows[hopeful[winners]]] = start[winners]
         return rows[np.delete(hopeful, winners)]
 
-    def _worth(self, rows: Ints, subframes: Ints, around: Ints) -> Floats:
+    def _net_gain(self, rows: Ints, subframes: Ints, around: Ints) -> Floats:
         """(rows, gaps, K): of a copy at each start, and not positive where it must not go."""
         problem, width = self._problem, self._problem.width
         user, their_start = (table[subframes] for table in self._users(around))  # (rows, gaps, users)
@@ -81,14 +84,16 @@ class _Placing:
         co_channel, emission = self._costs_at(apart_m, user)
         starts = np.arange(problem.subchannels)[:, None, None, None]
         overlap = (starts < their_start + width[user]) & (their_start < starts + width[rows, None, None])
-        if self._protecting:
-            co_channel[(apart_m <= 2 * problem.conflicts.reach_m) & (user >= 0)] = np.inf
+        if self._problem.rules.protect_hidden_nodes:
+            co_channel[(apart_m <= 2 * problem.input.conflicts.reach_m) & (user >= 0)] = np.inf
         cost = np.moveaxis(np.where(overlap, co_channel, emission).sum(axis=3), 0, 2)
         saved = self._saved[rows, None, None]
-        worth: Floats = saved - (saved + _COST_SHARE) * cost
-        worth[in_conflict.any(axis=2) | ~problem.allowed[rows[:, None], subframes]] = -np.inf
-        worth[np.broadcast_to(starts.ravel() > problem.subchannels - width[rows, None, None], worth.shape)] = -np.inf
-        return np.where(worth > 0, worth + saved * self._liking(rows, subframes), worth)
+        net_gain: Floats = saved - (saved + _COST_SHARE) * cost
+        net_gain[in_conflict.any(axis=2) | ~problem.allowed[rows[:, None], subframes]] = -np.inf
+        net_gain[
+            np.broadcast_to(starts.ravel() > problem.subchannels - width[rows, None, None], net_gain.shape)
+        ] = -np.inf
+        return np.where(net_gain > 0, net_gain + saved * self._liking(rows, subframes), net_gain)
 
     def _users(self, around: Ints) -> tuple[Ints, Ints]:
         """(L, most users) each: who sends in each subframe, padded with -1, and where they start."""
@@ -103,7 +108,7 @@ class _Placing:
         return user, start
 
     def _apart(self, rows: Ints, user: Ints) -> tuple[Floats, Bools]:
-        conflicts = self._problem.conflicts
+        conflicts = self._problem.input.conflicts
         x_m, y_m = conflicts.positions_m.T
         apart_m = np.hypot(x_m[user] - x_m[rows, None, None], y_m[user] - y_m[rows, None, None])
         in_conflict = apart_m <= conflicts.reach_m * (1 + 1e-12)
@@ -114,7 +119,7 @@ class _Placing:
         return apart_m, in_conflict & (user >= 0)
 
     def _costs_at(self, apart_m: Floats, user: Ints) -> tuple[Floats, Floats]:
-        radii_m = distances_m(self._problem.awareness_range_m)
+        radii_m = distances_m(self._problem.rules.awareness_range_m)
         step = np.minimum(np.rint(apart_m / radii_m[1]), len(radii_m) - 1).astype(np.intp)
         matters = (user >= 0) & (apart_m < radii_m[-1])
         co_channel, emission = (self._costs[self._format_of[user], kind, step] * matters for kind in range(2))

@@ -8,7 +8,12 @@ from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._arrays import Bools, Ints
 
 
-def share_with_the_rest(problem: Problem, board: Board, thorough: bool = True) -> None:
+def share_subframes(problem: Problem, board: Board) -> None:
+    if problem.rules.share_subframes:
+        _share_with_the_rest(problem, board)
+
+
+def _share_with_the_rest(problem: Problem, board: Board, thorough: bool = True) -> None:
     """In order of precedence. Every served vehicle on `board` must already have its subchannel."""
     waiting = np.flatnonzero(board.left_out)
     for rank in np.unique(problem.precedence[waiting])[::-1].tolist():
@@ -24,7 +29,7 @@ def sharing_would_serve(problem: Problem, subframe: Ints, subchannel: Ints) -> B
     board, served = Board(problem, problem.width > 0), np.flatnonzero(subframe >= 0)
     board.place(served, subframe[served], subchannel[served])
     board.sharing = True
-    share_with_the_rest(problem, board, thorough=False)
+    _share_with_the_rest(problem, board, thorough=False)
     return board.served & (subframe < 0)
 
 

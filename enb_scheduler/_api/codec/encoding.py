@@ -127,9 +127,9 @@ class ScheduleEncoder:
                 ("idle", None) if allocation.idle[row] else ("unserved", self._verdict(outcome, row).detail)
             )
         handover_to: list[str | None] = [None] * count
-        if outcome.standing and cell.sites:
-            for row in np.flatnonzero(outcome.standing.handover_to != STAYING).tolist():
-                handover_to[row] = cell.sites.names[outcome.standing.handover_to[row]]
+        if outcome.coverage and cell.sites:
+            for row in np.flatnonzero(outcome.coverage.handover_to != STAYING).tolist():
+                handover_to[row] = cell.sites.names[outcome.coverage.handover_to[row]]
         return {
             "vehicle_id": outcome.vehicle_ids,
             "status": status,

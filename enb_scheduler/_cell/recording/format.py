@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from enb_scheduler._allocation.solve import Allocation
+from enb_scheduler._allocation.result import Allocation
 from enb_scheduler._arrays import Bools, Floats, carry_over, rows_of
 from enb_scheduler._cell.reports import Numbers
 from enb_scheduler._cell.vehicles import Roster

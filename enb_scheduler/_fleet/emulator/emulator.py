@@ -46,12 +46,12 @@ class Emulator:
     ) -> None:
         self._cell = cell if isinstance(cell, RemoteSites) else LoneCell(cell)
         self.config, self._recent = cell.config, RecentFigures()
-        told = _cell_settings(cell.config)
+        reported = _cell_settings(cell.config)
         if awareness_range_m is not None:
-            told["awareness_range_m"] = awareness_range_m
+            reported["awareness_range_m"] = awareness_range_m
         self._roaming = cell.roaming if isinstance(cell, RemoteSites) else None
         self.fleet = Fleet(
-            traffic, settings, CellSettings(**told), seed, self._roaming.sites if self._roaming else None
+            traffic, settings, CellSettings(**reported), seed, self._roaming.sites if self._roaming else None
         )
 
     @property

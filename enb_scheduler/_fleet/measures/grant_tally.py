@@ -25,7 +25,7 @@ class GrantTally:
         self._rate_sum_bps = self._worst_sum_bps = 0.0
 
     def count(
-        self, as_told: Frame, told_bytes: Ints, old_rows: Ints, grants: Grants, heard: Bools, measuring: bool
+        self, as_reported: Frame, reported_bytes: Ints, old_rows: Ints, grants: Grants, heard: Bools, measuring: bool
     ) -> None:
         served, asking = grants.subframe >= 0, ~grants.idle
         before = carry_over(self._resources, old_rows, -1)
@@ -43,9 +43,9 @@ class GrantTally:
         self._unserved += int(grants.unserved.sum())
         self._unanswered += int((~heard).sum())
         self._sharing_would_serve += grants.sharing_would_serve
-        self._count_conflicts(as_told, grants, old_rows)
+        self._count_conflicts(as_reported, grants, old_rows)
         if not grants.for_waiting:  # Vehicles that choose for themselves were granted nothing.
-            self._misfits += count_misfits(grants, told_bytes, self._cell.resources, self._cell.highest_mcs)
+            self._misfits += count_misfits(grants, reported_bytes, self._cell.resources, self._cell.highest_mcs)
         self._sized += int((grants.mcs >= 0).sum())
         self._mcs_sum += int(grants.mcs[grants.mcs >= 0].sum())
         self._copied += int((grants.retransmission_subframe >= 0).sum())
@@ -54,13 +54,13 @@ class GrantTally:
             self._occupied_cycles += 1
             self._worst_sum_bps += float(grants.rate_bps[asking].min())
 
-    def _count_conflicts(self, as_told: Frame, grants: Grants, old_rows: Ints) -> None:
+    def _count_conflicts(self, as_reported: Frame, grants: Grants, old_rows: Ints) -> None:
         turns = carry_over(self._turns, old_rows, -1)
         if grants.after_gap or grants.cycle != self._last_cycle + 1:  # The fleet did not see the last schedule.
             turns[:] = -1
         sent = np.column_stack([grants.subframe, grants.retransmission_subframe])
         self._last_cycle, self._turns = grants.cycle, np.concatenate([sent[:, None], turns[:, :-1]], axis=1)
-        together, wrongly = count_sharing(as_told, grants, turns, self._cell.cluster_range_m)
+        together, wrongly = count_sharing(as_reported, grants, turns, self._cell.cluster_range_m)
         conflicts = wrongly if self._cell.share_subframes else together
         self._conflicts += conflicts
         self._shared += together - conflicts

@@ -56,8 +56,8 @@ class ReceptionTally:
         measured = self._away_from_the_ends(frame)
         sender, receiver, length_m, signal_mw = channel.links(self.reach_m if measuring else self._range_m, measured)
         near = length_m < self._range_m
-        # Drawn whatever the schedule, so that every algorithm meets the same luck on the same seed.
-        luck = self._rng.random(len(sender))
+        # Drawn whatever the schedule, so that every algorithm meets the same draws on the same seed.
+        draw = self._rng.random(len(sender))
         self._freshness.begin_period(sender[near], receiver[near], old_rows, measuring)
         at_border = self._at_border(frame)[sender]
         near_index, deliveries = near.cumsum() - 1, Deliveries.of_nobody(sending)
@@ -68,7 +68,7 @@ class ReceptionTally:
             transmission_of[sending.sent.sender[packets]] = packets
             links = np.flatnonzero(transmission_of[sender] >= 0)
             transmission = transmission_of[sender[links]]
-            fate, too_weak, decoded_at = air.fates(transmission, receiver[links], signal_mw[links], luck[links])
+            fate, too_weak, decoded_at = air.fates(transmission, receiver[links], signal_mw[links], draw[links])
             got = near[links] & (fate == Fate.RECEIVED)
             deliveries.received[:] += np.bincount(transmission[got], minlength=len(deliveries.sender))
             made_ms, done_ms = sending.made_ms[transmission[got]], sending.done_ms[decoded_at[got]]
@@ -79,7 +79,7 @@ class ReceptionTally:
         if measuring:
             links = np.flatnonzero(sending.dropped[sender])
             mcs, width = (each[sender[links]] for each in sending.dropped_formats)
-            too_weak = air.too_weak(signal_mw[links], None if air.sent.mcs is None else mcs, width, luck[links])
+            too_weak = air.too_weak(signal_mw[links], None if air.sent.mcs is None else mcs, width, draw[links])
             self._add(length_m[links], at_border[links], sending.dropped[sender[links]], too_weak)
             self._cycles += 1
             sensed_mw = air.sensed_mw if measured.all() else air.sensed_mw[measured]

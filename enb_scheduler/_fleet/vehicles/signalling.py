@@ -21,8 +21,8 @@ class Signalling:
         self._position_rng, self._sensing_rng, self._report_rng, self._grant_rng = rng.spawn(4)
         self._under_way: deque[Reports] = deque()
         self._position_error: Floats = np.empty((0, 2))  # With unit variance.
-        self._told_m: Floats = np.empty((0, 2))
-        self.told_bytes: Ints = np.empty(0, np.intp)
+        self._reported_m: Floats = np.empty((0, 2))
+        self.reported_bytes: Ints = np.empty(0, np.intp)
 
     def deliver(self, reports: Reports, old_rows: Ints) -> Reports:
         """Takes everyone's true report, and gives those that reach the eNodeB in this cycle."""
@@ -34,16 +34,16 @@ class Signalling:
         through = (rows >= 0) & (self._report_rng.random(len(rows)) >= faults.report_loss_ratio)
         if not through.all():
             arrived = arrived.only(np.flatnonzero(through))
-        self._told_m = carry_over(self._told_m, old_rows, np.nan)
-        self.told_bytes = carry_over(self.told_bytes, old_rows, 0)
-        self.told_bytes[rows[through]] = arrived.message_bytes
+        self._reported_m = carry_over(self._reported_m, old_rows, np.nan)
+        self.reported_bytes = carry_over(self.reported_bytes, old_rows, 0)
+        self.reported_bytes[rows[through]] = arrived.message_bytes
         if arrived.frame.positions_m is not None:
-            self._told_m[rows[through]] = arrived.frame.positions_m
+            self._reported_m[rows[through]] = arrived.frame.positions_m
         return arrived
 
-    def as_told(self, frame: Frame) -> Frame:
+    def as_reported(self, frame: Frame) -> Frame:
         """With each vehicle where the eNodeB last heard that it was."""
-        return frame if frame.positions_m is None else replace(frame, positions_m=self._told_m)
+        return frame if frame.positions_m is None else replace(frame, positions_m=self._reported_m)
 
     def grants_through(self, vehicles: int) -> Bools:
         return self._grant_rng.random(vehicles) >= self._faults.grant_loss_ratio

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enb_scheduler._allocation.library.allocate import allocate
-from enb_scheduler._allocation.solve import Allocation
+from enb_scheduler._allocation.result import Allocation
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS

@@ -8,7 +8,10 @@ from hypothesis import given
 from enb_scheduler import allocate
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
-from enb_scheduler._allocation.problem import History, Problem
+from enb_scheduler._allocation.inputs.cycle_input import CycleInput
+from enb_scheduler._allocation.inputs.history import History
+from enb_scheduler._allocation.inputs.rules import Rules
+from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.solve import solve
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from tests.oracles import Case, cases, paper_layout
@@ -73,9 +76,8 @@ def test_a_proof_does_not_survive_hidden_node_moves():
 def test_stops_at_the_deadline_with_its_best_so_far(algorithm, glances):
     case, clock = figure_8(1), itertools.count(glances, -1)
     conflicts = Conflicts([np.array(rows) for rows in FIGURE_8], np.full((130, 2), math.nan), 150)
-    problem = Problem(
-        case.sinr_db, conflicts, 1.26e6, plain_demand(130), History.blank(130), 0, 10**5, seconds_left=clock.__next__
-    )
+    reported = CycleInput(case.sinr_db, conflicts, plain_demand(130), seconds_left=clock.__next__)
+    problem = Problem(reported, Rules(1.26e6, steps=10**5), History.blank(130))
     result = solve(problem, REGISTRY[algorithm])
     case.check(result)
     assert (result.subframe >= 0).all()

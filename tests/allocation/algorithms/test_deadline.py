@@ -8,7 +8,7 @@ import pytest
 
 from enb_scheduler._allocation.algorithms.min_interference import cost_table, search
 from enb_scheduler._allocation.learning import update
-from enb_scheduler._allocation.time_budget import Backlog, Timetable, Work
+from enb_scheduler._allocation.time_budget import Backlog, TimeBudget, Work
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.reports import Report
@@ -53,12 +53,12 @@ class Road:
 
 def pieces_done(seconds, last):
     left_s, counts = [seconds], []
-    timetable = Timetable(lambda: left_s[0], last)
+    time_budget = TimeBudget(lambda: left_s[0], last)
     for work in Work:
         counts.append(0)
-        for _ in timetable.in_time(work, range(10)):
+        for _ in time_budget.in_time(work, range(10)):
             left_s[0], counts[-1] = left_s[0] - 1, counts[-1] + 1
-    return counts, timetable.backlog
+    return counts, time_budget.backlog
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,16 @@
 """The learners, against a world that the test knows and they do not."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from enb_scheduler import allocate
 from enb_scheduler._allocation.algorithms.min_interference import cost_table, pair_costs
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
+from enb_scheduler._allocation.inputs.cycle_input import CycleInput
+from enb_scheduler._allocation.inputs.history import History
+from enb_scheduler._allocation.inputs.rules import Rules
 from enb_scheduler._allocation.learning.update import learn
-from enb_scheduler._allocation.problem import History, Problem
+from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings
@@ -160,8 +161,10 @@ def test_pair_costs_predict_what_the_radio_model_loses(monkeypatch, apart_m, sub
         )
         lost.append(((fate != Fate.RECEIVED) & ~too_weak).sum())
     demand = plain_demand(count)
-    problem = Problem(np.zeros((count, 1, 5)), Conflicts([], positions_m, 150), 1.8e6, demand, History.blank(count), 0)
-    costs = cost_table.CostTable(replace(problem, gains=learn(problem)), None)
+    problem = Problem(
+        CycleInput(np.zeros((count, 1, 5)), Conflicts([], positions_m, 150), demand), Rules(1.8e6), History.blank(count)
+    )
+    costs = cost_table.CostTable(problem.with_prepared(gains=learn(problem)), None)
     number, slot = next((number, slots) for number, _, slots in costs.tiling.by_tile(np.array([1])))
     only_the_first = np.append(0, np.full(count - 1, -1))
     assert costs.by_resource(number, slot, only_the_first, only_the_first)[0, 0, subchannel] == pytest.approx(

@@ -182,7 +182,9 @@ def test_sigterm_ends_the_run_while_a_cell_is_frozen(stack, tmp_path):
 
 
 def test_a_heavy_cycle_that_is_on_time_is_no_outage(stack, tmp_path, caplog, monkeypatch):
-    replace_bgm_sa(monkeypatch, lambda problem, board: time.sleep(0.35 * problem.border.own if problem.border else 0))
+    replace_bgm_sa(
+        monkeypatch, lambda problem, board: time.sleep(0.35 * problem.rules.border.own if problem.rules.border else 0)
+    )
     ports = free_ports(2)
     path = sites_file(tmp_path, PLACES_M, [f"http://127.0.0.1:{port}" for port in ports])
     for number, port in enumerate(ports):

@@ -18,11 +18,11 @@ _JAMMED_DB = 20.0  # as does one that has just found a jammer, this far over the
 
 class CostTable:
     def __init__(self, problem: Problem, last: "CostTable | None") -> None:
-        assert problem.gains
+        assert problem.prepared.gains
         self._shape, self._width = (problem.subframes, problem.subchannels), problem.width
-        self._tables = loss_tables(problem.link, problem.usual_format[1], problem.awareness_range_m)
-        self._age_cycles, self._made_at_m = np.full(problem.vehicles, NEVER), problem.conflicts.positions_m.copy()
-        old_rows, self._jammed = problem.history.rows, problem.gains.stray_db.max(axis=1) > _JAMMED_DB
+        self._tables = loss_tables(problem.link, problem.usual_format[1], problem.rules.awareness_range_m)
+        self._age_cycles, self._made_at_m = np.full(problem.vehicles, NEVER), problem.input.conflicts.positions_m.copy()
+        old_rows, self._jammed = problem.history.rows, problem.prepared.gains.stray_db.max(axis=1) > _JAMMED_DB
         newly_jammed = self._jammed
         if last := last if last and last._shape == self._shape else None:
             self._age_cycles = np.minimum(carry_over(last._age_cycles, old_rows, NEVER) + 1, NEVER)
@@ -70,12 +70,12 @@ class CostTable:
         return costs.reshape(-1, subframes, subchannels)
 
     def _renew(self, problem: Problem, newly_jammed: Bools) -> tuple[list[Tile], list[TileCosts]]:
-        assert problem.gains
-        positions_m, tiles, costs = problem.conflicts.positions_m, [], []
-        moved = np.hypot(*(positions_m - self._made_at_m).T) > _KEPT_WITHIN_RANGES * problem.awareness_range_m
-        due = ((self._age_cycles >= _KEPT_CYCLES) | moved | newly_jammed) & (problem.gains.age_cycles < NEVER)
-        wanted = [tile for tile in problem.gains.tiles if due[tile.members].any()]
-        for tile in problem.timetable.in_time(Work.PAIR_COSTS, stalest_first(wanted, self._age_cycles)):
+        assert problem.prepared.gains
+        positions_m, tiles, costs = problem.input.conflicts.positions_m, [], []
+        moved = np.hypot(*(positions_m - self._made_at_m).T) > _KEPT_WITHIN_RANGES * problem.rules.awareness_range_m
+        due = ((self._age_cycles >= _KEPT_CYCLES) | moved | newly_jammed) & (problem.prepared.gains.age_cycles < NEVER)
+        wanted = [tile for tile in problem.prepared.gains.tiles if due[tile.members].any()]
+        for tile in problem.prepared.time_budget.in_time(Work.PAIR_COSTS, stalest_first(wanted, self._age_cycles)):
             tiles.append(tile)
             costs.append(costs_of(problem, self._tables, tile))
             self._age_cycles[tile.members], self._made_at_m[tile.members] = 0, positions_m[tile.members]

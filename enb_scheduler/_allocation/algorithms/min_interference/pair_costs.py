@@ -44,8 +44,8 @@ class TileCosts(NamedTuple):
 
 
 def costs_of(problem: Problem, tables: LossTables, tile: Tile) -> TileCosts:
-    assert problem.gains
-    levels, (members, around) = problem.gains.level_dbm, tile
+    assert problem.prepared.gains
+    levels, (members, around) = problem.prepared.gains.level_dbm, tile
     # A listener's own reports say what it hears; the members' say only whom they would be deaf to.
     nearness = _weights(problem, tables, members, around, levels.read(members, around, SILENCE_DBM))
     listeners, stands_for = _sample(problem, tile, nearness)
@@ -58,20 +58,20 @@ def costs_of(problem: Problem, tables: LossTables, tile: Tile) -> TileCosts:
 
     suffered: Floats = tables.look_up(level_dbm, COUPLINGS) @ binned
     suffered += np.ascontiguousarray(nearness.T)
-    stray_db = problem.gains.stray_db[listeners]
+    stray_db = problem.prepared.gains.stray_db[listeners]
     strays = np.zeros((len(members), stray_db.shape[1]), np.float32)
     if len(disturbed := np.flatnonzero(stray_db.max(axis=0) > _STRAY_DB)):
         stray_dbm = to_db((from_db(stray_db[:, disturbed]) - 1) * problem.link.noise_mw[1])
         strays[:, disturbed] = (tables.look_up(stray_dbm, 1)[0] @ binned).T
-    blocked = problem.gains.correction_db.read(members[::8], around, 0) < _BLOCKED_DB
+    blocked = problem.prepared.gains.correction_db.read(members[::8], around, 0) < _BLOCKED_DB
     return TileCosts(suffered, strays, nearness.sum(axis=1), bool(blocked.mean() > _BLOCKED_SHARE))
 
 
 def _weights(problem: Problem, tables: LossTables, rows: Ints, columns: Ints, level_dbm: Floats) -> Floats:
     """What a packet between each two counts for: nothing out of range, and more when they are near."""
-    range_m = problem.awareness_range_m
+    range_m = problem.rules.awareness_range_m
     in_range = _ramp(distances_m(problem, rows, columns), 1.1 * range_m, 0.9 * range_m)
-    if not problem.conflicts.located.all():
+    if not problem.input.conflicts.located.all():
         in_range = np.where(np.isnan(in_range), _ramp(level_dbm, tables.edge_dbm - 2, tables.edge_dbm + 2), in_range)
     in_range *= level_dbm > tables.weakest_dbm  # Behind a building, say.
     in_range *= 1 + (_NEAR_WEIGHT - 1) * _ramp(level_dbm, tables.near_dbm - 3, tables.near_dbm + 3)
@@ -85,7 +85,7 @@ def _sample(problem: Problem, tile: Tile, nearness: Floats) -> tuple[Ints, float
     candidates, wide = tile.around[weight > 0], problem.usual_format[1] > 1
     wanted = max(_PAIRS_SAMPLED * (1 + 2 * wide) // len(tile.around), math.ceil(_LEAST_SAMPLED_SHARE * len(candidates)))
     wanted = min(wanted, len(candidates))
-    positions_m = np.nan_to_num(problem.conflicts.positions_m[candidates])
+    positions_m = np.nan_to_num(problem.input.conflicts.positions_m[candidates])
     along = np.lexsort((weight[weight > 0], positions_m[:, np.ptp(positions_m, axis=0).argmax()]))
     step = len(candidates) / wanted
     return candidates[along[((np.arange(wanted) + problem.rng.random()) * step).astype(np.intp)]], step

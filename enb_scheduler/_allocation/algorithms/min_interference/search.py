@@ -41,24 +41,24 @@ def min_interference(problem: Problem, board: Board) -> None:
     known = problem.rng.permutation(np.flatnonzero(board.to_place & (history.subframe >= 0)))
     if len(known):
         board.place_where_open(known, history.subframe[known], history.subchannel[known])
-    elif problem.conflicts.located.all():
+    elif problem.input.conflicts.located.all():
         ordered(problem, board)  # Hard to beat on a straight road.
     crowding = board.to_place.sum() / max(board.admitted.sum(), 1) if board.sharing else 0
     block_share = _SHARING_BLOCK + crowding * (_BLOCK_IN_A_CROWD - _SHARING_BLOCK) if board.sharing else 1
     search = _Search(problem, board, math.ceil(block_share * problem.subframes))
     search.place_the_rest()
     steps_per_tile = _STEPS_PER_TILE + _STEPS_IF_WIDE * (problem.usual_format[1] > 1) + _STEPS_IN_A_CROWD * crowding**2
-    search.improve(problem.steps or round(steps_per_tile * search.tiles_wanted))
+    search.improve(problem.rules.steps or round(steps_per_tile * search.tiles_wanted))
 
 
 class _Search:
     """A block is given by its members' places in their tile."""
 
     def __init__(self, problem: Problem, board: Board, block_size: int) -> None:
-        assert problem.gains
+        assert problem.prepared.gains
         self._problem, self._board, self._block_size = problem, board, block_size
         last: _Memory | None = problem.history.gains.of_the_search if problem.history.gains else None
-        self._costs, self.tiles_wanted = CostTable(problem, last and last.costs), len(problem.gains.tiles)
+        self._costs, self.tiles_wanted = CostTable(problem, last and last.costs), len(problem.prepared.gains.tiles)
         self._tried_in = carry_over(last.tried_in, problem.history.rows, 0) if last else np.zeros(problem.vehicles)
         board.for_next_cycle = _Memory(self._costs, self._tried_in)
         self._tiles = self._costs.tiling.tiles
@@ -74,12 +74,12 @@ class _Search:
             tile, _, slots = by_tile[index]
             for start in range(0, len(slots), self._block_size):
                 block = slots[start : start + self._block_size]
-                self._rematch(tile, self._fill_up(tile, block) if problem.seconds_left() > 0 else block)
+                self._rematch(tile, self._fill_up(tile, block) if problem.input.seconds_left() > 0 else block)
 
     def improve(self, steps: int) -> None:
         """Each step is around the vehicle that was tried longest ago, in this cycle or an earlier one."""
         board, tile_of = self._board, self._costs.tiling.tile_of[:-1]
-        for _ in self._problem.timetable.in_time(Work.SEARCH, range(steps)):
+        for _ in self._problem.prepared.time_budget.in_time(Work.SEARCH, range(steps)):
             if not len(movable := np.flatnonzero(board.served & ~board.kept & (tile_of >= 0))):
                 return
             tile = tile_of.item(movable[self._tried_in[movable].argmin()])
@@ -97,10 +97,10 @@ class _Search:
     def _rematch(self, tile: int, slots: Ints) -> None:
         problem, board, block = self._problem, self._board, self._tiles[tile].members[slots]
         self._steps += 1
-        self._tried_in[block] = problem.cycle + self._steps / (self._steps + 1)
+        self._tried_in[block] = problem.input.cycle + self._steps / (self._steps + 1)
         board.remove(block)
         by_subframe = self._cost_of_moving(tile)[slots]
-        if board.sharing and problem.timetable.last.unfinished:
+        if board.sharing and problem.prepared.time_budget.last.unfinished:
             audience = self._costs.audience(tile)[slots, None]
             by_subframe += ~board.open_subframes(block) * (_COST_OF_SHARING_WHEN_BEHIND * audience)
         costs = self._costs.by_resource(tile, slots, board.subframe, board.subchannel)

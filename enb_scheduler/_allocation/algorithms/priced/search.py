@@ -26,13 +26,13 @@ class PricedSearch:
     def __init__(self, problem: Problem, board: Board, merit: Callable[[Floats], float]) -> None:
         """`merit` scores the rates of the served vehicles."""
         self._problem, self._board, self._blank, self._merit = problem, board, board.copy(), merit
-        self.members = membership(problem.conflicts.cliques, problem.vehicles)
+        self.members = membership(problem.input.conflicts.cliques, problem.vehicles)
         self.unit_bps = float(problem.rate_bps[problem.width > 0].std()) + 1e-6 * float(problem.rate_bps.max())
-        left_s = problem.seconds_left()
+        left_s = problem.input.seconds_left()
         bgm_sa(problem, board)
         serve_the_rest(problem, board)
         # A pass over the cliques cannot stop half-way, so none starts without the time that one takes.
-        self._pass_s = left_s - problem.seconds_left() if math.isfinite(left_s) else 0.0
+        self._pass_s = left_s - problem.input.seconds_left() if math.isfinite(left_s) else 0.0
 
     def match_at_prices(self, values: Floats) -> Floats:
         """Aim for the largest sum of (N, L) `values`. Returns the prices that bound that sum best."""
@@ -41,7 +41,7 @@ class PricedSearch:
         if not self._in_time():
             return market.prices
         offered = np.where(self._blank.open_subframes(rows), values[rows], _CLOSED).astype(np.float32)
-        steps = self._problem.steps or DEFAULT_STEPS
+        steps = self._problem.rules.steps or DEFAULT_STEPS
         committing_steps = int(steps * _COMMITTING_SHARE)
         for temperature in np.geomspace(_HOT, _COLD, steps - committing_steps).tolist():
             if not self._in_time():
@@ -72,8 +72,8 @@ class PricedSearch:
     def _rematch(self, board: Board, values: Floats) -> None:
         """Each clique in turn at its best while the others stand still; the sum of `values` cannot fall."""
         _reorder_subframes(board, values)
-        for clique in self._problem.conflicts.cliques:
-            if self._problem.seconds_left() <= 0:
+        for clique in self._problem.input.conflicts.cliques:
+            if self._problem.input.seconds_left() <= 0:
                 return
             movable = clique[board.served[clique] & ~board.kept[clique]]
             board.remove(movable)
@@ -90,7 +90,7 @@ class PricedSearch:
         return served.sum(), precedence, self._merit(self._problem.rate_bps[served, board.subframe[served]])
 
     def _in_time(self) -> bool:
-        return self._problem.seconds_left() > self._pass_s
+        return self._problem.input.seconds_left() > self._pass_s
 
 
 def _reorder_subframes(board: Board, values: Floats) -> None:

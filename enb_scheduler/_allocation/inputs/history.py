@@ -1,0 +1,126 @@
+"""What is carried over from one cycle to the next."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from enb_scheduler._allocation.learning.gains import Gains
+from enb_scheduler._allocation.time_budget import Backlog
+from enb_scheduler._arrays import Bools, Floats, Ints
+
+UNSERVED = -1
+
+
+@dataclass
+class UserState:
+    """What a user's algorithm keeps from cycle to cycle."""
+
+    common: dict[Any, Any] = field(default_factory=dict)
+    _by_row: tuple[dict[Any, Any], ...] = ()  # Empty until it is asked for.
+
+    def by_row(self, vehicles: int) -> tuple[dict[Any, Any], ...]:
+        self._by_row = self._by_row or tuple({} for _ in range(vehicles))
+        return self._by_row
+
+    def carried_over(self, old_rows: Ints) -> "UserState":
+        rows = old_rows.tolist() if self._by_row else ()
+        return UserState(self.common, tuple(self._by_row[row] if row >= 0 else {} for row in rows))
+
+
+class Copies(NamedTuple):
+    """Where each vehicle's second copy goes: (N,) each, and -1 where there is none."""
+
+    subframe: Ints
+    subchannel: Ints
+
+    @classmethod
+    def none(cls, vehicles: int) -> "Copies":
+        return cls(*np.full((2, vehicles), UNSERVED))
+
+
+class Adaptation(NamedTuple):
+    """The load that each vehicle's MCS goes by."""
+
+    activity: Floats  # (N,) The share of recent cycles in which it had something to send.
+    radius_m: Floats  # (N, counts) Holds as many senders as the pool has grants, by how many fit in a subframe.
+    shares: Mapping[Any, float]  # Of all senders, by the formats that they can choose from.
+
+
+class Pacing(NamedTuple):
+    """Each is (N,)."""
+
+    need: Floats  # The share of its subframes that it takes, on average.
+    interval_cycles: Ints
+    served_in: Ints  # The cycle of its last turn.
+    wait_cycles: Ints  # From then to its next.
+    waiting: Bools  # It has something to send, and this cycle is not its turn.
+
+    @classmethod
+    def blank(cls) -> "Pacing":
+        nobody = np.empty(0, np.intp)
+        return cls(np.empty(0), nobody, nobody, nobody, np.empty(0, bool))
+
+    def after(self, cycle: int, served: Bools) -> "Pacing":
+        served_in, wait = (
+            np.where(served, cycle, self.served_in),
+            np.where(served, self.interval_cycles, self.wait_cycles),
+        )
+        return self._replace(served_in=served_in, wait_cycles=wait)
+
+
+@dataclass(frozen=True)
+class History:
+    """What the last cycle left behind; every array is (N,)."""
+
+    subframe: Ints  # Of a vehicle that has been waiting for its turn, that of its last one.
+    subchannel: Ints
+    waited_cycles: Ints  # Unserved this many times running.
+    keep: Bools  # Holds a semi-persistent grant that is not yet due for renewal.
+    gains: Gains | None = None  # What had been learned.
+    old_rows: Ints | None = None  # Each vehicle's row in `gains`, -1 if it is new. None: the same.
+    user_state: UserState = field(default_factory=UserState)
+    reserved: Bools | None = None  # Its control word promised the same resource again.
+    copies: Copies | None = None
+    earlier_turns: Ints | None = None  # `turns`, where vehicles are paced.
+    adaptation: Adaptation | None = None  # In the same rows as `gains`, as is the next.
+    pacing: Pacing | None = None
+    backlog: Backlog = field(default_factory=Backlog)
+
+    @property
+    def rows(self) -> Ints:
+        return np.arange(len(self.subframe)) if self.old_rows is None else self.old_rows
+
+    @property
+    def claim(self) -> Ints:
+        """(N,) To its last resource: 0 for none, 1 with a lease, and 2 if it has announced that too."""
+        return self.keep * (1 if self.reserved is None else 1 + self.reserved)
+
+    @cached_property
+    def turns(self) -> Ints:
+        """(N, cycles ago, copies): the subframes that each has sent in, and -1 for none."""
+        if self.earlier_turns is not None:
+            return self.earlier_turns
+        return np.column_stack([self.subframe, *([self.copies.subframe] if self.copies else [])])[:, None, :]
+
+    def met(self, first: Ints, second: Ints) -> Bools:
+        """Whether each of these pairs had a subframe in common, on the last turn of either."""
+        _, cycles, copies = self.turns.shape
+        met, turns = np.zeros(len(first), dtype=bool), self.turns.reshape(-1, copies).T
+        for ago in (self._last_turn_ago[first], self._last_turn_ago[second]) if cycles > 1 else (0,):
+            for ours, theirs in itertools.product(turns, repeat=2):
+                met |= ((subframe := ours[first * cycles + ago]) == theirs[second * cycles + ago]) & (subframe >= 0)
+        return met
+
+    @cached_property
+    def _last_turn_ago(self) -> Ints:
+        ago: Ints = (self.turns[:, :, 0] >= 0).argmax(axis=1)
+        return ago
+
+    @classmethod
+    def blank(cls, vehicles: int) -> "History":
+        nothing = np.full(vehicles, UNSERVED)
+        return cls(nothing, nothing, np.zeros(vehicles, dtype=np.intp), np.zeros(vehicles, dtype=bool))

@@ -1,0 +1,169 @@
+"""The schedule that goes out: validated, and with what the next cycle needs of it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.inputs.history import UNSERVED, Adaptation, Copies, History, Pacing, UserState
+from enb_scheduler._allocation.learning.gains import Gains
+from enb_scheduler._allocation.problem import Problem, Proof
+from enb_scheduler._allocation.rates import granted_rates_bps
+from enb_scheduler._allocation.stages.log import StageLog
+from enb_scheduler._allocation.stages.pace import longest_interval_cycles
+from enb_scheduler._allocation.time_budget import Backlog
+from enb_scheduler._allocation.validator import validate, validate_border
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._sidelink.coding import coding
+from enb_scheduler._sidelink.sizing import NO_MCS
+
+
+def _no_entries() -> Ints:
+    return np.zeros(0, dtype=np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """A conflict-free schedule. Arrays have one entry for each vehicle."""
+
+    subframe: Ints
+    """-1 where unserved."""
+    subchannel: Ints
+    """-1 where unserved."""
+    rate_bps: Floats
+    """0 where unserved."""
+    waited_cycles: Ints
+    """How many times running the vehicle has gone unserved."""
+    upper_bound_bps: float | None = None
+    """A proven bound on the sum rate, where the algorithm gives one."""
+    proven_optimal: bool = False
+    """True only if `optimal` finished its proof and its schedule stands unchanged."""
+    hidden_node_vehicles: int | None = None
+    """With protection on: vehicles that still share a resource with a neighbour's neighbour."""
+    subchannel_count: Ints = field(default_factory=_no_entries)
+    """Adjacent subchannels from `subchannel` up; 0 where there is no grant."""
+    tbs_bits: Ints = field(default_factory=_no_entries)
+    """The transport block; 0 where there is no grant, or no size was given."""
+    idle: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    """Had nothing to send. It has no grant, but is not unserved."""
+    cycle: int = 1
+    """One more than that of `previous`."""
+    _gains: Gains | None = field(default=None, repr=False)
+    _user_state: UserState = field(default_factory=UserState, repr=False)
+    mcs: Ints = field(default_factory=_no_entries)
+    """The grant's own; -1 where there is no grant, or no size was given."""
+    retransmission_subframe: Ints = field(default_factory=_no_entries)
+    """Of the second copy, which is as wide as the first; -1 where there is none."""
+    retransmission_subchannel: Ints = field(default_factory=_no_entries)
+    """Likewise."""
+    paced: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    """Unserved because this cycle is not its turn."""
+    _stage_log: StageLog | None = field(default=None, repr=False)
+    _adaptation: Adaptation | None = field(default=None, repr=False)
+    _pacing: Pacing | None = field(default=None, repr=False)
+    _held: tuple[Ints, Ints] | None = field(default=None, repr=False)  # Also by those who wait for their turn.
+    _turns: Ints | None = field(default=None, repr=False)
+    _backlog: Backlog = field(default_factory=Backlog, repr=False)
+
+
+def require_valid(problem: Problem, subframe: Ints, subchannel: Ints, copies: Copies | None = None) -> None:
+    validate(
+        subframe,
+        subchannel,
+        problem.width * (subframe != UNSERVED),
+        pool=problem.pool,
+        mcs=problem.formats.mcs,
+        message_bytes=problem.input.demand.message_bytes,
+        clusters=problem.input.conflicts.clusters,
+        positions_m=problem.input.conflicts.positions_m,
+        range_m=problem.input.conflicts.range_m,
+        copies=copies,
+        turns=problem.history.turns if problem.rules.share_subframes else None,
+        newly_attached=problem.newly_attached,
+    )
+    if problem.rules.border:
+        for each in (subframe, *(copies[:1] if copies else ())):
+            validate_border(
+                each, problem.input.conflicts.positions_m, problem.input.conflicts.range_m, problem.rules.border
+            )
+
+
+def validated(
+    problem: Problem,
+    board: Board,
+    copies: Copies | None = None,
+    proof: Proof | None = None,
+    hidden_node_vehicles: int | None = None,
+    log: StageLog | None = None,
+) -> Allocation:
+    """The only way to an `Allocation`. Raises `InvalidScheduleError` rather than return a conflict."""
+    served, idle = board.served, problem.input.demand.message_bytes == 0
+    count = problem.width * served
+    require_valid(problem, board.subframe, board.subchannel, copies)
+    mcs, copies = np.where(served, problem.formats.mcs, NO_MCS), copies or Copies.none(problem.vehicles)
+    rate_bps = granted_rates_bps(
+        problem.input.sinr_db, board.subframe, board.subchannel, count, problem.rules.bandwidth_hz
+    )
+    gains = problem.prepared.gains and replace(problem.prepared.gains, of_the_search=board.for_next_cycle)
+    allocation = Allocation(
+        subframe=board.subframe,
+        subchannel=board.subchannel,
+        rate_bps=rate_bps,
+        waited_cycles=np.where(served, 0, problem.history.waited_cycles + ~idle),  # A pause does not cost its turn.
+        upper_bound_bps=float(proof.upper_bound_bps) if proof else None,
+        proven_optimal=bool(proof and proof.optimal and np.isclose(rate_bps.sum(), proof.upper_bound_bps, 1e-9)),
+        hidden_node_vehicles=hidden_node_vehicles,
+        subchannel_count=count,
+        tbs_bits=8 * coding(problem.pool).block_bytes[mcs, count * (mcs != NO_MCS)],
+        idle=idle,
+        cycle=problem.input.cycle,
+        _user_state=problem.history.user_state,
+        mcs=mcs,
+        retransmission_subframe=copies.subframe,
+        retransmission_subchannel=copies.subchannel,
+        _stage_log=log,
+        _adaptation=problem.prepared.adaptation,
+        paced=problem.prepared.pacing.waiting if problem.prepared.pacing else np.zeros(problem.vehicles, dtype=bool),
+        _backlog=problem.prepared.time_budget.backlog,
+        _gains=gains and gains.after(problem.input.cycle, board.subframe, board.subchannel, count, *copies),
+    )
+    return _with_turns(problem, problem.prepared.pacing, allocation) if problem.prepared.pacing else allocation
+
+
+def _with_turns(problem: Problem, pacing: Pacing, allocation: Allocation) -> Allocation:
+    """A vehicle that waits for its turn comes back to its last resource, and must not meet its last partners."""
+    history, sent = (
+        problem.history,
+        [allocation.subframe, allocation.retransmission_subframe][: 1 + problem.rules.retransmit],
+    )
+    turns = np.full((problem.vehicles, longest_interval_cycles(problem.rules.period_ms), len(sent)), UNSERVED, np.int16)
+    earlier = history.turns[:, : turns.shape[1] - 1, : len(sent)]
+    turns[:, 0], turns[:, 1 : 1 + earlier.shape[1], : earlier.shape[2]] = np.transpose(sent), earlier
+    held = np.where(
+        pacing.waiting, [history.subframe, history.subchannel], [allocation.subframe, allocation.subchannel]
+    )
+    pacing = pacing.after(problem.input.cycle, allocation.subframe >= 0)
+    return replace(allocation, _pacing=pacing, _held=(held[0], held[1]), _turns=turns)
+
+
+def history_after(last: Allocation, rows: Ints, radio_rows: Ints) -> History:
+    """With no leases, and none of a user's notes.
+
+    `rows` has each vehicle's row in `last`, or -1. `radio_rows` has it also for one that has left and attached again,
+    if what it sent still matters.
+    """
+    subframe, subchannel = last._held or (last.subframe, last.subchannel)
+    copies = last.retransmission_subframe, last.retransmission_subchannel
+    return History(
+        subframe=carry_over(subframe, radio_rows, UNSERVED),
+        subchannel=carry_over(subchannel, radio_rows, UNSERVED),
+        waited_cycles=carry_over(last.waited_cycles, rows, 0),
+        keep=np.zeros(len(rows), dtype=bool),
+        gains=last._gains,
+        old_rows=rows,
+        copies=Copies(*(carry_over(each, radio_rows, UNSERVED) for each in copies)) if (copies[0] >= 0).any() else None,
+        earlier_turns=None if last._turns is None else carry_over(last._turns, radio_rows, UNSERVED),
+        adaptation=last._adaptation,
+        pacing=last._pacing,
+        backlog=last._backlog,
+    )
