@@ -1,4 +1,4 @@
-# Written by enb-scheduler; docs/containers.md in its manual explains it.
+# Written by enb-scheduler; docs/guides/containers.md in its manual explains it.
 # A variable with no value takes that of your shell, or of a file .env in this folder.
 x-container: &container
   build:

@@ -27,7 +27,7 @@ _POOL = "etsi-10mhz"
 _ON_A_ROAD = {"ENB_ALGORITHM": "min-interference", "ENB_POOL": _POOL, "ENB_SHARE_SUBFRAMES": True}
 _PATIENT = {"ENB_RETRY_S": 60}
 _HEADER = """\
-# Written by enb-scheduler; docs/containers.md in its manual explains it.
+# Written by enb-scheduler; docs/guides/containers.md in its manual explains it.
 # A variable with no value takes that of your shell, or of a file .env in this folder.
 """
 

@@ -79,9 +79,12 @@ def test_a_choice_replaces_its_rivals(written, given, left):
 
 def test_paths_are_relative_to_the_file(written, parsed, tmp_path):
     file = written('trace = "a b.xml"\nalgorithm = ["mine.py:f", "module:f", "ordered"]\nout = "/elsewhere"')
-    assert parsed("emulate", "--settings", file)["trace"] == tmp_path / "a b.xml"
+    assert Path(parsed("emulate", "--settings", file)["trace"]) == tmp_path / "a b.xml"
     got = parsed("simulate", "--settings", file)
-    assert (got["algorithm"], got["out"]) == ([f"{tmp_path}/mine.py:f", "module:f", "ordered"], Path("/elsewhere"))
+    assert (got["algorithm"], Path(got["out"])) == (
+        [f"{tmp_path}/mine.py:f", "module:f", "ordered"],
+        Path("/elsewhere"),
+    )
 
 
 def test_version_1_falls_back_to_the_working_folder_and_the_default_warm_up(written, tmp_path):

@@ -14,7 +14,7 @@ from enb_scheduler._cli.main import build_app
 from tests.support import ROOT, cli, replace_bgm_sa, report, step
 
 README = ROOT / "README.md"
-PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
 app = build_app()
 COMMANDS = typer.main.get_command(app).commands
 
@@ -48,7 +48,7 @@ def test_the_readmes_client(localised):
 
 
 def test_the_testing_guide_passes_in_a_folder_of_its_own_under_xdist(tmp_path):
-    examples = [*blocks(ROOT / "docs" / "testing.md", "python"), blocks(README, "python")[1]]
+    examples = [*blocks(ROOT / "docs" / "guides" / "testing.md", "python"), blocks(README, "python")[1]]
     (tmp_path / "test_vehicles.py").write_text("\n\n".join(examples))
     command = [sys.executable, "-m", "pytest", "-q", "-n2", "--strict-markers", "-Werror"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
@@ -57,7 +57,7 @@ def test_the_testing_guide_passes_in_a_folder_of_its_own_under_xdist(tmp_path):
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 def test_the_testing_guides_curl(enodeb):
-    (command,) = blocks(ROOT / "docs" / "testing.md", "sh")
+    (command,) = blocks(ROOT / "docs" / "guides" / "testing.md", "sh")
     assert run("sh", "-c", command.replace("http://127.0.0.1:8000", enodeb.url)) == ""
     assert httpx.get(f"{enodeb.url}/v1/vehicles/car-7/grant").status_code == 429
 

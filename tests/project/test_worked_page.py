@@ -1,4 +1,4 @@
-"""docs/your-algorithm.md, followed to the letter."""
+"""docs/guides/your-algorithm.md, followed to the letter."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from tests.support import ROOT, address_of, cli, process
 
 
 def test_from_the_function_to_the_service(tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "your-algorithm.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "guides" / "your-algorithm.md").read_text(encoding="utf-8")
     algorithm, study, printed, commands = re.findall(r"^```\w+\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(algorithm)

@@ -98,7 +98,7 @@ def test_a_warm_up_that_was_given_is_obeyed(warmup_s, duration_s, measured):
 
 
 def test_the_guides_examples_run(capsys):
-    for example in blocks(ROOT / "docs" / "stepping.md", "python"):
+    for example in blocks(ROOT / "docs" / "guides" / "stepping.md", "python"):
         exec(example, {})
         assert 0 <= float(capsys.readouterr().out.splitlines()[-1]) < 0.5
 

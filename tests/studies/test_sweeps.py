@@ -15,7 +15,7 @@ ROAD = {"scenario": "freeway", "vehicles": 12, "duration_s": 0.2, "pool": "etsi-
 
 def test_the_manuals_example_gives_a_figure_and_its_intervals(tmp_path):
     example = (ROOT / "docs/examples/density.toml").read_text()
-    assert example in (ROOT / "docs/studies.md").read_text()
+    assert example in (ROOT / "docs/guides/studies.md").read_text()
     assert len(example.splitlines()) <= 10
     (tmp_path / "density.toml").write_text(example)
     shrunk = ["--density-per-km=10,20", "--duration-s=0.3", "--seeds=3", "--algorithm=mode-4", "--workers=1"]
