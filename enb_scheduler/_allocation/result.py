@@ -67,6 +67,7 @@ class Allocation:
 
 
 def require_valid(problem: Problem, subframe: Ints, subchannel: Ints, copies: Copies | None = None) -> None:
+    conflicts, border = problem.input.conflicts, problem.rules.border
     validate(
         subframe,
         subchannel,
@@ -74,18 +75,17 @@ def require_valid(problem: Problem, subframe: Ints, subchannel: Ints, copies: Co
         pool=problem.pool,
         mcs=problem.formats.mcs,
         message_bytes=problem.input.demand.message_bytes,
-        clusters=problem.input.conflicts.clusters,
-        positions_m=problem.input.conflicts.positions_m,
-        range_m=problem.input.conflicts.range_m,
+        clusters=conflicts.clusters,
+        positions_m=conflicts.positions_m,
+        range_m=conflicts.range_m,
         copies=copies,
         turns=problem.history.turns if problem.rules.share_subframes else None,
         newly_attached=problem.newly_attached,
     )
-    if problem.rules.border:
-        for each in (subframe, *(copies[:1] if copies else ())):
-            validate_border(
-                each, problem.input.conflicts.positions_m, problem.input.conflicts.range_m, problem.rules.border
-            )
+    if border:
+        validate_border(subframe, conflicts.positions_m, conflicts.range_m, border)
+    if border and copies:
+        validate_border(copies.subframe, conflicts.positions_m, conflicts.range_m, border)
 
 
 def validated(
@@ -132,10 +132,8 @@ def validated(
 
 def _with_turns(problem: Problem, pacing: Pacing, allocation: Allocation) -> Allocation:
     """A vehicle that waits for its turn comes back to its last resource, and must not meet its last partners."""
-    history, sent = (
-        problem.history,
-        [allocation.subframe, allocation.retransmission_subframe][: 1 + problem.rules.retransmit],
-    )
+    history = problem.history
+    sent = [allocation.subframe, allocation.retransmission_subframe][: 1 + problem.rules.retransmit]
     turns = np.full((problem.vehicles, longest_interval_cycles(problem.rules.period_ms), len(sent)), UNSERVED, np.int16)
     earlier = history.turns[:, : turns.shape[1] - 1, : len(sent)]
     turns[:, 0], turns[:, 1 : 1 + earlier.shape[1], : earlier.shape[2]] = np.transpose(sent), earlier
@@ -147,7 +145,7 @@ def _with_turns(problem: Problem, pacing: Pacing, allocation: Allocation) -> All
 
 
 def history_after(last: Allocation, rows: Ints, radio_rows: Ints) -> History:
-    """With no leases, and none of a user's notes.
+    """With no leases, and none of a user's state.
 
     `rows` has each vehicle's row in `last`, or -1. `radio_rows` has it also for one that has left and attached again,
     if what it sent still matters.

@@ -72,11 +72,10 @@ def finish_cycle(snapshot: Snapshot, draft: Draft, board: Board | None = None) -
 
 def _solve_safely(problem: Problem, snapshot: Snapshot, board: Board | None) -> tuple[Allocation, bool]:
     """`solve` validates whatever it returns, so no path out of here carries a conflict."""
-    for fallback, (name, algorithm) in enumerate(
-        [(snapshot.algorithm_name, snapshot.algorithm), ("the fallback", FALLBACK)]
-    ):
+    attempts = (snapshot.algorithm_name, snapshot.algorithm, False), ("the fallback", FALLBACK, True)
+    for name, algorithm, fallback in attempts:
         try:
-            return solve(problem, algorithm, None if fallback else board), bool(fallback)
+            return solve(problem, algorithm, None if fallback else board), fallback
         except OverdueError:
             continue
         except (Exception, SystemExit) as caught:
@@ -91,11 +90,8 @@ def _solve_safely(problem: Problem, snapshot: Snapshot, board: Board | None) -> 
 
 
 def _sharing_would_serve(problem: Problem, allocation: Allocation, snapshot: Snapshot) -> Bools:
-    if (
-        problem.rules.share_subframes
-        or snapshot.algorithm.own
-        or not ((allocation.subframe < 0) & (problem.width > 0)).any()
-    ):
+    left_out = (allocation.subframe < 0) & (problem.width > 0)
+    if problem.rules.share_subframes or snapshot.algorithm.own or not left_out.any():
         return np.zeros(problem.vehicles, dtype=bool)
     return sharing_would_serve(problem, allocation.subframe, allocation.subchannel)
 
