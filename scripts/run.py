@@ -4,7 +4,7 @@
 python3 scripts/run.py demo          any enb-scheduler command
 python3 scripts/run.py testbed       an eNodeB and a fleet in containers; see its --help
 python3 scripts/run.py test          the tests; further arguments go to pytest
-python3 scripts/run.py test --all    those too that need a Docker engine
+python3 scripts/run.py test --all    those too that need Docker, a browser, SUMO or another program
 python3 scripts/run.py lint          ruff, strict mypy and the import rules
 python3 scripts/run.py benchmark     every speed and memory figure, beside its baseline
 python3 scripts/run.py generate      rewrites the OpenAPI spec and the compose files
@@ -20,14 +20,17 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
+PYTEST = ["python", "-m", "pytest"]
+IN_PARALLEL = [*PYTEST, "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
 TASKS = {
-    "test": [["python", "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]],
+    "test": [IN_PARALLEL],
     "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"]],
     "benchmark": [["python", "scripts/benchmark"]],
     "generate": [["python", "scripts/write_generated.py"]],
 }
 TASKS["openapi"] = TASKS["generate"]
-CONTAINER_TESTS = ["python", "-m", "pytest", "-m", "containers"]  # One at a time, since they run in real time.
+# The containers' tests go one at a time, since they run in real time.
+ALL_TESTS = [[*IN_PARALLEL, "-m", "not containers"], [*PYTEST, "-m", "containers"]]
 
 
 def install(extra: str) -> None:
@@ -59,9 +62,12 @@ def main(arguments: list[str]) -> None:
     if arguments[0] in TASKS:
         install("dev")
         steps = TASKS[arguments[0]]
-        if arguments[0] == "test" and "--all" in arguments:
-            arguments.remove("--all")
-            steps = [*steps, CONTAINER_TESTS]
+        if arguments[0] == "test":
+            # The tests start many processes, and PYTHONDONTWRITEBYTECODE would have each compile the package anew.
+            subprocess.run([BIN / "python", "-m", "compileall", "-q", "enb_scheduler"], check=True, cwd=ROOT)
+            if "--all" in arguments:
+                arguments.remove("--all")
+                steps = ALL_TESTS
         for program, *fixed in steps:
             subprocess.run([BIN / program, *fixed, *arguments[1:]], check=True, cwd=ROOT)
         return

@@ -4,10 +4,14 @@ import os
 import httpx
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from enb_scheduler.testing import embedded_enodeb
 
 os.environ["no_proxy"] = "*"  # The tests' own plain clients talk to loopback only.
+# The tests fill every core already. The variable is for child processes, and for libraries that load later.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=80)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.oracles", "tests.support")

@@ -18,6 +18,7 @@ from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, UNSIZED
 from enb_scheduler._tiles import PairTable
+from tests.forked import CAN_FORK, ForkedCommand
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "enb_scheduler"]
@@ -27,23 +28,24 @@ def environment(**variables):
     return {name: value for name, value in os.environ.items() if not name.startswith("ENB_")} | variables
 
 
-def cli(*arguments, code=0, **variables):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, env=environment(**variables)
-    )
-    assert done.returncode == code, done.stderr
-    return done
+def cli(*arguments, code=0, command=None, **variables):
+    """Runs the command to its end."""
+    with process(*arguments, command=command, **variables) as running:
+        output, errors = running.communicate(timeout=300)
+    assert running.returncode == code, errors
+    return subprocess.CompletedProcess(arguments, code, output, errors)
 
 
 @contextlib.contextmanager
-def process(*arguments, command=COMMAND, **variables):
-    with subprocess.Popen(
-        [*command, *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        env=environment(**variables),
-    ) as running:
+def process(*arguments, command=None, **variables):
+    """Starts the command, by a quick fork unless `command` says how."""
+    words, variables = [str(each) for each in arguments], environment(**variables)
+    if CAN_FORK and command is None:
+        running = ForkedCommand(words, variables)
+    else:
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        running = subprocess.Popen([*(command or COMMAND), *words], **pipes, env=variables)
+    with running:
         try:
             yield running
         finally:

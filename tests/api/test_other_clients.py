@@ -16,6 +16,7 @@ FETCH = """fetch(process.argv[1],
     .then((answer) => answer.text()).then(console.log)"""
 
 
+@pytest.mark.outside
 @pytest.mark.parametrize(
     "client", ["java", "node", "curl", "curl --http2", "curl --http1.0", "curl --http2 -HTransfer-Encoding:chunked"]
 )

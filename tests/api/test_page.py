@@ -11,7 +11,10 @@ from enb_scheduler.testing import embedded_enodeb
 from tests.support import ROOT, address_of, process, report, sites_file, step
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the page's tests need Chromium on the PATH")
+pytestmark = [
+    pytest.mark.outside,
+    pytest.mark.skipif(not CHROMIUM, reason="the page's tests need Chromium on the PATH"),
+]
 expect.set_options(timeout=20_000)
 
 

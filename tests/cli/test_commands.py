@@ -4,13 +4,13 @@ import signal
 import httpx
 import pytest
 
-from tests.support import address_of, cli, process
+from tests.support import COMMAND, address_of, cli, process
 
 
 def test_serve_and_emulate_as_two_processes():
     with process("serve", "--port", 0, "--clock", "manual", ENB_ALGORITHM="bgm-pa", WEB_CONCURRENCY="4") as server:
         url = address_of(server)
-        summary = json.loads(cli("emulate", "--url", url, "--duration-s", 0.5, "--json").stdout)
+        summary = json.loads(cli("emulate", "--url", url, "--duration-s", 0.5, "--json", command=COMMAND).stdout)
         assert httpx.get(f"{url}/v1/schedule").json()["cycle"] == 5
     expected = {"algorithm": "bgm-pa", "peak_vehicles": 210, "conflicts": 0, "unserved": 0}
     assert {key: summary[key] for key in expected} == expected

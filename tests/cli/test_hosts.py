@@ -40,7 +40,7 @@ def test_which_addresses_are_loopback():
 
 def test_the_solver_keeps_out_of_the_json():
     arguments = "simulate --algorithm optimal --scenario figure-3 --subframes 3 --sps-cycles 3 --duration-s 3 --json"
-    assert json.loads(cli(*arguments.split()).stdout)[0]["cycles"] == 30
+    assert json.loads(cli(*arguments.split(), command=COMMAND).stdout)[0]["cycles"] == 30
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it needs glibc")

@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 
 from enb_scheduler.client import Client, Report
-from tests.support import address_of, eventually, metric, process, raw_request
+from tests.support import COMMAND, address_of, eventually, metric, process, raw_request
 
 
 def test_sigterm_answers_open_waits_and_exits_quietly():
     with (
-        process("serve", "--port", 0, "--clock", "manual", "--max-wait-s", 600) as server,
+        process("serve", "--port", 0, "--clock", "manual", "--max-wait-s", 600, command=COMMAND) as server,
         ThreadPoolExecutor() as pool,
     ):
         http = httpx.Client(base_url=address_of(server), timeout=60)

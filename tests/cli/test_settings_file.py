@@ -173,6 +173,7 @@ def test_the_manuals_example_equals_its_flags(written):
     assert (file.parent / "results" / "settings.json").is_file()
 
 
+@pytest.mark.outside
 @pytest.mark.skipif(not shutil.which("docker-compose"), reason="docker-compose is not installed")
 def test_a_file_beats_a_testbeds_defaults_but_not_the_users_variables(written, parsed, monkeypatch):
     file = written('algorithm = "ordered"\npool = "paper"')

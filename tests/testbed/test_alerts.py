@@ -11,10 +11,13 @@ import yaml
 from tests.support import ROOT, dead_port, eventually, free_ports, process, replace_bgm_sa, report, step
 
 DOCKER = ROOT / "docker"
-pytestmark = pytest.mark.skipif(
-    not (shutil.which("prometheus") and shutil.which("promtool")) and not os.environ.get("CI"),
-    reason="Prometheus is not installed",
-)
+pytestmark = [
+    pytest.mark.outside,
+    pytest.mark.skipif(
+        not (shutil.which("prometheus") and shutil.which("promtool")) and not os.environ.get("CI"),
+        reason="Prometheus is not installed",
+    ),
+]
 
 
 @pytest.mark.parametrize(("folder", "cells"), [(DOCKER, 1), (DOCKER / "three-cells", 3)])

@@ -44,6 +44,7 @@ def test_the_shipped_testbeds_are_what_the_code_writes(tmp_path, monkeypatch):
     assert Sites(DOCKER / "three-cells" / "sites.toml").places_m.tolist() == [[-1732, 35], [0, 35], [1732, 35]]
 
 
+@pytest.mark.outside
 @needs_compose
 @pytest.mark.parametrize("folder", TESTBEDS, ids=lambda folder: folder.name)
 def test_every_flag_has_a_variable_that_reaches_its_container(folder):
@@ -61,6 +62,7 @@ def test_every_flag_has_a_variable_that_reaches_its_container(folder):
         assert not WIRING & service["environment"].keys()
 
 
+@pytest.mark.outside
 @needs_compose
 @pytest.mark.parametrize("folder", TESTBEDS, ids=lambda folder: folder.name)
 def test_all_is_locked_down_and_published_on_loopback(folder):
@@ -71,6 +73,7 @@ def test_all_is_locked_down_and_published_on_loopback(folder):
     assert sum(port.startswith("127.0.0.1:9100:8000") for port in ports) == 1
 
 
+@pytest.mark.outside
 @needs_compose
 def test_a_written_testbed_builds_from_the_clone_and_keeps_odd_text(tmp_path):
     trace = tmp_path / "a: $b \N{AUTOMOBILE}.txt"
@@ -116,6 +119,7 @@ def test_sites_are_written_only_if_a_cell_takes_them(tmp_path, spacing_m):
         assert Sites(out / "sites.toml").places_m.tolist() == sites_m.tolist()
 
 
+@pytest.mark.outside
 @needs_compose
 def test_odd_names_of_buildings_networks_and_columns_reach_the_fleet(tmp_path):
     odd = "a: ${b} #\N{AUTOMOBILE}\x1b'\""

@@ -204,6 +204,7 @@ def test_built_in_roads_take_metres_from_their_middle(tmp_path):
         Traffic(TrafficSettings(scenario="crossing", buildings=path))
 
 
+@pytest.mark.outside
 @pytest.mark.parametrize("pack", [bytes, gzip.compress], ids=["plain", "gzip"])
 def test_the_command_for_raw_osm_works(tmp_path, pack):
     nodes = [f'<node id="{n}" lon="{x:.7f}" lat="{y:.7f}"/>' for n, (x, y) in enumerate(degrees(HOUSE), 1)]

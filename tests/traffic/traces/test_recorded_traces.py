@@ -133,6 +133,7 @@ def test_the_advice_at_the_end_of_a_refusal_works(load, fault):
     assert (flag == "skip-bad-rows") == any("Bad rows were skipped" in note for note in trace.notes)
 
 
+@pytest.mark.outside
 @pytest.mark.skipif(not shutil.which("jq"), reason="needs jq")
 @pytest.mark.parametrize(
     "content",
