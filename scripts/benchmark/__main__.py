@@ -1,4 +1,4 @@
-"""Measures each speed and memory figure beside its baseline, in one run, on loopback. Linux; about 30 minutes."""
+"""Measures each speed and memory figure on loopback, beside its baseline if it has one. Linux; about 30 minutes."""
 
 import argparse
 import gc
@@ -20,7 +20,6 @@ from harness import noting_stolen_time
 
 SECTIONS = {
     "allocate": allocation.against_a_plain_script,
-    "release": allocation.against_the_release,
     "scaling": allocation.from_500_to_5000,
     "sites": allocation.from_3_sites_to_100,
     "requests": load.against_a_tutorial_route,

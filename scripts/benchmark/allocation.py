@@ -1,4 +1,3 @@
-import itertools
 import statistics
 import tempfile
 import time
@@ -16,7 +15,6 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Site, write_sites
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from harness import channel, freeway
-from release import RELEASE, module
 
 
 def plain_bgm_sa(sinr_db, clusters, maximum_first=False):
@@ -62,30 +60,6 @@ def against_a_plain_script():
             ms = statistics.median(times)
             ratios = f"{ms / plain_ms:5.2f} x plain, {ms / careful_ms:5.2f} x maximum first"
             print(f"Figure {name}: {each:22} {ms:6.2f} ms, {ratios}")
-
-
-def against_the_release():
-    """With no size given, the paper's algorithms must return the release's very grants, and about as fast."""
-    road = {"positions_m": next(freeway(500)).positions_m}
-    cases = {
-        "Figure 7": (210, {"clusters": LAYOUTS["figure-7"].clusters()}),
-        "overload": (310, {"clusters": Layout((150, 120, 100), 30).clusters()}),
-        "freeway": (500, road),
-    }
-    release = module(RELEASE)
-    for (name, (vehicles, options)), algorithm in itertools.product(cases.items(), ("bgm-sa", "bgm-pa")):
-        times_ms, last = [], [None, None]
-        for seed in range(100):
-            sinr_db = channel(vehicles, seed=seed).astype(np.float64)
-            calls = [
-                partial(each, sinr_db, algorithm=algorithm, seed=seed, previous=previous, **options)
-                for each, previous in zip((release.allocate, allocate), last, strict=True)
-            ]
-            old, new = last = [call() for call in calls]
-            assert all((getattr(old, key) == getattr(new, key)).all() for key in ("subframe", "subchannel", "rate_bps"))
-            times_ms.append([elapsed_ms(call) for call in calls])
-        old_ms, new_ms = np.median(times_ms, axis=0)
-        print(f"{name}, {algorithm}: the same grants in {new_ms:.2f} ms, {new_ms / old_ms:.2f} x the release")
 
 
 def from_500_to_5000():

@@ -18,10 +18,9 @@ import msgspec
 import uvloop
 import yarl
 
-from enb_scheduler import client as our_client
 from enb_scheduler._traffic.layouts import LAYOUTS
 from enb_scheduler._wire import packed
-from enb_scheduler.client import Client
+from enb_scheduler.client import Client, Report
 from harness import channel, enodeb, freeway, on_time_percent, server
 
 WRK_SCRIPT = """
@@ -112,14 +111,14 @@ def each_vehicle_on_its_own_connection(cycles=600):
         print(f"{name:6} {on_time:.2f}% of cycles on time; {grants}")
 
 
-def holds_at(url, vehicles, duration_s=30, api=our_client):
+def holds_at(url, vehicles, duration_s=30):
     """A full batch every 100 ms by the sender's own clock, and the schedule fetched as often."""
-    with api.Client(url) as client:
+    with Client(url) as client:
         config = client.config()
         channels = itertools.cycle([channel(vehicles, config.subchannels, seed) for seed in range(3)])
         before, started_s, sent, times_ms = client.status(), time.monotonic(), 0, []
         for frame, sinr_db in zip(freeway(vehicles), channels, strict=False):
-            client.report_batch([api.Report(*vehicle, sinr_db[row]) for row, vehicle in enumerate(frame.vehicles())])
+            client.report_batch([Report(*vehicle, sinr_db[row]) for row, vehicle in enumerate(frame.vehicles())])
             assert not client.schedule().fallback
             status, sent = client.status(), sent + 1
             times_ms.append(status.cycle_time_ms)

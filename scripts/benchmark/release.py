@@ -1,4 +1,4 @@
-"""Releases, unpacked from git beside the checkout."""
+"""The latest release, unpacked from git beside the checkout."""
 
 import atexit
 import functools
@@ -11,26 +11,25 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-OURS, RELEASE, LATEST = "enb_scheduler", "enb_release", "enb_latest"  # So that one process can import them all.
-COMMITS = {RELEASE: "4339bc9", LATEST: "2d0f7b0"}
+OURS, LATEST = "enb_scheduler", "enb_latest"  # Two names, so that one process can import both.
+LATEST_COMMIT = "2d0f7b0"
 
 
 @functools.cache
 def release_folder():
     folder = tempfile.TemporaryDirectory()
     atexit.register(folder.cleanup)
-    for package, commit in COMMITS.items():
-        archive = subprocess.check_output(["git", "archive", commit, OURS], cwd=Path(__file__).parents[2])
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            for member in filter(tarfile.TarInfo.isfile, files):
-                path = Path(folder.name, member.name.replace(OURS, package))
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(files.extractfile(member).read().replace(OURS.encode(), package.encode()))
+    archive = subprocess.check_output(["git", "archive", LATEST_COMMIT, OURS], cwd=Path(__file__).parents[2])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        for member in filter(tarfile.TarInfo.isfile, files):
+            path = Path(folder.name, member.name.replace(OURS, LATEST))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(files.extractfile(member).read().replace(OURS.encode(), LATEST.encode()))
     sys.path.append(folder.name)
     os.environ["PYTHONPATH"] = folder.name  # For its commands.
     return folder.name
 
 
-def module(package, name=""):
+def module(package, name):
     release_folder()
     return importlib.import_module(package + name)
