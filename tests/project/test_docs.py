@@ -11,12 +11,21 @@ import pytest
 import typer
 
 from enb_scheduler._cli.main import build_app
+from enb_scheduler.testing import embedded_enodeb
 from tests.support import ROOT, cli, replace_bgm_sa, report, step
 
 README = ROOT / "README.md"
+GUIDES = ROOT / "docs" / "guides"
 PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
 app = build_app()
 COMMANDS = typer.main.get_command(app).commands
+OTHER_FLAGS = {
+    *("--help", "--all", "--their-mask"),  # Of every command, and of the scripts.
+    *("--build", "--exit-code-from", "--scale", "--geometry-types", "--osm-files"),  # Of Compose, osmium and SUMO.
+    "--guard-subchannel",  # The one that add-a-stage.md adds.
+}
+DEFAULT_URL = "http://127.0.0.1:8000"
+needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 
 
 def blocks(page, language):
@@ -27,39 +36,106 @@ def run(*command):
     return subprocess.run(command, check=True, capture_output=True, text=True, timeout=300).stdout
 
 
-@pytest.fixture
-def localised(start):
-    """Points an example at a default eNodeB of this test's own."""
-    url = str(start(clock="realtime", subframes=None, subchannels=None).base_url)
-    return lambda example: example.replace("http://127.0.0.1:8000", url)
+def arguments_of(line):
+    """A page's command, without the program's name."""
+    program = re.match(r"enb-scheduler |python3 scripts/run.py ", line)
+    assert program, line
+    return shlex.split(line[program.end() :], comments=True)
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
-def test_the_readmes_curl_exchange(localised):
+@pytest.fixture(scope="module")
+def url():
+    """A default eNodeB, as `serve` starts it."""
+    with embedded_enodeb(clock="realtime") as url:
+        yield url
+
+
+def curl(command, url):
+    return run("sh", "-c", command.replace(DEFAULT_URL, url))
+
+
+@needs_curl
+def test_the_readmes_curl_exchange(url):
     (command,) = [block for block in blocks(README, "sh") if block.startswith("curl")]
-    answer, shown = json.loads(run("sh", "-c", localised(command))), json.loads(blocks(README, "json")[0])
+    shown = json.loads(blocks(README, "json")[0])
+    assert json.loads(curl(command, url)).items() >= shown.items()
+
+
+@needs_curl
+def test_the_vehicle_guides_curl_exchange(url):
+    page = GUIDES / "vehicles.md"
+    answer, shown = json.loads(curl(blocks(page, "sh")[0], url)), json.loads(blocks(page, "json")[0])
     varying = dict.fromkeys(["cycle", "run_id", "valid_from_s", "valid_until_s"])
     assert answer.keys() == shown.keys()
     assert answer | varying == shown | varying
 
 
-def test_the_readmes_client(localised):
-    assert run(sys.executable, "-c", localised(blocks(README, "python")[0])).split()[0] == "granted"
+def test_the_vehicle_guides_client_waits_for_each_grant(url, capsys):
+    exec(blocks(GUIDES / "vehicles.md", "python")[0].replace(DEFAULT_URL, url), {})
+    cycles, statuses, *_ = zip(*map(str.split, capsys.readouterr().out.splitlines()), strict=True)
+    assert statuses == ("granted",) * 3
+    assert int(cycles[0]) < int(cycles[1]) < int(cycles[2])
+
+
+def test_the_vehicle_guides_fleet(enodeb):
+    command = arguments_of(blocks(GUIDES / "vehicles.md", "sh")[1])
+    fleet = json.loads(cli(*command, "--duration-s", 0.3, "--url", enodeb.url, "--json").stdout)
+    assert (fleet["peak_vehicles"], fleet["conflicts"]) == (100, 0)
+    assert 0 < fleet["loss_ratio"] < 1
+
+
+def test_the_town_guides_block_causes_the_losses(tmp_path, monkeypatch):
+    page = GUIDES / "towns.md"
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "drive.csv").write_text(blocks(page, "csv")[0])
+    (tmp_path / "town.poly.xml").write_text(blocks(page, "xml")[0])
+    look, play = map(arguments_of, blocks(page, "sh"))
+    assert "3 vehicles" in cli(*look).stdout
+    assert (tmp_path / "town.png").read_bytes().startswith(b"\x89PNG")
+    (town,) = json.loads(cli(*play, "--json").stdout)
+    assert town["loss_ratio"] == pytest.approx(town["unavoidable_loss_ratio"], abs=0.02)
+    assert town["loss_ratio"] > 0.3
+
+
+def test_the_study_guides_commands_and_python(tmp_path, monkeypatch):
+    page = GUIDES / "studies.md"
+    monkeypatch.chdir(tmp_path)
+    shrunk = {"algorithm": '"ordered"', "density_per_km": 10, "duration_s": 0.2, "seeds": 1, "workers": 1}
+    kept = [line for line in blocks(page, "toml")[0].splitlines() if line.split()[0] not in {*shrunk, "out"}]
+    (tmp_path / "density.toml").write_text("\n".join([*kept, *(f"{key} = {value}" for key, value in shrunk.items())]))
+    _, sweep, _, packets = map(arguments_of, blocks(page, "sh"))
+    runs = json.loads(cli(*sweep, "--duration-s", 0.2, "--workers", 1, "--json").stdout)
+    assert [run["message_bytes"] for run in runs] == [190, 300]
+
+    cli(*packets)
+    for_each_vehicle, from_python = blocks(page, "python")
+    names = {}
+    exec(for_each_vehicle, names)
+    assert 0.5 < names["prr"].mean() <= 1
+    exec(from_python.replace('out="results/mcs", ', ""), names)  # Its plots would take seconds.
+    assert [run["mcs"] for run in names["runs"]] == [5, 7]
 
 
 def test_the_testing_guide_passes_in_a_folder_of_its_own_under_xdist(tmp_path):
-    examples = [*blocks(ROOT / "docs" / "guides" / "testing.md", "python"), blocks(README, "python")[1]]
+    examples = [*blocks(GUIDES / "testing.md", "python"), *blocks(README, "python")]
     (tmp_path / "test_vehicles.py").write_text("\n\n".join(examples))
-    command = [sys.executable, "-m", "pytest", "-q", "-n2", "--strict-markers", "-Werror"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    slow_to_import = ["-pno:schemathesis", "-pno:hypothesispytest"]
+    command = [sys.executable, "-m", "pytest", "-q", "-n1", "--strict-markers", "-Werror", *slow_to_import]
+    done = subprocess.run([*command, "--assert=plain"], cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert "6 passed" in done.stdout, done.stdout
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+@needs_curl
 def test_the_testing_guides_curl(enodeb):
-    (command,) = blocks(ROOT / "docs" / "guides" / "testing.md", "sh")
-    assert run("sh", "-c", command.replace("http://127.0.0.1:8000", enodeb.url)) == ""
+    (command,) = blocks(GUIDES / "testing.md", "sh")
+    assert curl(command, enodeb.url) == ""
     assert httpx.get(f"{enodeb.url}/v1/vehicles/car-7/grant").status_code == 429
+
+
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    listed = {index.parent / target for target in re.findall(r"\]\(([^)#]+)\)", index.read_text(encoding="utf-8"))}
+    assert listed == set(PAGES) - {README, index}
 
 
 def test_the_readmes_first_command_reaches_the_demo():
@@ -68,13 +144,14 @@ def test_the_readmes_first_command_reaches_the_demo():
     assert "Open http://127.0.0.1:" in cli(*command[2:], "--port", 0, "--duration-s", 0.2).stdout
 
 
-def test_the_library_example():
-    assert run(sys.executable, "-c", blocks(ROOT / "docs" / "api.md", "python")[0]).startswith("[")
+def test_the_library_example(capsys):
+    exec(blocks(ROOT / "docs" / "api.md", "python")[0], {})
+    assert capsys.readouterr().out.startswith("[")
 
 
 def test_the_example_algorithm(http, monkeypatch):
     names = dict(vars(importlib.import_module("enb_scheduler._allocation.matching")), Problem=None)
-    exec(blocks(ROOT / "docs" / "architecture.md", "python")[0], names)
+    exec(blocks(GUIDES / "add-a-stage.md", "python")[-1], names)
     replace_bgm_sa(monkeypatch, names["most_constrained_first"])
     for name in "abc":
         report(http, name)
@@ -82,6 +159,7 @@ def test_the_example_algorithm(http, monkeypatch):
     assert not http.get("/v1/schedule").json()["fallback"]
 
 
+@pytest.mark.outside
 @pytest.mark.skipif(not importlib.util.find_spec("sumo"), reason="the sumo extra is not installed")
 def test_sumo_in_lockstep():
     output = run(sys.executable, ROOT / "docs" / "examples" / "sumo_lockstep.py")
@@ -99,14 +177,7 @@ def test_each_commands_help_has_an_example_that_parses(name):
 def test_flags_and_links_in_the_docs_exist(page):
     text = page.read_text(encoding="utf-8")
     flags = {flag for command in COMMANDS.values() for parameter in command.params for flag in parameter.opts}
-    assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) <= flags | {
-        "--help",
-        "--all",
-        "--build",
-        "--exit-code-from",
-        "--scale",
-        "--their-mask",
-    }
+    assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) <= flags | OTHER_FLAGS
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
         assert linked.exists()
