@@ -21,7 +21,8 @@ ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTEST = ["python", "-m", "pytest"]
-IN_PARALLEL = [*PYTEST, "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
+# Four even on two cores, since many tests only wait for a clock or a server. Each one more has to import everything.
+IN_PARALLEL = [*PYTEST, "--numprocesses=4", "--dist=worksteal"]
 TASKS = {
     "test": [IN_PARALLEL],
     "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"]],

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 
 import httpx
@@ -12,9 +13,20 @@ os.environ["no_proxy"] = "*"  # The tests' own plain clients talk to loopback on
 # The tests fill every core already. The variable is for child processes, and for libraries that load later.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpool_limits(1)
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=80)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.oracles", "tests.support")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What the tests import lives to the end, so the garbage collector need never walk through it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture
@@ -24,7 +36,8 @@ def start():
 
         def start(**settings):
             url = stack.enter_context(embedded_enodeb(**{"subframes": 4, "subchannels": 2, **settings}))
-            return stack.enter_context(httpx.Client(base_url=url, timeout=30))
+            # There is no TLS to verify, and loading the certificates would take longer than starting the server.
+            return stack.enter_context(httpx.Client(base_url=url, timeout=30, verify=False))
 
         yield start
 

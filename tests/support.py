@@ -52,6 +52,14 @@ def process(*arguments, command=None, **variables):
             running.kill()
 
 
+def dask_cluster(workers, processes=False):
+    """On real sockets. Its workers are threads of this process, unless `processes` is set."""
+    from distributed import LocalCluster  # It takes a second, which most tests need not pay.
+
+    on_loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, processes=processes, **on_loopback)
+
+
 def address_of(server):
     line = server.stdout.readline()
     assert line, server.stderr.read()

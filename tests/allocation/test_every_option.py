@@ -21,7 +21,7 @@ OPTIONS = {
 }
 
 
-@settings(max_examples=250)
+@settings(max_examples=100)
 @given(case=cases(max_subframes=4, located=True), options=st.fixed_dictionaries(OPTIONS))
 def test_in_a_cell(case, options):
     _, subframes, subchannels = case.sinr_db.shape

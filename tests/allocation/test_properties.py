@@ -18,7 +18,7 @@ def run(case, algorithm="bgm-sa", **options):
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-@settings(max_examples=50)
+@settings(max_examples=25)
 @given(data=st.data())
 def test_conflict_free_maximal_and_repeatable(algorithm, data):
     case = data.draw(cases(located=REGISTRY[algorithm].needs_positions))

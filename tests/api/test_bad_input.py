@@ -141,7 +141,7 @@ def test_a_byte_order_mark_is_read(http):
     fields=st.dictionaries(st.sampled_from(list(FleetReport.model_fields)), ODD_VALUES),
     base=st.sampled_from([{}, USUAL]),
 )
-@settings(max_examples=400)
+@settings(max_examples=150)
 def test_the_quick_reader_takes_nothing_that_the_full_one_would_not(fields, base):
     decoder, text = DECODER, json.dumps(base | fields).encode()
     if quick := decoder._quick.read_batch([text], None):

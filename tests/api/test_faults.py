@@ -150,8 +150,8 @@ def test_metrics_count_and_name_no_vehicle(http):
 
 
 def test_fresh_names_for_ever_leave_memory_flat(start, monkeypatch):
-    monkeypatch.setattr("enb_scheduler._cell.vehicles._REMEMBERED_VEHICLES", 100)  # So that it is soon full.
     """The short form of the benchmark's `soak`."""
+    monkeypatch.setattr("enb_scheduler._cell.vehicles._REMEMBERED_VEHICLES", 100)  # So that it is soon full.
     # With this period, the live page's minute of history is full before the measurement begins.
     http, cycles = start(subframes=20, expiry_cycles=4, sps_cycles=3, period_ms=1000), itertools.count()
 
@@ -171,7 +171,7 @@ def test_fresh_names_for_ever_leave_memory_flat(start, monkeypatch):
 
     tracemalloc.start()
     try:
-        settled_bytes = churn(200)
-        assert churn(400) - settled_bytes < 50_000  # Keeping the ids alone would take 240,000.
+        settled_bytes = churn(140)  # Also fills the standard library's cache of 128 parsed URLs.
+        assert churn(150) - settled_bytes < 45_000  # Keeping the ids alone would take 90,000.
     finally:
         tracemalloc.stop()

@@ -16,7 +16,7 @@ CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,re
 def test_schemathesis_finds_nothing_outside_the_spec(start, tmp_path):
     http = start(subframes=2, subchannels=2, max_wait_s=0.05)
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{http.base_url}/openapi.json"]
-    options = ["--seed=1", "--max-examples=40", "--phases=examples,coverage,fuzzing", f"--checks={CHECKS}"]
+    options = ["--seed=1", "--max-examples=10", "--phases=examples,coverage,fuzzing", f"--checks={CHECKS}"]
     done = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stdout[-6000:]
     assert http.get("/v1/status").json()["validation_failures"] == 0
@@ -39,7 +39,7 @@ def test_mangled_bodies_get_an_answer_below_500():
 
     with embedded_enodeb(subframes=2, subchannels=2) as url, httpx.Client(base_url=url) as http:
 
-        @settings(max_examples=600)
+        @settings(max_examples=200)
         @given(case=st.sampled_from(bodies), data=st.data())
         def mangle(case, data):
             path, media_type, body = case

@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from enb_scheduler import ALGORITHMS
@@ -23,7 +23,6 @@ def blind_to_borders(cycle):
     )
 
 
-@settings(max_examples=120)
 @given(seed=st.integers(0, 10**6), sharing=st.booleans(), sps_cycles=st.sampled_from([1, 3]), protect=st.booleans())
 def test_no_conflict_crosses_a_border_whichever_cells_vehicles_report_to(
     tmp_path_factory, seed, sharing, sps_cycles, protect

@@ -51,11 +51,12 @@ def _arguments(path, function):
 def _flags():
     for name, command in typer.main.get_command(build_app()).commands.items():
         yield f"command {name} requires {[each.name for each in command.params if each.required]}"
+        parameters = inspect.signature(command.callback).parameters
         for each in command.params:
             flag = f"command {name} {each.opts[0]}"
             yield f"{flag} = {each.default}"
             yield from (f"{flag} reads {variable}" for variable in re.findall(r"ENB_\w+", str(each.envvar)))
-            kind = get_args(inspect.signature(command.callback).parameters[each.name].annotation)[0]
+            kind = get_args(parameters[each.name].annotation)[0]
             choices = re.findall(r"[\[ ]'([\w-]+)'", str(kind).removeprefix("<class "))
             if swept := not choices and re.search(r" One of ([\w, .-]+)\.$", each.help or ""):  # It comes as text.
                 choices = swept[1].split(", ")
@@ -90,7 +91,8 @@ def _outputs(url, folder):
         run = printed[0] if command == "simulate" else printed
         yield from (f"output {command} {key}" for key in run)
         yield from (f"output {command} by_distance.{key}" for key in run["by_distance"][0])
-    cli("reproduce", "--figure", 7, "--figure", 10, "--trials", 1, "--exact-trials", 1, "--out", folder / "reproduce")
+    figures = ["--figure", 7, "--figure", 10, "--trials", 1, "--exact-trials", 1]
+    cli("reproduce", *figures, "--workers", 1, "--out", folder / "reproduce")
     for file in folder.glob("*/*"):
         yield f"file {file.parent.name} {file.name}"
         columns = next(csv.reader(file.read_text().splitlines())) if file.suffix == ".csv" else ()

@@ -2,15 +2,12 @@ import csv
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
 
 from enb_scheduler import allocate
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._studies.tables import Estimate
 from tests.oracles import paper_layout
-from tests.support import cli
-
-SMALL = ["reproduce", "--figure", 7, "--figure", 8, "--trials", 22, "--exact-trials", 1]
+from tests.support import cli, dask_cluster
 
 
 def read(path):
@@ -20,7 +17,8 @@ def read(path):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
-    assert "jobs done" in cli(*SMALL, "--out", folder).stderr
+    figures = ["--figure", 7, "--figure", 8, "--trials", 22, "--exact-trials", 1]
+    assert "jobs done" in cli("reproduce", *figures, "--workers", 1, "--out", folder).stderr
     return folder
 
 
@@ -57,15 +55,17 @@ def test_gaps_are_taken_on_the_same_instances(folder):
     assert 0 <= exact <= refined < plain < 2
 
 
-def test_dask_gives_the_same_numbers(folder, tmp_path):
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        cli(*SMALL, "--out", tmp_path, "--dask", cluster.scheduler_address)
+def test_dask_gives_the_same_numbers(tmp_path):
+    two_jobs = ["reproduce", "--figure", 8, "--trials", 2, "--exact-trials", 1]
+    cli(*two_jobs, "--workers", 1, "--out", tmp_path / "here")
+    with dask_cluster(workers=2) as cluster:
+        cli(*two_jobs, "--dask", cluster.scheduler_address, "--out", tmp_path / "there")
     for name in ("rates.csv", "gaps.csv"):
-        assert (tmp_path / name).read_text() == (folder / name).read_text()
+        assert (tmp_path / "there" / name).read_text() == (tmp_path / "here" / name).read_text()
 
 
 def test_every_figure_is_drawn(tmp_path):
-    cli("reproduce", "--trials", 2, "--exact-trials", 0, "--out", tmp_path)
+    cli("reproduce", "--trials", 1, "--exact-trials", 0, "--workers", 1, "--out", tmp_path)
     assert all((tmp_path / f"figure-{number}.png").read_bytes().startswith(b"\x89PNG") for number in range(7, 11))
     shares = [float(row["bgm-sa"]) for row in read(tmp_path / "figure-10.csv")]
     assert shares == sorted(shares)

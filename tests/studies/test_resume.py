@@ -6,11 +6,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from distributed import LocalCluster
 
 from enb_scheduler import simulate
 from enb_scheduler._studies.roads.results import ResultSettings
-from tests.support import ROOT, cli, eventually, process
+from tests.support import ROOT, cli, dask_cluster, eventually, process
 
 SMALL = {"cluster_sizes": "4", "duration_s": 0.1, "workers": 1}
 # The run with the fewest vehicles is planned first, and hangs for as long as the file `hold` exists.
@@ -74,8 +73,8 @@ def test_a_stopped_study_resumes_to_the_files_of_an_unbroken_one(tmp_path, endin
     (tmp_path / "hold").unlink()
     (tmp_path / "calls").unlink()
     if ending == signal.SIGKILL:
-        with LocalCluster(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None) as at:
-            simulate(algorithm, **flags(out), resume=True, dask=at.scheduler_address)
+        with dask_cluster(workers=1) as cluster:
+            simulate(algorithm, **flags(out), resume=True, dask=cluster.scheduler_address)
     else:
         simulate(algorithm, **flags(out), resume=True)
     assert {vehicles for vehicles, _ in calls()} == {"5"}

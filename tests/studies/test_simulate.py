@@ -41,7 +41,7 @@ def test_emulate_and_simulate_give_the_same_grants(start, tmp_path, algorithm, s
 def test_several_algorithms_densities_and_seeds_on_identical_traffic(tmp_path):
     arguments = "--scenario urban --algorithm random,mode-4 --density-per-km 10,20 --seeds 2 --duration-s 0.6"
     arguments += " --packet-timing edge"  # Or the ends of the run would cut off different packets.
-    assert "means of 2 seeds" in cli("simulate", *arguments.split(), "--out", tmp_path).stdout
+    assert "means of 2 seeds" in cli("simulate", *arguments.split(), "--workers=1", "--out", tmp_path).stdout
     packets = {}
     for row in csv.DictReader((tmp_path / "prr.csv").read_text().splitlines()):
         packets.setdefault(row["algorithm"], []).append((row["density_per_km"], row["seed"], row["packets"]))

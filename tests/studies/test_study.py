@@ -5,10 +5,9 @@ from pathlib import Path
 
 import pandas
 import pytest
-from distributed import LocalCluster
 
 from enb_scheduler import simulate
-from tests.support import cli, eventually, sites_file
+from tests.support import cli, dask_cluster, eventually, sites_file
 
 ROAD = {"scenario": "freeway", "vehicles": 30, "duration_s": 0.5, "pool": "etsi-10mhz"}
 AT_RANDOM = """
@@ -31,7 +30,7 @@ def test_shell_python_dask_and_the_recorded_settings_all_give_the_same(tmp_path)
     record = json.loads((tmp_path / "settings.json").read_text())
     assert record["version"]
     assert simulate(**record["settings"], workers=1) == runs
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with dask_cluster(workers=1, processes=True) as cluster:
         assert simulate(names, **ROAD, **sweep, dask=cluster.scheduler_address, grants_csv=tmp_path / "b.csv") == runs
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
     grants = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
@@ -59,10 +58,7 @@ def test_workers_are_sent_the_input_files_and_their_absence_is_said(tmp_path, ca
     files = {"trace": tmp_path / "trace", "error_curve": tmp_path / "curve"}
     flags = {**files, "sites": sites_file(tmp_path, [(0, 0), (600, 0)]), "pool": "etsi-10mhz", "seeds": 2}
     expected = simulate(**flags, workers=1)
-    with (
-        LocalCluster(n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None) as cluster,
-        ThreadPoolExecutor() as meanwhile,
-    ):
+    with dask_cluster(workers=0) as cluster, ThreadPoolExecutor() as meanwhile:
         runs = meanwhile.submit(simulate, **flags, dask=cluster.scheduler_address)
         eventually(lambda: "has no workers" in caplog.text)
         for path in (*files.values(), flags["sites"]):

@@ -67,9 +67,9 @@ class Road:
     def loss(self, result):
         assert (result.subframe >= 0).all()
         sender, receiver = np.nonzero((self.distance_m < 300) & ~np.eye(120, dtype=bool))
-        luck = np.random.default_rng(1).random(len(sender))
+        draw = np.random.default_rng(1).random(len(sender))
         return (
-            self.air(result).fates(sender, receiver, self.power_mw[sender, receiver], luck)[0] != Fate.RECEIVED
+            self.air(result).fates(sender, receiver, self.power_mw[sender, receiver], draw)[0] != Fate.RECEIVED
         ).mean()
 
     def gain_error_db(self, result):
@@ -104,24 +104,28 @@ def test_with_named_clusters_alone_reports_cut_the_losses_of_min_interference():
     assert sensing < 0.8 * blind
 
 
-def test_power_that_no_known_sender_explains_is_avoided():
+@pytest.fixture(scope="module")
+def untampered():
+    road = Road()
+    return road.run(positions_m=road.positions_m)
+
+
+def test_power_that_no_known_sender_explains_is_avoided(untampered):
     def jam(sensed_mw):
         sensed_mw[:, :, 1] += 1e-8
 
     road = Road()
-    free, jammed = (
-        road.run(positions_m=road.positions_m, **options).subchannel == 1 for options in ({}, {"tamper": jam})
-    )
-    assert jammed.sum() < free.sum() / 3
+    jammed = road.run(positions_m=road.positions_m, tamper=jam)
+    assert (jammed.subchannel == 1).sum() < (untampered.subchannel == 1).sum() / 3
 
 
 @pytest.mark.parametrize("absurd_mw", [1e-27, 1e12, 10 ** np.random.default_rng(0).uniform(-27, 12, (30, 5))])
-def test_one_vehicles_absurd_reports_do_not_wreck_the_others(absurd_mw):
+def test_one_vehicles_absurd_reports_do_not_wreck_the_others(untampered, absurd_mw):
     def lie(sensed_mw):
         sensed_mw[7] = absurd_mw
 
     road = Road()
-    honest = road.loss(road.run(positions_m=road.positions_m))
+    honest = road.loss(untampered)
     assert road.loss(road.run(positions_m=road.positions_m, tamper=lie)) < honest + 0.01
 
 
@@ -164,7 +168,7 @@ def test_pair_costs_predict_what_the_radio_model_loses(monkeypatch, apart_m, sub
     problem = Problem(
         CycleInput(np.zeros((count, 1, 5)), Conflicts([], positions_m, 150), demand), Rules(1.8e6), History.blank(count)
     )
-    costs = cost_table.CostTable(problem.with_prepared(gains=learn(problem)), None)
+    costs = cost_table.CostTable(problem, learn(problem), None)
     number, slot = next((number, slots) for number, _, slots in costs.tiling.by_tile(np.array([1])))
     only_the_first = np.append(0, np.full(count - 1, -1))
     assert costs.by_resource(number, slot, only_the_first, only_the_first)[0, 0, subchannel] == pytest.approx(
@@ -182,12 +186,12 @@ def test_what_is_learned_is_bounded_and_leaves_with_the_vehicle():
         gains = cell.step().allocation._gains
     assert len(gains.grants) == 10
     assert gains.correction_db.blocks[0][0, 1] > 0
-    assert gains.stray_db[1].any()
+    assert gains.noise_rise_db[1].any()
     cell.vehicles.detach("b")
     cell.submit([Report("b", (), (400, 0), None)])
     gains = cell.step().allocation._gains
     assert gains.correction_db.blocks[0][0, 1] == 0
-    assert not gains.stray_db[1].any()
+    assert not gains.noise_rise_db[1].any()
 
 
 def test_on_a_long_road_each_vehicle_keeps_only_its_surroundings():

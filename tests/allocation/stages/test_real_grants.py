@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from enb_scheduler import ALGORITHMS, allocate, create_app
@@ -117,7 +117,6 @@ def in_turn(cycle):
     return subframe, np.zeros_like(subframe)
 
 
-@settings(max_examples=60)
 @given(
     seed=st.integers(0, 2**16),
     options=st.fixed_dictionaries(

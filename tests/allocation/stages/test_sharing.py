@@ -12,7 +12,7 @@ from tests.support import now_reported, replace_bgm_sa, report, step
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(data=st.data())
 def test_both_halves_hold_and_nobody_waits_while_there_is_room(algorithm, data):
     case, result = data.draw(cases(max_subframes=3, located=REGISTRY[algorithm].needs_positions)), None

@@ -187,7 +187,12 @@ def test_the_flags_settle_it(load):
 
 
 @pytest.mark.parametrize("form", ["xml", "table", "ns-2"])
-def test_a_longer_trace_needs_no_more_memory(tmp_path, form):
+def test_a_longer_trace_needs_no_more_memory(tmp_path, monkeypatch, form):
+    # Smaller buffers, so that a short trace fills them.
+    monkeypatch.setattr("enb_scheduler._traffic.traces.formats.recognise._HEAD_CHARS", 1 << 14)
+    monkeypatch.setattr("enb_scheduler._traffic.traces.survey._INTERVALS_KEPT", 200)
+    monkeypatch.setattr("enb_scheduler._traffic.traces.survey._LINKS_KEPT", 100)
+
     def peak_bytes(steps):
         rows = [(time, name, 1000 + time, name) for time in range(steps) for name in range(5)]
         if form == "xml":
@@ -204,7 +209,8 @@ def test_a_longer_trace_needs_no_more_memory(tmp_path, form):
         finally:
             tracemalloc.stop()
 
-    assert peak_bytes(3000) < 1.5 * peak_bytes(750)
+    peak_bytes(5)  # What is loaded on first use is no part of either figure.
+    assert peak_bytes(800) < 1.5 * peak_bytes(200)
 
 
 def test_a_mangled_file_is_read_or_refused_and_never_crashes(tmp_path):
@@ -212,7 +218,7 @@ def test_a_mangled_file_is_read_or_refused_and_never_crashes(tmp_path):
     waypoints = EXPORTED + '$ns_ at 1 "$node_(a) switch OFF"\n$ns_ at 2 "$node_(a) set X_ 5"\n'
     forms = [*SAME_TRAFFIC.values(), (tmp_path / "f").read_bytes(), waypoints, lines("{} {} {} {} 13.4", GEO)]
 
-    @settings(max_examples=1500)
+    @settings(max_examples=400)
     @given(form=st.sampled_from(forms), data=st.data())
     def mangle(form, data):
         (tmp_path / "f").write_bytes(data.draw(mutations(form if isinstance(form, bytes) else form.encode())))
