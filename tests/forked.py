@@ -4,6 +4,7 @@ Each process is forked from a server that has imported the package once. It has 
 and exit code. A test of how the interpreter starts or ends needs a fresh one: `process(..., command=COMMAND)`.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -14,7 +15,12 @@ from concurrent.futures import ThreadPoolExecutor
 from enb_scheduler._cli.main import SUMMARIES, main
 
 CAN_FORK = sys.platform == "linux"  # Windows cannot, and the system libraries of macOS do not survive it.
-PRELOADED = [__name__, "matplotlib.figure", *(f"enb_scheduler._cli.{name}" for name in ("running", *SUMMARIES))]
+PRELOADED = [
+    __name__,
+    "matplotlib.backends.backend_agg",
+    "matplotlib.figure",
+    *(f"enb_scheduler._cli.{name}" for name in ("running", *SUMMARIES)),
+]
 
 
 class ForkedCommand:
@@ -84,6 +90,7 @@ def _run(arguments, variables, output, errors):
             os.dup2(pipe.fileno(), number)
     sys.stdout = os.fdopen(1, "w", closefd=False)
     sys.stderr = os.fdopen(2, "w", buffering=1, errors="backslashreplace", closefd=False)
+    gc.freeze()  # Or a collection would walk through all that was inherited, and so copy it.
     os.environ.clear()
     os.environ.update(variables)
     sys.argv[1:] = arguments

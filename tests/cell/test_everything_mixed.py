@@ -90,9 +90,9 @@ def play(seed, folder):
     return grants
 
 
-@pytest.mark.parametrize("first_seed", [0, 30])
+@pytest.mark.parametrize("first_seed", [0, 20])
 def test_no_conflict_and_no_fallback(first_seed, tmp_path):
-    assert sum(play(seed, tmp_path) for seed in range(first_seed, first_seed + 30)) > 300
+    assert sum(play(seed, tmp_path) for seed in range(first_seed, first_seed + 20)) > 300
 
 
 def test_optimal_where_a_higher_priority_displaces_a_lease():

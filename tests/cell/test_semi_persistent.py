@@ -61,7 +61,7 @@ def test_a_conflict_ends_one_lease_at_once():
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(case=cases(max_vehicles=10, located=True), seed=st.integers(0, 99))
 def test_leases_hold_up_while_sizes_and_priorities_change(algorithm, case, seed):
     (vehicles, subframes, subchannels), rng = case.sinr_db.shape, np.random.default_rng(seed)

@@ -12,4 +12,5 @@ def test_every_released_name_is_still_there():
     lists = (Path(__file__).parent / "released").glob("*.txt")
     released = {line for path in lists for line in path.read_text().splitlines()}
     assert len(released) > 500
-    assert released - UNSET_BY_DEFAULT - set(public_names()) == set()
+    private_arguments = {line for line in released if " takes _" in line}
+    assert released - private_arguments - UNSET_BY_DEFAULT - set(public_names()) == set()

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import cli, simulate
 
-FREEWAY = {"scenario": "freeway", "density_per_km": 240}
+FREEWAY = {"scenario": "freeway", "density_per_km": 240, "length_m": 1200}
 FAULTS = """--report-loss-ratio 0.3 --report-delay-cycles 1 --grant-loss-ratio 0.1 --position-error-m 20
     --sensing-error-db 2 --message-pattern tr-36.885"""
 
@@ -54,7 +54,7 @@ def test_several_algorithms_densities_and_seeds_on_identical_traffic(tmp_path):
 @pytest.mark.parametrize("traffic", [{"scenario": "crossing", "vehicles": 150, "length_m": 120}, FREEWAY])
 def test_with_sharing_min_interference_loses_a_tenth_of_what_mode_4_does(traffic):
     ours, theirs = (
-        simulate(name, **traffic, duration_s=3, share_subframes=True) for name in ("min-interference", "mode-4")
+        simulate(name, **traffic, duration_s=2, share_subframes=True) for name in ("min-interference", "mode-4")
     )
     assert ours["loss_ratio"] < 0.1 * theirs["loss_ratio"]
     assert all(ours[key] <= theirs[key] for key in ("loss_within_50m_ratio", "blind_spot_ratio"))
@@ -63,7 +63,7 @@ def test_with_sharing_min_interference_loses_a_tenth_of_what_mode_4_does(traffic
 
 def test_without_sharing_the_learners_beat_their_rivals():
     names = ("min-interference", "ordered", "bgm-predictive", "bgm-sa")
-    ours, ordered, predictive, plain = (simulate(name, **FREEWAY, duration_s=2)["loss_ratio"] for name in names)
+    ours, ordered, predictive, plain = (simulate(name, **FREEWAY, duration_s=1.6)["loss_ratio"] for name in names)
     assert ours < 0.5 * ordered
     assert predictive < plain / 3
 

@@ -5,7 +5,6 @@ import time
 import numpy as np
 import pytest
 
-from enb_scheduler._allocation import solve
 from enb_scheduler._cli.emulate import drive
 from enb_scheduler._fleet.emulator.emulator import Emulator
 from enb_scheduler._fleet.emulator.own_connections import OwnConnections
@@ -86,7 +85,7 @@ def test_overload_is_counted(http):
 
 
 def test_the_fleet_catches_a_service_whose_validator_is_off(http, monkeypatch):
-    monkeypatch.setattr(solve, "validate", lambda *arguments, **keywords: None)
+    monkeypatch.setattr("enb_scheduler._allocation.result.validate", lambda *arguments, **keywords: None)
     replace_bgm_sa(monkeypatch, lambda problem, board: board.subframe.fill(0))
     assert emulate(http, cluster_sizes="3,2", duration_s=0.1)[1]["conflicts"] == 3 + 1
 
@@ -96,7 +95,7 @@ def test_the_fleet_catches_sharing_that_overlaps_or_repeats(start, monkeypatch, 
     def together_for_good(problem, board):
         board.subframe[:], board.subchannel[:] = 0, subchannels
 
-    monkeypatch.setattr(solve, "validate", lambda *arguments, **keywords: None)
+    monkeypatch.setattr("enb_scheduler._allocation.result.validate", lambda *arguments, **keywords: None)
     replace_bgm_sa(monkeypatch, together_for_good)
     summary = emulate(start(share_subframes=True), cluster_sizes="2", duration_s=0.3)[1]
     assert (summary["conflicts"], summary["sharing_pairs"]) == (conflicts, shared)
