@@ -70,13 +70,8 @@ def running_enodeb(**given: Any) -> Iterator[Enodeb]:
     with contextlib.ExitStack() as stack:
         urls: dict[str | None, str]
         if places_m:
-            urls = dict(
-                zip(
-                    places_m,
-                    (each.url for each in stack.enter_context(serve_sites(settings, places_m))[1]),
-                    strict=True,
-                )
-            )
+            _, servers = stack.enter_context(serve_sites(settings, places_m))
+            urls = {name: server.url for name, server in zip(places_m, servers, strict=True)}
         else:
             urls = {None: stack.enter_context(Server(settings).in_background())}
         yield Enodeb(urls, settings.operator_token or settings.vehicle_token, stack)

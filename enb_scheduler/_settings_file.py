@@ -12,26 +12,31 @@ from typing import Any
 from pydantic import ValidationError
 
 from enb_scheduler._sidelink.pool import POOLS
+from enb_scheduler._text import first_error
 
-# One file serves every command, so a command must know the others' keys without loading them. A test keeps both
-# lists in step with the flags.
-PATH_KEYS = frozenset("buildings error_curve grants_csv out packets plot record sites trace".split())  # noqa: SIM905
-KEYS = PATH_KEYS | frozenset(
-    """
-    adapt_mcs algorithm allow_faults also_load antenna_gain_dbi awareness_range_m cells clock cluster_range_m
-    cluster_sizes columns coordinates dask date_order decimal density_per_km duration_s effective_height_m encoding
-    equipped_ratio exact_trials expiry_cycles figure frame_rate_hz full grant_loss_ratio group_subchannel host json
-    keep_probability length_m length_unit margin_m max_batch_bytes max_clusters max_connections max_coordinate_m
-    max_distance_m max_gap_s max_name_chars max_report_bytes max_sinr_db max_vehicles max_wait_s max_waits mcs
-    message_bytes message_pattern no_arrival_reports no_in_band_emission no_radio noise_figure_db operator_token pace
-    packet_timing path_loss period_ms pool port position_error_m priority protect_hidden_nodes reference_signal_dbm
-    report_delay_cycles report_loss_ratio resume retransmit retry_s rsu scenario seed seeds send sensing_error_db
-    sensitivity_dbm setdest settings shadowing_db share_subframes shared site skip_bad_rows spacing_m speed_kmh
-    sps_cycles start_s
-    steps still subchannels subframes time_limit_s time_unit token trials true_height_m trust_trace tx_power_dbm
-    unique_names url vehicle_token vehicles warmup_s workers
-    """.split()  # noqa: SIM905
-)
+# Every flag of every command, under the heading and in the order that `--help` gives it. One file serves every
+# command, so a command must know the others' keys without loading them. A test keeps this in step with the flags.
+KEYS_BY_TOPIC = {
+    "General": "settings url send cells figure full trials exact_trials spacing_m",
+    "Traffic": """scenario trace vehicles density_per_km duration_s start_s length_m speed_kmh buildings rsu
+        equipped_ratio still cluster_sizes shared""",
+    "Scheduling": """algorithm pool share_subframes mcs adapt_mcs retransmit pace sps_cycles clock period_ms subframes
+        subchannels cluster_range_m protect_hidden_nodes group_subchannel steps time_limit_s expiry_cycles also_load""",
+    "Runs and results": "out json seeds seed resume workers dask grants_csv packets plot record",
+    "Messages": "message_bytes message_pattern packet_timing priority no_arrival_reports",
+    "Connection": "port host token vehicle_token operator_token retry_s unique_names",
+    "Several cells": "sites site",
+    "Measurement": "awareness_range_m warmup_s max_distance_m margin_m",
+    "Radio": """tx_power_dbm antenna_gain_dbi noise_figure_db path_loss shadowing_db effective_height_m true_height_m
+        sensitivity_dbm error_curve reference_signal_dbm no_in_band_emission no_radio keep_probability""",
+    "Faults": "allow_faults report_loss_ratio report_delay_cycles grant_loss_ratio position_error_m sensing_error_db",
+    "Trace parsing": """columns coordinates length_unit time_unit frame_rate_hz date_order decimal encoding setdest
+        max_gap_s skip_bad_rows trust_trace""",
+    "Limits": """max_vehicles max_connections max_waits max_wait_s max_report_bytes max_batch_bytes max_name_chars
+        max_clusters max_sinr_db max_coordinate_m""",
+}
+KEYS = frozenset(key for keys in KEYS_BY_TOPIC.values() for key in keys.split())
+PATH_KEYS = {"buildings", "error_curve", "grants_csv", "out", "packets", "plot", "record", "sites", "trace"}
 _ALGORITHM_KEYS = ("algorithm", "also_load")
 _ETSI_ROAD = {
     "pool": "etsi-10mhz",
@@ -44,6 +49,17 @@ _ETSI_ROAD = {
 }
 _MAX_BYTES = 2**20
 _OF_A_ROAD = ("density_per_km", "vehicles", "length_m", "speed_kmh")
+# Giving the key replaces these too, since they are other ways to choose the same thing.
+_ALTERNATIVES = {
+    "trace": ("scenario", "cluster_sizes", "shared", *_OF_A_ROAD),
+    "cluster_sizes": ("scenario", "trace", *_OF_A_ROAD, "rsu"),
+    "scenario": ("trace", "cluster_sizes", "shared"),
+    "vehicles": ("density_per_km",),
+    "density_per_km": ("vehicles",),
+    "time_unit": ("frame_rate_hz",),
+    "frame_rate_hz": ("time_unit",),
+    "url": ("sites",),
+}
 
 
 def with_settings(keywords: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
@@ -51,7 +67,8 @@ def with_settings(keywords: Mapping[str, Any], known: Collection[str]) -> dict[s
     given = dict(keywords)
     if (source := given.pop("settings", None)) is None:
         return given
-    return {key: value for key, value in left_by(given, read_settings(source, known)).items() if key in known} | given
+    from_file = not_overridden(given, read_settings(source, known))
+    return {key: value for key, value in from_file.items() if key in known} | given
 
 
 def unknown_setting(name: str, known: Collection[str]) -> ValueError:
@@ -68,12 +85,11 @@ def naming_the_file(source: object, keys: Collection[str]) -> Iterator[None]:
         found = error if isinstance(error, ValidationError) else error.__context__  # A sweep adds its values.
         if not keys or not isinstance(found, ValidationError):
             raise
-        first = found.errors()[0]
-        cause = first["msg"].removeprefix("Value error, ")
-        if not first["loc"]:  # The settings do not fit together.
+        key, cause = first_error(found)
+        if key is None:
             raise ValueError(f"{cause if found is error else error} (with the settings of {source})") from None
-        if first["loc"][0] in keys:
-            named = f"{first['loc'][0]}: {cause}" if found is error else error
+        if key in keys:
+            named = f"{key}: {cause}" if found is error else error
             raise ValueError(f"{source}: {named}") from None
         raise
 
@@ -97,42 +113,28 @@ def read_settings(source: object, known: Collection[str], within: tuple[Path, ..
         if isinstance(base, str) and base != "etsi-road":
             base = _beside(path, base)
         used = {key: value for key, value in values.items() if key in known}
-        return left_by(used, read_settings(base, known, (*within, path.resolve()))) | values
+        return not_overridden(used, read_settings(base, known, (*within, path.resolve()))) | values
     except (ValueError, OSError, RecursionError) as error:
         raise ValueError(f"{source}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def left_by(given: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of `values` that nothing `given` replaces, by its own name or by choosing a rival."""
-    gone = {*given, *_rivals({key: value for key, value in given.items() if value is not None}, values)}
+def not_overridden(given: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `values` that nothing `given` replaces, by its own name or by excluding it."""
+    gone = {*given, *_excluded_by({key: value for key, value in given.items() if value is not None}, values)}
     return {key: value for key, value in values.items() if key not in gone}
 
 
-def _rivals(given: Mapping[str, Any], values: Mapping[str, Any]) -> Iterator[str]:
-    if "trace" in given:
-        yield from ("scenario", "cluster_sizes", "shared", *_OF_A_ROAD)
-    if "cluster_sizes" in given:
-        yield from ("scenario", "trace", *_OF_A_ROAD, "rsu")
-    if "scenario" in given:
-        yield from ("trace", "cluster_sizes", "shared")
-        if all(name.startswith("figure-") for name in _names(given["scenario"])):
-            yield from (*_OF_A_ROAD, "rsu")
-        if _names(given["scenario"]) == {"urban"}:
-            yield "length_m"
-    if "vehicles" in given:
-        yield "density_per_km"
-    if "density_per_km" in given:
-        yield "vehicles"
+def _excluded_by(given: Mapping[str, Any], values: Mapping[str, Any]) -> Iterator[str]:
+    for key in given:
+        yield from _ALTERNATIVES.get(key, ())
+    if "scenario" in given and all(name.startswith("figure-") for name in _names(given["scenario"])):
+        yield from (*_OF_A_ROAD, "rsu")
+    if _names(given.get("scenario")) == {"urban"}:
+        yield "length_m"
     if "message_bytes" in given and "tr-36.885" in _names(values.get("message_pattern")):
         yield "message_pattern"
     if _names(given.get("message_pattern")) == {"tr-36.885"}:
         yield "message_bytes"
-    if "time_unit" in given:
-        yield "frame_rate_hz"
-    if "frame_rate_hz" in given:
-        yield "time_unit"
-    if "url" in given:
-        yield "sites"
 
 
 def _names(choice: Any) -> set[str]:
@@ -185,7 +187,7 @@ def _of_a_study(document: Any) -> tuple[dict[str, Any], bool]:
             if pool and cell.get(key) == getattr(pool, key):
                 del cell[key]
         own = {key: value for key, value in written.items() if value is not None}
-        written = left_by(own, cell) | own
+        written = not_overridden(own, cell) | own
     return written, version == 1
 
 

@@ -10,6 +10,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
+from enb_scheduler._text import printable
+
 _WEB_ADDRESS = r"^https?://[^\s/?#@]+(/[^\s?#]*)?$"
 
 
@@ -19,11 +21,6 @@ def normal_name(name: str) -> str:
 
 
 SiteName = Annotated[str, AfterValidator(normal_name)]
-
-
-def printable(text: str) -> str:
-    """For a terminal or a log: each control character as its escape."""
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
 class Site(BaseModel):
@@ -72,9 +69,8 @@ def write_sites(path: Path, sites: Sequence[Site]) -> None:
         + "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in site if value is not None)
         for site in sites
     )
-    path.write_text(
-        "\n".join(tables).replace("\x7f", r"\u007f"), encoding="utf-8"
-    )  # JSON leaves it bare; TOML may not.
+    text = "\n".join(tables).replace("\x7f", r"\u007f")  # JSON leaves it bare; TOML may not.
+    path.write_text(text, encoding="utf-8")
 
 
 def _decode(raw: bytes) -> str:

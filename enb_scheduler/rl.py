@@ -92,7 +92,7 @@ class SchedulerEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
         """After the last step there is no next cycle, so the last one is shown again, for an agent that bootstraps."""
         if not self._simulation.done:
             self._cycle = self._simulation.cycle
-            self._seat(self._cycle.vehicle_ids)
+            self._assign_slots(self._cycle.vehicle_ids)
         cycle = self._cycle
         columns = {
             "present": (np.ones(len(self._slots)), 0),
@@ -108,7 +108,7 @@ class SchedulerEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
             for name, space in self._spaces.items()
         }
 
-    def _seat(self, vehicle_ids: Sequence[str]) -> None:
+    def _assign_slots(self, vehicle_ids: Sequence[str]) -> None:
         present = set(vehicle_ids)
         self._ids = [name if name in present else None for name in self._ids]
         self._slots = rows_in([name or "" for name in self._ids], vehicle_ids)

@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 
 from enb_scheduler._allocation.inputs.border import HANDOVER_M, Border, coverage, rank_sites
 from enb_scheduler._arrays import Floats
-from enb_scheduler._sites_file import Site, normal_name, printable, read_sites, write_sites
+from enb_scheduler._sites_file import Site, normal_name, read_sites, write_sites
+from enb_scheduler._text import printable
 
 __all__ = ["Site", "Sites", "write_sites"]
 

@@ -1,4 +1,4 @@
-"""What every command adds to Typer's parsing: `--settings`, and switches that can take a value."""
+"""What every command adds to Typer's parsing: its help, `--settings`, and switches that can take a value."""
 
 import os
 import re
@@ -9,10 +9,11 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
+from enb_scheduler._cli.help import help_text
 from enb_scheduler._cli.terminal import print_notes
-from enb_scheduler._settings_file import left_by, naming_the_file, read_settings
+from enb_scheduler._settings_file import naming_the_file, not_overridden, read_settings
 
-_TRUTHS = re.compile(r"(true|false)(,(true|false))*", re.IGNORECASE)
+_BOOLEANS = re.compile(r"(true|false)(,(true|false))*", re.IGNORECASE)
 _MOST_NAMED = 6
 
 
@@ -23,27 +24,16 @@ class Command(TyperCommand):
         self._options = {option.opts[0].removeprefix("--").replace("-", "_"): option for option in options}
         for option in self._options.values():
             option.envvar_list_splitter = "\0"  # type: ignore[misc]  # A path may hold spaces.
+            option.is_flag = False  # A switch takes a value, which `parse_args` supplies where the user gave none.
 
-    def get_help_option(self, ctx: Any) -> Any:
-        if option := super().get_help_option(ctx):
-            option.metavar = ""  # Or it would show its Python type.
-        return option
-
-    def make_parser(self, ctx: Any) -> Any:
-        """To the parser alone, a switch takes a value, which `parse_args` supplies where the user gave none."""
-        switches = [option for option in self._options.values() if option.is_flag]
-        for option in switches:
-            option.is_flag = False
-        try:
-            return super().make_parser(ctx)
-        finally:
-            for option in switches:
-                option.is_flag = True
+    def get_help(self, ctx: Any) -> str:
+        return help_text(self, self._options, short=ctx.meta.get("short_help", False))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["short_help"] = "--help" not in args
         switches = {option.opts[0] for option in self._options.values() if option.metavar == ""}
         spelled_out = [
-            f"{word}=true" if word in switches and not _TRUTHS.fullmatch(following) else word
+            f"{word}=true" if word in switches and not _BOOLEANS.fullmatch(following) else word
             for word, following in zip(args, [*args[1:], ""], strict=False)
         ]
         return super().parse_args(ctx, spelled_out)
@@ -52,14 +42,14 @@ class Command(TyperCommand):
         if (source := ctx.params["settings"]) is None:
             return super().invoke(ctx)
         given = {key: ctx.params[option.name] for key, option in self._options.items() if _is_given(option, ctx)}
-        values = left_by(given, read_settings(source, self._options))
+        values = not_overridden(given, read_settings(source, self._options))
         used = {key: value for key, value in values.items() if key in self._options}
         for key, value in used.items():
             try:
                 ctx.params[self._options[key].name] = self._as_flag(key, value, ctx)
             except typer.BadParameter as error:
                 raise ValueError(f"{source}: {key}: {error.message}") from None
-        print_notes(_notes_on_ignored(self.name, source, [key for key in values if key not in used]))
+        print_notes(*_notes_on_ignored(self.name, source, [key for key in values if key not in used]))
         with naming_the_file(source, used):
             return super().invoke(ctx)
 

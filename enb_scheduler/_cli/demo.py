@@ -24,12 +24,10 @@ _MAX_CELLS = 100  # They all run in this process.
 
 
 def demo(
-    settings: Annotated[ServiceSettings, Flags("eNodeB", without=set(ServiceSettings.model_fields) - _SHOWN)],
-    traffic_settings: Annotated[TrafficSettings, Flags("Traffic")],
-    packets: Annotated[PacketSettings, Flags("Packets")],
-    cells: Annotated[
-        bool, typer.Option("--cells", metavar="", help="Several cells along a road, each on a free port.")
-    ] = False,
+    settings: Annotated[ServiceSettings, Flags(without=set(ServiceSettings.model_fields) - _SHOWN)],
+    traffic_settings: Annotated[TrafficSettings, Flags()],
+    packets: Annotated[PacketSettings, Flags()],
+    cells: Annotated[bool, typer.Option("--cells", help="Several cells along a road, each on a free port.")] = False,
 ) -> None:
     """Run an eNodeB and a fleet that talks to it over HTTP, until Ctrl-C.
 

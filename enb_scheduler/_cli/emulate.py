@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
+from pydantic import BaseModel, Field
 
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._cli.options import AsJson, Flags
@@ -22,83 +23,38 @@ from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_SEED
 from enb_scheduler._studies.progress import status_line
 from enb_scheduler._studies.roads.comparison import Labels
 from enb_scheduler._studies.roads.folder import ResultFolder
-from enb_scheduler._studies.roads.grant_log import log_grants, open_grant_log
-from enb_scheduler._studies.roads.packet_log import open_packet_log, packet_columns
+from enb_scheduler._studies.roads.grant_log import log_grants
+from enb_scheduler._studies.roads.packet_log import packet_columns
 from enb_scheduler._studies.roads.results import ResultSettings, result_files, write_results
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
 _CYCLES_BETWEEN_UPDATES = 5
+_TOKEN_HELP = "The vehicles' token; on the manual clock, the operator's."
+
+
+class EmulatorSettings(BaseModel):
+    url: str = Field("http://127.0.0.1:8000", description="The eNodeB.")
+    sites: Path | None = Field(None, description="Several cells, in place of --url.")
+    send: Literal["batch", "each"] = Field(
+        "batch", description="One request a cycle, or a connection for each vehicle."
+    )
+    seed: int = Field(0, ge=0, le=MAX_SEED, description="Seeds the traffic and the channel.")
+    retry_s: float = Field(10, ge=0, description="How long the eNodeB may be away; inf waits for ever.")
+    unique_names: bool = Field(False, description="Put a random tag before ids and clusters, to share an eNodeB.")
+    awareness_range_m: float | None = Field(
+        None, ge=1, le=MAX_AWARENESS_RANGE_M, description="Losses are counted within this. Unset: the eNodeB's."
+    )
 
 
 def emulate(
-    traffic_settings: Annotated[TrafficSettings, Flags("Traffic")],
-    packets: Annotated[PacketSettings, Flags("Packets")],
-    radio: Annotated[RadioSettings, Flags("Radio")],
-    faults: Annotated[FaultSettings, Flags("An imperfect testbed")],
-    results: Annotated[ResultSettings, Flags("Results")],
-    url: Annotated[str, typer.Option(metavar="TEXT", envvar="ENB_URL", help="The eNodeB.")] = "http://127.0.0.1:8000",
-    sites: Annotated[
-        Path | None, typer.Option(metavar="PATH", envvar="ENB_SITES", help="Several cells, in place of --url.")
-    ] = None,
-    send: Annotated[
-        Literal["batch", "each"],
-        typer.Option(
-            metavar="batch|each", envvar="ENB_SEND", help="One request a cycle, or a connection for each vehicle."
-        ),
-    ] = "batch",
-    seed: Annotated[
-        int,
-        typer.Option(
-            metavar="N",
-            min=0,
-            max=MAX_SEED,
-            envvar="ENB_SEED",
-            rich_help_panel="Emulator",
-            help="Seeds the traffic and the channel.",
-        ),
-    ] = 0,
-    token: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TEXT",
-            envvar=["ENB_TOKEN", "ENB_VEHICLE_TOKEN"],
-            rich_help_panel="Emulator",
-            help="The vehicles' token; on the manual clock, the operator's.",
-        ),
-    ] = None,
-    retry_s: Annotated[
-        float,
-        typer.Option(
-            metavar="NUMBER",
-            min=0,
-            envvar="ENB_RETRY_S",
-            rich_help_panel="Emulator",
-            help="How long the eNodeB may be away.",
-        ),
-    ] = 10,
-    unique_names: Annotated[
-        bool,
-        typer.Option(
-            "--unique-names",
-            metavar="",
-            envvar="ENB_UNIQUE_NAMES",
-            rich_help_panel="Emulator",
-            help="Put a random tag before ids and clusters, to share an eNodeB.",
-        ),
-    ] = False,
-    awareness_range_m: Annotated[
-        float | None,
-        typer.Option(
-            metavar="NUMBER",
-            min=1,
-            max=MAX_AWARENESS_RANGE_M,
-            envvar="ENB_AWARENESS_RANGE_M",
-            show_default="the eNodeB's",
-            rich_help_panel="Emulator",
-            help="Losses are counted within this.",
-        ),
-    ] = None,
+    traffic_settings: Annotated[TrafficSettings, Flags()],
+    packets: Annotated[PacketSettings, Flags()],
+    radio: Annotated[RadioSettings, Flags()],
+    faults: Annotated[FaultSettings, Flags()],
+    results: Annotated[ResultSettings, Flags()],
+    own: Annotated[EmulatorSettings, Flags()],
+    token: Annotated[str | None, typer.Option(envvar=["ENB_TOKEN", "ENB_VEHICLE_TOKEN"], help=_TOKEN_HELP)] = None,
     as_json: AsJson = False,
 ) -> None:
     """Drive a fleet against a running eNodeB, until the traffic ends or Ctrl-C.
@@ -107,29 +63,28 @@ def emulate(
 
     Example: enb-scheduler emulate --scenario figure-7 --duration-s 30
     """
-    if math.isnan(retry_s):
-        raise ValueError("--retry-s must be a number of seconds, or inf to wait for ever")
     traffic = Traffic(traffic_settings)
-    prefix = f"{secrets.token_hex(3)}-" if unique_names else ""
     fleet = FleetSettings(radio, packets, faults)
     used = {name: value for model in (traffic_settings, *fleet) for name, value in model}
-    inputs = [value for value in (*used.values(), sites) if isinstance(value, Path)]
+    inputs = [value for value in (*used.values(), own.sites) if isinstance(value, Path)]
     results.require_usable(inputs)
     with contextlib.ExitStack() as stack:
-        cell: RemoteCell | RemoteSites
-        if sites:
-            cell = stack.enter_context(connect_to_sites(Sites(sites), token, retry_s, send == "each", prefix))
-        else:
-            client = stack.enter_context(Client(url, token=token, retry_s=retry_s))
-            cell = RemoteCell(client, OwnConnections(url, token) if send == "each" else None, prefix)
-        emulator = Emulator(cell, traffic, fleet, seed, awareness_range_m)
-        settings = used | {"seed": seed, "send": send, "enodeb": emulator.config.model_dump()}
-        if awareness_range_m is not None:
-            settings["awareness_range_m"] = awareness_range_m
+        emulator = Emulator(_connect(own, token, stack), traffic, fleet, own.seed, own.awareness_range_m)
+        settings = used | {"seed": own.seed, "send": own.send, "enodeb": emulator.config.model_dump()}
+        if own.awareness_range_m is not None:
+            settings["awareness_range_m"] = own.awareness_range_m
         files = result_files([_labels(emulator)])
         folder = stack.enter_context(results.folder(settings, inputs, files))
-        print_notes(folder.notes if folder else ())
+        print_notes(*folder.notes if folder else ())
         drive(emulator, results, as_json, folder, endless=traffic.duration_s == math.inf)
+
+
+def _connect(own: EmulatorSettings, token: str | None, stack: contextlib.ExitStack) -> RemoteCell | RemoteSites:
+    prefix = f"{secrets.token_hex(3)}-" if own.unique_names else ""
+    if own.sites:
+        return stack.enter_context(connect_to_sites(Sites(own.sites), token, own.retry_s, own.send == "each", prefix))
+    client = stack.enter_context(Client(own.url, token=token, retry_s=own.retry_s))
+    return RemoteCell(client, OwnConnections(own.url, token) if own.send == "each" else None, prefix)
 
 
 def drive(
@@ -140,7 +95,7 @@ def drive(
     endless: bool = True,
 ) -> None:
     """Ctrl-C is the proper end of `endless` traffic. Other traffic it cuts short, and the folder then says so."""
-    print_notes(emulator.fleet.notes)
+    print_notes(*emulator.fleet.notes)
     favour_the_clock()
     try:
         with contextlib.suppress(KeyboardInterrupt):
@@ -151,17 +106,15 @@ def drive(
             print_results([summary], summary if as_json else None)
             if (kept_up := summary["kept_up_ratio"]) < 0.99:
                 print_notes(
-                    [
-                        f"The emulator fell behind, and took part in {kept_up:.0%} of the cycles that the service ran; "
-                        "its traffic slowed down with it. The manual clock avoids that."
-                    ]
+                    f"The emulator fell behind, and took part in {kept_up:.0%} of the cycles that the service ran; "
+                    "its traffic slowed down with it. The manual clock avoids that."
                 )
             if folder:
                 write_results([summary], folder.path)
     if folder and summary["cycles"] and (endless or emulator.fleet.done):
         folder.mark_complete()
     if cause := why_nothing_was_measured(summary) if summary["cycles"] else "it ended before its first cycle":
-        print_notes([f"The run measured nothing: {cause}."])
+        print_notes(f"The run measured nothing: {cause}.")
     stopped_at_once = not emulator.fleet.done and not summary.get("measured_cycles")  # Ctrl-C is no failure.
     if summary["conflicts"] or summary["misfit_grants"] or (cause and not stopped_at_once):
         raise typer.Exit(1)
@@ -178,10 +131,8 @@ def _run_with_status(emulator: Emulator, results: ResultSettings) -> None:
         if packet_log and period.measured:
             packet_log(_labels(emulator), packet_columns(period))
 
-    grants_csv, packets_file = results.grants_csv, results.packets
     with (
-        open_grant_log(grants_csv) if grants_csv else contextlib.nullcontext() as grant_log,
-        open_packet_log(packets_file, [_labels(emulator)]) if packets_file else contextlib.nullcontext() as packet_log,
+        results.open_logs([_labels(emulator)]) as (grant_log, packet_log),
         contextlib.suppress(KeyboardInterrupt),
         status_line() as show,
         contextlib.closing(emulator.run(log_packets)) as cycles,

@@ -11,7 +11,7 @@ SUMMARIES = {
     "demo": "Run an eNodeB and a fleet that talks to it over HTTP.",
     "serve": "Run the eNodeB.",
     "emulate": "Drive a fleet against a running eNodeB.",
-    "simulate": "Compare algorithms on identical traffic, with no HTTP and no clock.",
+    "simulate": "Compare algorithms on identical traffic.",
     "reproduce": "Reproduce the paper's Figures 7 to 10.",
     "sites": "Lay several cells along a scenario or a trace.",
     "replay": "Run a recording's cycles again, and compare the grants.",
@@ -23,10 +23,11 @@ def build_app(loaded: Collection[str] = SUMMARIES) -> typer.Typer:
     """Commands that are not `loaded` are only listed."""
     app = typer.Typer(
         help="An LTE-V2X mode-3 scheduler. Most flags are also variables: --period-ms is ENB_PERIOD_MS.",
-        epilog="Example: enb-scheduler demo",
+        epilog="Example: enb-scheduler demo\n\nCOMMAND -h shows its commonest flags, and COMMAND --help all of them.",
+        context_settings={"help_option_names": ["-h", "--help"]},
         add_completion=False,
         pretty_exceptions_enable=False,
-        rich_markup_mode="rich" if loaded else None,
+        rich_markup_mode=None,
     )
     for name, summary in SUMMARIES.items():
         if name in loaded:
@@ -44,12 +45,12 @@ def variables_of(command: str) -> list[str]:
     """The ENB_* variables that it reads."""
     group: Any = typer.main.get_command(build_app([command]))
     named = (flag.envvar for flag in group.commands[command].params if flag.envvar)
-    return [name for names in named for name in ([names] if isinstance(names, str) else names)]
+    return sorted(name for names in named for name in ([names] if isinstance(names, str) else names))
 
 
 def main() -> None:
     arguments = sys.argv[1:] or ["--help"]
-    if arguments[0] == "--help":
+    if arguments[0] in ("-h", "--help"):
         build_app(())(arguments, prog_name="enb-scheduler")
     from enb_scheduler._cli.running import run
 

@@ -10,33 +10,13 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from pydantic import BaseModel
 
-AsJson = Annotated[bool, typer.Option("--json", metavar="", help="Print the result as JSON.")]
-_Settings = Annotated[
-    str | None,
-    typer.Option(
-        metavar="FILE|NAME",
-        envvar="ENB_SETTINGS",
-        show_envvar=False,
-        help="TOML with the flags' names, a study's settings.json, or etsi-road. Flags and variables beat it.",
-    ),
-]
+from enb_scheduler._text import flag_name
 
-# These lead each command's help, in this order. All others stand under their headings.
-_FIRST = (
-    "settings",
-    "algorithm",
-    "scenario",
-    "trace",
-    "density_per_km",
-    "duration_s",
-    "pool",
-    "port",
-    "clock",
-    "message_bytes",
-    "share_subframes",
-    "seeds",
-    "out",
-)
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+_SETTINGS_HELP = "TOML with the flags' names, a study's settings.json, or etsi-road. Flags and variables beat it."
+_Settings = Annotated[
+    str | None, typer.Option(metavar="FILE|NAME", envvar="ENB_SETTINGS", show_envvar=False, help=_SETTINGS_HELP)
+]
 _METAVARS = {bool: "", int: "N", float: "NUMBER", str: "TEXT", Path: "PATH"}
 
 
@@ -48,7 +28,6 @@ class Flags:
     A `sweepable` one comes as text, or as a list of texts if it has no default; a switch as "true" or "false,true".
     """
 
-    heading: str
     without: Collection[str] = ()
     model: type[BaseModel] | None = None
     sweepable: Collection[str] = ()
@@ -61,6 +40,7 @@ def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
     for parameter in inspect.signature(command).parameters.values():
         kind, mark = get_args(parameter.annotation)
         if not isinstance(mark, Flags | list):
+            mark.metavar = mark.metavar or _METAVARS[_value_type(kind)]
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
             continue
         marks = mark if isinstance(mark, list) else [mark]
@@ -73,7 +53,6 @@ def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
         ]
         groups[parameter.name] = (kind, [flag.name for flag in found])
         parameters += found
-    parameters.sort(key=lambda each: _FIRST.index(each.name) if each.name in _FIRST else len(_FIRST))
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
@@ -90,33 +69,28 @@ def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def setting_name(field: str) -> str:
-    return f"{_flag_name(field)} (ENB_{field.upper()})"
-
-
-def _flag_name(field: str) -> str:
-    return "--" + field.replace("_", "-")
+def _value_type(kind: Any) -> Any:
+    """Without the `| None` and the list around it."""
+    return kind if get_origin(kind) in (None, Literal) else _value_type(get_args(kind)[0])
 
 
 def _flag(model: type[BaseModel], name: str, flags: Flags) -> inspect.Parameter:
     field = model.model_fields[name]
-    kind: Any = str if name == "algorithm" else field.annotation
+    kind: Any = field.annotation
     default = field.default
-    plain: Any
+    choices = get_args(_value_type(kind))
+    metavar = "NAME" if choices else _METAVARS[_value_type(kind)]
+    if name == "algorithm":  # From Python it may be a function too.
+        kind, metavar = str, "NAME"
     if name == "rsu":
-        kind, plain, default = list[str] | None, str, None
-    else:
-        plain = kind if get_origin(kind) in (None, Literal) else get_args(kind)[0]
-    choices = get_args(plain)
+        kind, default, metavar = list[str] | None, None, "X,Y"
     if name in flags.sweepable:
         kind, default = (list[str] | None, None) if default is None else (str, str(default))
     option = typer.Option(
-        _flag_name(name),
+        flag_name(name),
         help=f"{field.description} One of {', '.join(choices)}." if choices else field.description,
-        metavar="NAME" if choices else "X,Y" if name == "rsu" else _METAVARS[plain],
-        show_default=plain is not bool,
+        metavar=metavar,
         envvar=f"ENB_{name.upper()}",
         show_envvar=False,
-        rich_help_panel=None if name in _FIRST else flags.heading,
     )
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])

@@ -17,14 +17,12 @@ from enb_scheduler._traffic.frame import Frame
 
 
 def replay(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="From serve --record.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, from serve --record FILE.")],
     algorithm: Annotated[
         str | None, typer.Option(metavar="NAME", show_default="as recorded", help="See what this one would have done.")
     ] = None,
-    also_load: Annotated[
-        str, typer.Option(metavar="TEXT", help="Your own algorithms that the recording ran, with commas.")
-    ] = "",
-    grants_csv: Annotated[Path | None, typer.Option(metavar="PATH", help="Write every grant to this file.")] = None,
+    also_load: Annotated[str, typer.Option(help="Your own algorithms that the recording ran, with commas.")] = "",
+    grants_csv: Annotated[Path | None, typer.Option(help="Write every grant to this file.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a recording's cycles again, and compare the grants.
@@ -48,7 +46,7 @@ def replay(
                 labels = {"algorithm": outcome.algorithm, "density_per_km": None, "seed": settings.seed}
                 log_grants(log, labels, settings, frame, grants_of(playing.cell, outcome, frame.ids))
     summary = playing.summary()
-    print_notes(summary["notes"])
+    print_notes(*summary["notes"])
     if as_json:
         print(json.dumps(summary, indent=2))
     else:

@@ -6,45 +6,28 @@ import typer
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_table
 from enb_scheduler._limits import MAX_SEED
-from enb_scheduler._sites_file import printable
 from enb_scheduler._studies.paper.experiments import EXPERIMENTS
 from enb_scheduler._studies.paper.reproduction import METHOD, Reproduction
 from enb_scheduler._studies.paper.trials import plan_jobs, run_trials
 from enb_scheduler._studies.progress import progress_line
 from enb_scheduler._studies.runner import RunnerSettings
+from enb_scheduler._text import printable
+
+_EXACT_HELP = "Of the trials, those solved exactly; a tenth of that where it is slow."
 
 
 def reproduce(
-    runner: Annotated[RunnerSettings, Flags("Where it runs")],
-    out: Annotated[Path, typer.Option(metavar="PATH", help="Folder for the plots, CSV and tables.")] = Path(
-        "results/paper"
-    ),
-    full: Annotated[
-        bool, typer.Option("--full", metavar="", help="The paper's 1,000 trials, and 100 exact ones.")
-    ] = False,
-    figure: Annotated[
-        list[int] | None, typer.Option(metavar="N", min=7, max=10, help="Only this one; repeatable.")
-    ] = None,
-    trials: Annotated[
-        int | None, typer.Option(metavar="N", min=1, max=100_000, show_default="100", help="Channels drawn.")
-    ] = None,
-    exact_trials: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            min=0,
-            max=10_000,
-            show_default="10",
-            help="Of them, solved exactly; a tenth of that where it is slow.",
-        ),
-    ] = None,
-    seed: Annotated[
-        int, typer.Option(metavar="N", min=0, max=MAX_SEED, help="The same seed gives the same numbers.")
-    ] = 0,
+    runner: Annotated[RunnerSettings, Flags()],
+    out: Annotated[Path, typer.Option(help="Folder for the plots, CSV and tables.")] = Path("results/paper"),
+    full: Annotated[bool, typer.Option("--full", help="The paper's 1,000 trials, and 100 exact ones.")] = False,
+    figure: Annotated[list[int] | None, typer.Option(min=7, max=10, help="7 to 10; repeatable. Unset: all.")] = None,
+    trials: Annotated[int | None, typer.Option(min=1, max=100_000, show_default="100", help="Channels drawn.")] = None,
+    exact_trials: Annotated[int | None, typer.Option(min=0, max=10_000, show_default="10", help=_EXACT_HELP)] = None,
+    seed: Annotated[int, typer.Option(min=0, max=MAX_SEED, help="The same seed gives the same numbers.")] = 0,
 ) -> None:
     """Reproduce the paper's Figures 7 to 10, in a few minutes.
 
-    Example: enb-scheduler reproduce --figure 7 --trials 200
+    Example: enb-scheduler reproduce --figure 7 --trials 20 --exact-trials 1
     """
     from enb_scheduler._studies.paper.plots import save_plots  # Matplotlib would slow every command's start.
 

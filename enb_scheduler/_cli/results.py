@@ -16,4 +16,4 @@ def print_results(runs: Sequence[Summary], as_json: object | None, swept: Sequen
         for table in summary_tables(runs, max(1, (console_width() - 24) // 18), swept):
             print_table(table)
     if any(run["sharing_would_serve"] for run in runs):
-        print_notes(["Vehicles went unserved that sharing would have served; give the eNodeB --share-subframes."])
+        print_notes("Vehicles went unserved that sharing would have served; give the eNodeB --share-subframes.")

@@ -10,11 +10,10 @@ import typer
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
-from enb_scheduler._cli.options import setting_name
 from enb_scheduler._cli.terminal import log_handler
 from enb_scheduler._cli.tuning import raise_open_file_limit
 from enb_scheduler._extras import MissingExtraError
-from enb_scheduler._sites_file import printable
+from enb_scheduler._text import first_error, flag_name, printable
 from enb_scheduler.client import ServiceError
 
 
@@ -26,9 +25,8 @@ def run(app: typer.Typer, arguments: list[str]) -> None:
     try:
         sys.exit(app(arguments, prog_name="enb-scheduler", standalone_mode=False))
     except ValidationError as error:
-        first = error.errors()[0]
-        cause = first["msg"].removeprefix("Value error, ")
-        _fail(f"{setting_name(str(first['loc'][0]))}: {cause}" if first["loc"] else cause)
+        setting, cause = first_error(error)
+        _fail(f"{flag_name(setting)} (ENB_{setting.upper()}): {cause}" if setting else cause)
     except typer.Abort:
         sys.exit(130)
     except typer.TyperException as error:

@@ -8,20 +8,20 @@ from enb_scheduler._cell.station import Station
 from enb_scheduler._cli.options import Flags
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
-from enb_scheduler._sites_file import printable
+from enb_scheduler._text import printable
 
 
-def serve(settings: Annotated[ServiceSettings, Flags("eNodeB")]) -> None:
+def serve(settings: Annotated[ServiceSettings, Flags()]) -> None:
     """Run the eNodeB.
 
     Example: enb-scheduler serve --algorithm bgm-pa --pool etsi-10mhz
     """
     server = Server(settings)
     announce(server)
-    print_notes(settings.notes)
+    print_notes(*settings.notes)
     _note_sizes_once(server.service.station)
     if recorder := server.service.station.recorder:
-        print_notes([f"Recording to {recorder.path}"])
+        print_notes(f"Recording to {recorder.path}")
     favour_the_clock()
     with contextlib.suppress(KeyboardInterrupt):
         server.serve_until_stopped()
@@ -31,16 +31,16 @@ def _note_sizes_once(station: Station) -> None:
     """At the start if the cell has a size of its own, and else when a report first brings one."""
     settings = station.cell.settings
     if settings.message_bytes:
-        print_notes(settings.notes_on_sizes([settings.message_bytes]))
+        print_notes(*settings.notes_on_sizes([settings.message_bytes]))
         return
-    unsaid = settings.notes_on_sizes(None)
+    pending = settings.notes_on_sizes(None)
 
-    def look(outcome: Outcome) -> None:
-        if unsaid and outcome.allocation.tbs_bits.any():
-            print_notes(unsaid)
-            unsaid.clear()
+    def note_if_sized(outcome: Outcome) -> None:
+        if pending and outcome.allocation.tbs_bits.any():
+            print_notes(*pending)
+            pending.clear()
 
-    station.on_publish.append(look)
+    station.on_publish.append(note_if_sized)
 
 
 def announce(server: Server) -> None:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
-from pydantic import BaseModel
 
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS
 from enb_scheduler._cell.settings import CellSettings
@@ -22,20 +21,10 @@ from enb_scheduler._traffic.traffic import TrafficSettings
 
 _ALGORITHM_HELP = f"Several, with commas: {', '.join([*ALGORITHMS, MODE_4])}; or yours, as FILE.py:FUNCTION."
 _SAME_INTERRUPT_S = 1.0
-_GROUPS: dict[type[BaseModel], str] = {
-    TrafficSettings: "Traffic",
-    CellSettings: "eNodeB",
-    PacketSettings: "Packets",
-    RadioSettings: "Radio",
-    FaultSettings: "An imperfect testbed",
-    StudySettings: "Study",
-    StudyResultSettings: "Study",
-    RunnerSettings: "Study",
-}
 _FLAGS = [
-    Flags(heading, NOT_FOR_THE_CELL if model is CellSettings else (), model, SWEEPABLE)
-    for model, heading in _GROUPS.items()
-]
+    Flags(NOT_FOR_THE_CELL if model is CellSettings else (), model, SWEEPABLE)
+    for model in (TrafficSettings, CellSettings, PacketSettings, RadioSettings, FaultSettings, StudySettings)
+] + [Flags(model=StudyResultSettings), Flags(model=RunnerSettings)]
 
 
 def simulate(
@@ -46,23 +35,23 @@ def simulate(
     flags: Annotated[dict[str, Any], _FLAGS],
     as_json: AsJson = False,
 ) -> None:
-    """Compare algorithms on identical traffic, with no HTTP and no clock.
+    """Compare algorithms on identical traffic, with no HTTP and no clock. Give any setting several values, with
+    commas, to sweep it.
 
-    Give any setting several values, with commas, to sweep it. Without --duration-s it runs a whole trace, or 6 s.
-    Exits with 1 if a run measures nothing.
+    Without --duration-s it runs a whole trace, or 6 s. Exits with 1 if a run measures nothing.
 
-    Example: enb-scheduler simulate --scenario freeway --pool etsi-10mhz --algorithm bgm-sa,mode-4,min-interference
+    Example: enb-scheduler simulate --scenario freeway --algorithm bgm-sa,mode-4
     """
     names = [
         name
-        for value in algorithm or ["bgm-sa"]
+        for value in algorithm or ()
         for part in value.split(",")
         for name in ([part.strip()] if ":" in part else part.split())
     ]
     study = Study(names or ["bgm-sa"], flags)
     try:
         with _one_interrupt():
-            study.run(lambda note: print_notes([note]), show_progress=True)
+            study.run(print_notes, show_progress=True)
     except KeyboardInterrupt:
         _print(study, as_json)
         raise typer.Exit(130) from None
@@ -77,15 +66,13 @@ def simulate(
 
 def _print(study: Study, as_json: bool) -> None:
     runs, planned = study.summaries, len(study.planned)
-    if study.complete:
-        print_results(runs, runs if as_json else None, study.swept)
-        return
     extent = f"INCOMPLETE: {len(runs)} of {planned} runs ended."
-    if not as_json:
+    if not study.complete and not as_json:
         print(extent)
     print_results(runs, runs if as_json else None, study.swept)
-    how = "Add --resume to the same command for the rest." if study.results.out else "With --out, they are kept."
-    print_notes([f"{extent} {how}"])
+    if not study.complete:
+        how = "Add --resume to the same command for the rest." if study.results.out else "With --out, they are kept."
+        print_notes(f"{extent} {how}")
 
 
 @contextlib.contextmanager

@@ -2,15 +2,14 @@
 
 import logging
 import sys
-from collections.abc import Sequence
 
 import rich.table
 from rich import box
 from rich.console import Console
 from rich.text import Text
 
-from enb_scheduler._sites_file import printable
 from enb_scheduler._studies.tables import Table
+from enb_scheduler._text import printable
 
 
 def console_width() -> int:
@@ -32,7 +31,7 @@ def _text(words: str) -> Text:
     return Text(printable(words))
 
 
-def print_notes(notes: Sequence[str]) -> None:
+def print_notes(*notes: str) -> None:
     for note in notes:
         print("note:", printable(note), file=sys.stderr)
 

@@ -6,7 +6,7 @@ import typer
 
 from enb_scheduler._cli.options import AsJson, Flags
 from enb_scheduler._cli.terminal import print_notes
-from enb_scheduler._sites_file import printable
+from enb_scheduler._text import printable
 from enb_scheduler._traffic.buildings.footprints import buildings_for_trace, rings_of
 from enb_scheduler._traffic.traces.samples import TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace
@@ -16,16 +16,16 @@ def trace(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="SUMO FCD, ns-2, BonnMotion, GPX, or a table of time, id, x and y.")
     ],
-    settings: Annotated[TraceSettings, Flags("Reading a trace")],
-    plot: Annotated[Path | None, typer.Option(metavar="PATH", help="Draw the tracks to this PNG file.")] = None,
+    settings: Annotated[TraceSettings, Flags()],
+    plot: Annotated[Path | None, typer.Option(help="Draw the tracks to this PNG file.")] = None,
     buildings: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Check these footprints against it, and draw them with --plot.")
+        Path | None, typer.Option(help="Check these footprints against it, and draw them with --plot.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Say what a mobility file holds.
 
-    Example: enb-scheduler trace city.xml.gz --json
+    Example: enb-scheduler trace city.xml.gz --plot tracks.png
     """
     opened = Trace(file, settings)
     found = opened.describe()
@@ -43,7 +43,7 @@ def trace(
     if as_json:
         print(json.dumps(found, indent=2))
         return
-    print_notes(found["notes"])
+    print_notes(*found["notes"])
     print(
         "{format} in {coordinates}: {vehicles} vehicles, {peak_vehicles} at once, "
         "over {width_m:.0f} x {height_m:.0f} m and {duration_s:g} s from t = {start_s:.12g} s".format(**found)

@@ -52,13 +52,13 @@ def run_jobs(
         return
     pool = _cluster(settings.dask, inputs) if settings.dask else _local_workers(workers)
     with tempfile.TemporaryDirectory() as folder, pool as executor:
-        gauges = [_Gauge(None if settings.dask else Path(folder, str(index))) for index in range(len(jobs))]
-        pending = {executor.submit(_on_one_thread, work, job, gauges[index]): index for index, job in enumerate(jobs)}
+        files = [_ProgressFile(None if settings.dask else Path(folder, str(index))) for index in range(len(jobs))]
+        pending = {executor.submit(_on_one_thread, work, job, files[index]): index for index, job in enumerate(jobs)}
         while pending:
             done = wait(pending, _PROGRESS_INTERVAL_S, FIRST_COMPLETED).done
             for future in sorted(done, key=lambda each: each.exception() is not None):  # A failure costs no result.
                 yield pending.pop(future), future.result()
-            progress(len(jobs) - len(pending) + sum(gauges[index].read() for index in pending.values()))
+            progress(len(jobs) - len(pending) + sum(files[index].read() for index in pending.values()))
 
 
 def _in_this_process(
@@ -77,7 +77,7 @@ def _on_one_thread(work: Callable[[Job, Progress], Result], job: Job, progress: 
         return work(job, progress)
 
 
-class _Gauge:
+class _ProgressFile:
     """Carries a job's progress from its process to this one, as the length of a file."""
 
     def __init__(self, path: Path | None) -> None:

@@ -20,7 +20,7 @@ _MAX_MOVES = 100_000
 def draw_tracks(
     moves: Iterable[Move], end_s: float, title: str, path: Path, building_rings_m: Sequence[Floats] = ()
 ) -> None:
-    drawn = _draw_of(moves, end_s)
+    drawn = _sample(moves, end_s)
     figure, axes = new_plot(title, "x (m)", "y (m)")
     if building_rings_m:
         shape = Shape.make_compound_path(*(Shape(ring, closed=True) for ring in building_rings_m))
@@ -39,14 +39,14 @@ def draw_tracks(
     figure.savefig(path, format="png")
 
 
-def _draw_of(moves: Iterable[Move], end_s: float) -> Floats:
-    """Rows of from, to and speed; of a long trace, an even draw."""
+def _sample(moves: Iterable[Move], end_s: float) -> Floats:
+    """Rows of from, to and speed; of a long trace, a uniform sample."""
     rows: list[tuple[float, ...]] = []
-    chance = random.Random(0)
+    rng = random.Random(0)
     for count, row in enumerate(_stretches(moves, end_s)):
         if count < _MAX_MOVES:
             rows.append(row)
-        elif (slot := chance.randrange(count + 1)) < _MAX_MOVES:
+        elif (slot := rng.randrange(count + 1)) < _MAX_MOVES:
             rows[slot] = row
     return np.array(rows)
 

@@ -25,7 +25,7 @@ VariablesOf = Callable[[str], Sequence[str]]  # From a command's name to all tha
 _FIRST_PORT_OF_SEVERAL = 8001
 _POOL = "etsi-10mhz"
 _ON_A_ROAD = {"ENB_ALGORITHM": "min-interference", "ENB_POOL": _POOL, "ENB_SHARE_SUBFRAMES": True}
-_PATIENT = {"ENB_RETRY_S": 60}
+_LONG_RETRY = {"ENB_RETRY_S": 60}
 _HEADER = """\
 # Written by enb-scheduler; docs/guides/containers.md in its manual explains it.
 # A variable with no value takes that of your shell, or of a file .env in this folder.
@@ -36,7 +36,7 @@ def write_one_cell(folder: Path, variables_of: VariablesOf) -> None:
     """The paper's cell, a fleet that can be scaled, and a Dask cluster."""
     cell = services.cell(1, CELL_PORT, services.environment(variables_of("serve"), {}))
     # Without unique names, scaled fleets would all report as the same vehicles.
-    fleet_settings = services.environment(variables_of("emulate"), _PATIENT | {"ENB_UNIQUE_NAMES": True})
+    fleet_settings = services.environment(variables_of("emulate"), _LONG_RETRY | {"ENB_UNIQUE_NAMES": True})
     fleet = services.fleet(["enodeb"], fleet_settings, [services.bind("${TRACE_DIR:-.}", "/traces")], sites=False)
     _write(folder, {"enodeb": cell}, {"fleet": fleet, **services.dask_cluster()})
 
@@ -62,7 +62,7 @@ def write_several_cells(
     mounts = [services.bind(services.literal(str(path.resolve())), services.literal(at)) for at, path in files.items()]
     settings = services.environment(variables_of("serve"), _ON_A_ROAD)
     cells = {name: services.cell(n, _FIRST_PORT_OF_SEVERAL, settings, name) for n, name in enumerate(names, 1)}
-    fleet_settings = services.environment(variables_of("emulate"), _PATIENT, chosen)
+    fleet_settings = services.environment(variables_of("emulate"), _LONG_RETRY, chosen)
     _write(folder, cells, {"fleet": services.fleet(names, fleet_settings, mounts, sites=True)})
     write_sites(folder / "sites.toml", sites)
 

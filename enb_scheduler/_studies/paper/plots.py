@@ -1,6 +1,5 @@
 """Figures 7 to 10, with the paper's printed numbers laid over ours."""
 
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,26 +12,16 @@ from enb_scheduler._studies.plot_style import COLOURS, add_legend, new_plot
 
 
 def save_plots(results: Reproduction, folder: Path) -> None:
-    for number, figure in _figures(results):
-        figure.savefig(folder / f"figure-{number}.png")
-
-
-def _figures(results: Reproduction) -> Iterator[tuple[int, Figure]]:
-    for experiment in results.experiments(7) + results.experiments(8):
-        yield experiment.figure, _bars(results, experiment)
+    for experiment in results.experiments(7, 8):
+        _bars(results, experiment).savefig(folder / f"figure-{experiment.figure}.png")
     if sweep := results.experiments(9):
-        yield 9, _worst_by_overlap(results, sweep)
+        _worst_by_overlap(results, sweep).savefig(folder / "figure-9.png")
     for experiment in results.experiments(10):
-        yield 10, _distribution(results, experiment)
+        _distribution(results, experiment).savefig(folder / "figure-10.png")
 
 
 def _colour(scheme: str) -> str:
     return COLOURS[scheme.removesuffix(OWN)]
-
-
-def _without_own(schemes: Iterable[str]) -> list[str]:
-    """For a plot that has two lines for each scheme already."""
-    return [scheme for scheme in schemes if not scheme.endswith(OWN)]
 
 
 def _title(experiment: Experiment) -> str:
@@ -77,7 +66,9 @@ def _worst_by_overlap(results: Reproduction, sweep: list[Experiment]) -> Figure:
     title = "Figure 9: four clusters of 100. Solid: ours, with 95% intervals. Dotted: the paper's"
     figure, axes = new_plot(title, "Shared vehicles", "Worst vehicle's rate (Mbit/s)")
     shared = [experiment.layout.shared for experiment in sweep]
-    for scheme in _without_own(results.scores[sweep[0]]):
+    for scheme in results.scores[sweep[0]]:
+        if scheme.endswith(OWN):  # Each scheme has two lines here already.
+            continue
         rates = [results.rate(experiment, scheme, "worst") for experiment in sweep]
         axes.errorbar(
             shared,

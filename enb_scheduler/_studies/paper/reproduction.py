@@ -18,7 +18,7 @@ from enb_scheduler._studies.paper.experiments import (
 from enb_scheduler._studies.paper.trials import RATE_EDGES_MBPS, Scores
 from enb_scheduler._studies.tables import Estimate, Table, write_csv
 
-_CONTENDERS = ("bgm-sa", "bgm-refined", "bgm-fair")
+_COMPARED_WITH_OPTIMUM = ("bgm-sa", "bgm-refined", "bgm-fair")
 METHOD = (
     "Means with 95% confidence intervals. The channel is our assumption, fitted on Figure 7. BGM-PA puts a group on "
     f"one subchannel, as the paper evidently does; rows ending in {OWN} are ours, with each member on its best. "
@@ -31,8 +31,8 @@ class Reproduction:
     def __init__(self, scores: Scores) -> None:
         self.scores = scores
 
-    def experiments(self, figure: int) -> list[Experiment]:
-        return [experiment for experiment in self.scores if experiment.figure == figure]
+    def experiments(self, *figures: int) -> list[Experiment]:
+        return [experiment for figure in figures for experiment in self.scores if experiment.figure == figure]
 
     def rate(self, experiment: Experiment, scheme: str, criterion: str) -> Estimate:
         return Estimate.of([score.criteria[criterion] for score in self.scores[experiment][scheme]])
@@ -53,7 +53,7 @@ class Reproduction:
         return Estimate.of([100 * (ours.criteria["worst"] - exact.criteria["worst"]) / base for exact, ours in pairs])
 
     def tables(self, criteria: tuple[str, ...] = CRITERIA) -> Iterator[Table]:
-        for experiment in self.experiments(7) + self.experiments(8):
+        for experiment in self.experiments(7, 8):
             rows = [
                 [scheme, str(len(scores)), *(self._beside_paper(experiment, scheme, name) for name in criteria)]
                 for scheme, scores in self.scores[experiment].items()
@@ -68,7 +68,7 @@ class Reproduction:
                 ]
                 yield Table("Figure 9, worst vehicle, Mbit/s: ours (the paper's)", ["shared", "trials", *some], rows)
         if solved := self._solved():
-            header = ["fig., shared", "proven/trials", *_CONTENDERS]
+            header = ["fig., shared", "proven/trials", *_COMPARED_WITH_OPTIMUM]
             for title, measure, digits in (
                 ("Sum rate below the optimum, %", self.gap_percent, 3),
                 ("Worst vehicle above the sum-rate optimum's, %", self.worst_gain_percent, 1),
@@ -77,7 +77,7 @@ class Reproduction:
                     [
                         f"{at.figure}, {at.layout.shared}",
                         f"{self._proven(at)} / {len(self.scores[at]['optimal'])}",
-                        *(measure(at, scheme).text(digits) for scheme in _CONTENDERS),
+                        *(measure(at, scheme).text(digits) for scheme in _COMPARED_WITH_OPTIMUM),
                     ]
                     for at in solved
                 ]

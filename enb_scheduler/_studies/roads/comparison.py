@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from enb_scheduler._arrays import Floats
-from enb_scheduler._sites_file import printable
+from enb_scheduler._text import printable
 
 CAUSE_LABELS = {
     "unserved": "unserved",

@@ -73,7 +73,7 @@ class ResultFolder:
     def _prepare(self) -> None:
         record, old = self._record, read_record(self.path)
         owned = self._files_of(old) if old else []
-        self._require_room(old, owned)
+        self._require_no_foreign_files(old, owned)
         if old and self._resume and (differences := list(_differences(old, record))):
             raise ValueError(
                 f"cannot resume {self.path}, which holds another study: {'; '.join(differences)}. "
@@ -92,8 +92,7 @@ class ResultFolder:
         """Those that exist, relative to the folder. The new study's inputs stay where they are."""
         if "format" in record:
             listed = [name + end for name in record.get("files", ()) for end in ("", PARTIAL)]
-            saved = [path.name for path in (self.path / SAVED_RUNS).glob("*") if SAVED_FILE.fullmatch(path.name)]
-            names = [*listed, *(f"{SAVED_RUNS}/{name}" for name in saved), INCOMPLETE]
+            names = [*listed, *self._saved_runs(), INCOMPLETE]
         else:
             names = [path.name for path in self.path.iterdir() if _FILE_OF_FORMAT_1.fullmatch(path.name)]
             names += [name for name in self._logs if name not in names]
@@ -106,12 +105,15 @@ class ResultFolder:
             and path not in inputs
         ]
 
-    def _require_room(self, old: Record | None, owned: Collection[Path]) -> None:
+    def _saved_runs(self) -> list[str]:
+        paths = (self.path / SAVED_RUNS).glob("*")
+        return [f"{SAVED_RUNS}/{path.name}" for path in paths if SAVED_FILE.fullmatch(path.name)]
+
+    def _require_no_foreign_files(self, old: Record | None, owned: Collection[Path]) -> None:
         """A log is exempt, since the user named that very file."""
         wanted = [name for name in (*self._record["files"], INCOMPLETE) if name not in self._logs]
         if not old:
-            saved = (path for path in (self.path / SAVED_RUNS).glob("*") if SAVED_FILE.fullmatch(path.name))
-            wanted += [SETTINGS, *(f"{SAVED_RUNS}/{path.name}" for path in saved)]
+            wanted += [SETTINGS, *self._saved_runs()]
         for name in wanted:
             if (self.path / name).exists() and Path(name) not in owned:
                 raise ValueError(f"{self.path / name} belongs to no study here; move it, or choose another --out")

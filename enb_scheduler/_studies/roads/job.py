@@ -32,15 +32,17 @@ class RunResult(NamedTuple):
 
 def simulate_run(job: Job, progress: Progress = lambda share: None) -> RunResult:
     run, simulation = job.run, Simulation._of(job.run)
-    done, cycles = 0, run.traffic.duration_s / run.cell.period_s + 1
+    cycles = run.traffic.duration_s / run.cell.period_s + 1
     in_memory = {kind: io.BytesIO() for kind, path in job.logs.items() if path is None}
     with contextlib.ExitStack() as stack:
         logs = {
             kind: stack.enter_context(gzip.open(path or in_memory[kind], "wt", 1, "utf-8", newline=""))
             for kind, path in job.logs.items()
         }
+        done = 0
         while not simulation.done:
-            period, done = simulation.step()._period, done + 1
+            period = simulation.step()._period
+            done += 1
             if GRANTS in logs:
                 log_grants(logs[GRANTS], run.labels, run.cell, period.frame, period.grants)
             if PACKETS in logs and period.measured:

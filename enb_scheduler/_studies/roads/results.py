@@ -2,16 +2,17 @@
 
 import contextlib
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from pydantic import BaseModel, Field
 
 from enb_scheduler._studies.roads.comparison import RUN_KEYS, Labels, Summary, file_suffixes
 from enb_scheduler._studies.roads.folder import INCOMPLETE, SETTINGS, ResultFolder, new_record
+from enb_scheduler._studies.roads.grant_log import open_grant_log
 from enb_scheduler._studies.roads.intervals import has_intervals, interval_rows
-from enb_scheduler._studies.roads.packet_log import require_writable_format
+from enb_scheduler._studies.roads.packet_log import PacketLog, open_packet_log, require_writable_format
 from enb_scheduler._studies.tables import as_text, write_csv
 from enb_scheduler._studies.whole_files import write_json
 
@@ -35,6 +36,17 @@ class ResultSettings(BaseModel):
             if path.resolve() in taken:
                 raise ValueError(f"writing {path} would overwrite another file of this run")
             taken.add(path.resolve())
+
+    @contextlib.contextmanager
+    def open_logs(
+        self, planned: Sequence[Labels], swept: Sequence[str] = ()
+    ) -> Iterator[tuple[TextIO | None, PacketLog | None]]:
+        """Those of grants and of packets, where they are wanted. After an error they keep their partial names."""
+        with (
+            open_grant_log(self.grants_csv, swept) if self.grants_csv else contextlib.nullcontext() as grants,
+            open_packet_log(self.packets, planned) if self.packets else contextlib.nullcontext() as packets,
+        ):
+            yield grants, packets
 
     def folder(
         self,

@@ -92,12 +92,13 @@ class Simulation:
         return simulation
 
     def _start(self, run: Run) -> None:
-        settings, sites = run.fleet, Sites(run.cell.sites) if run.cell.sites else None
+        settings = run.fleet
+        sites = Sites(run.cell.sites) if run.cell.sites else None
         if run.algorithm == MODE_4:  # It needs no reports, grants or positions, but it does sense.
             settings = settings._replace(faults=FaultSettings(sensing_error_db=settings.faults.sensing_error_db))
         self._run, self._fleet = run, Fleet(run.traffic, settings, run.cell, run.seed, sites)
-        self._labels = run.labels
-        self._notes, self._choosers = self._fleet.notes, dict[str, None]()
+        self._notes = self._fleet.notes
+        self._algorithms_used: dict[str, None] = {}  # An ordered set.
         names: Sequence[str | None] = [] if run.algorithm == MODE_4 else sites.names if sites else [None]
         self._cells = cells = [LocalCell(_cell(run, name)) for name in names]
         self._lone_cell = cells[0] if cells and not sites else None
@@ -134,17 +135,17 @@ class Simulation:
 
     def summary(self) -> dict[str, Any]:
         """The record that `simulate` gives, for the cycles so far. Your own schedules go by the name "own"."""
-        chosen_by = {"algorithm": ", ".join(self._choosers)} if self._choosers else {}
+        chosen_by = {"algorithm": ", ".join(self._algorithms_used)} if self._algorithms_used else {}
         failures = {"validation_failures": sum(cell.fallbacks for cell in self._cells) if self._cells else None}
         handovers = self._roaming.summary() if self._roaming else {}
-        return self._labels | chosen_by | self._fleet.summary() | handovers | failures
+        return self._run.labels | chosen_by | self._fleet.summary() | handovers | failures
 
     def _step_with(self, algorithm: Algorithm) -> StepOutcome:
         period = self._fleet.step(self._begun().finish(self._fleet.frame, algorithm))
         return self._outcome(period, self._run.algorithm if self._run.own_function else "own")
 
-    def _outcome(self, period: Period, chooser: str) -> StepOutcome:
-        self._choosers[chooser] = None
+    def _outcome(self, period: Period, algorithm: str) -> StepOutcome:
+        self._algorithms_used[algorithm] = None
         return StepOutcome(period, self._lone_cell.cell.published.vehicle_ids if self._lone_cell else period.frame.ids)
 
     def _begun(self) -> LocalCell:
@@ -178,12 +179,8 @@ def one_run(keywords: Mapping[str, Any]) -> Run:
 
 def _cell(run: Run, site: str | None) -> Cell:
     function = pickle.loads(run.own_function) if isinstance(run.own_function, bytes) else run.own_function
-    own = {
-        "algorithm": run.algorithm if function is None else function,
-        "seed": run.seed,
-        "site": site,
-        "clock": "manual",
-    }
+    algorithm = run.algorithm if function is None else function
+    own = {"algorithm": algorithm, "seed": run.seed, "site": site, "clock": "manual"}
     if run.cell.max_vehicles == CellSettings().max_vehicles:  # That limit guards a service, and there is none here.
         own["max_vehicles"] = MAX_COUNT
     radio = run.fleet.radio.model_dump(include=set(LinkSettings.model_fields))

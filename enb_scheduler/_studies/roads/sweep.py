@@ -12,10 +12,11 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from enb_scheduler._limits import require_at_most
+from enb_scheduler._studies.roads.algorithms import PreparedAlgorithm
 from enb_scheduler._studies.roads.comparison import value_in_words
-from enb_scheduler._studies.roads.contenders import Contender
 from enb_scheduler._studies.roads.plan import FIELDS, Run, StudySettings, build, plan, require_runnable
 from enb_scheduler._studies.roads.simulation import Simulation
+from enb_scheduler._text import first_error, flag_name
 from enb_scheduler._traffic.traces.formats.memory_table import MemoryTable, copy_table, is_table
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
@@ -26,17 +27,17 @@ _MAX_COMBINATIONS, _MAX_RUNS, _MAX_CYCLES = 10_000, 100_000, 10**7
 class Sweep:
     """Raises ValueError, naming the combination, if any run could not start."""
 
-    def __init__(self, contenders: Mapping[str, Contender], flags: Mapping[str, Any]) -> None:
+    def __init__(self, algorithms: Mapping[str, PreparedAlgorithm], flags: Mapping[str, Any]) -> None:
         choices = {name: _distinct_values(name, flags[name]) for name in flags if name in SWEEPABLE}
         self.swept = [name for name, values in choices.items() if len(values) > 1]
-        swept_flags = ["--" + name.replace("_", "-") for name in self.swept]
+        swept_flags = [flag_name(name) for name in self.swept]
         combinations = math.prod(map(len, choices.values()))
         require_at_most(_MAX_COMBINATIONS, combinations, "combinations", ", ".join(swept_flags))
-        runs = combinations * len(contenders) * build(StudySettings, {"seeds": flags.get("seeds", 1)}).seeds
+        runs = combinations * len(algorithms) * build(StudySettings, {"seeds": flags.get("seeds", 1)}).seeds
         require_at_most(_MAX_RUNS, runs, "runs", ", ".join([*swept_flags, "--algorithm or --seeds"]))
         self.inputs: set[Path] = set()
         self.notes: list[str] = []
-        self._contenders = contenders
+        self._algorithms = algorithms
         self._runs: dict[frozenset[tuple[str, Any]], Run] = {}
         self._traffics: dict[TrafficSettings, Traffic] = {}
         used = []
@@ -58,9 +59,9 @@ class Sweep:
         self.inputs |= {value for value in settings.values() if isinstance(value, Path)}
         settings = {name: _recorded(each) for name, each in settings.items()}
         common = common._replace(swept=tuple((name, settings[name]) for name in self.swept))
-        for name, contender in self._contenders.items():
+        for name, algorithm in self._algorithms.items():
             require_runnable(name, common.traffic, common.fleet.radio)
-            first = common._replace(algorithm=name, own_function=contender.function)
+            first = common._replace(algorithm=name, own_function=algorithm.function)
             Simulation._of(first)  # Only building the fleet and the cells shows every misfit.
             for seed in range(first.seed, first.seed + study.seeds):
                 self._add_once(first._replace(seed=seed))
@@ -86,8 +87,8 @@ def _naming(combination: Mapping[str, Any]) -> Iterator[None]:
             raise
         cause = str(error)
         if isinstance(error, ValidationError):
-            first = error.errors()[0]
-            cause = "".join(f"{name}: " for name in first["loc"][:1]) + first["msg"].removeprefix("Value error, ")
+            setting, cause = first_error(error)
+            cause = f"{setting}: {cause}" if setting else cause
         where = ", ".join(f"{name} {value_in_words(value)}" for name, value in combination.items())
         raise ValueError(f"with {where}: {cause}") from None
 
@@ -107,7 +108,7 @@ def _distinct_values(name: str, given: Any) -> list[Any]:
             except ValidationError:
                 distinct[repr(value)] = value  # Its model will say what is wrong with it.
             else:
-                distinct.setdefault(_meaning(name, parsed), parsed)
+                distinct.setdefault(_canonical(name, parsed), parsed)
     if not distinct:
         raise ValueError(f"{name} needs at least one value")
     return list(distinct.values())
@@ -119,7 +120,7 @@ def _recorded(value: Any) -> Any:
     return os.path.abspath(value) if isinstance(value, Path) else value
 
 
-def _meaning(name: str, value: Any) -> Any:
+def _canonical(name: str, value: Any) -> Any:
     if isinstance(value, Path):
         return value.resolve()
     if name in ("cluster_sizes", "columns") and value:

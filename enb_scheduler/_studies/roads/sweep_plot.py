@@ -41,9 +41,8 @@ _PANELS_ABREAST = 3
 def sweep_figure(rows: Sequence[Row], swept: Sequence[str], remark: str) -> Figure:
     """`rows` are those of `interval_rows`."""
     values = {name: list(dict.fromkeys(row[name] for row in rows)) for name in ("algorithm", *swept) if name != "seed"}
-    x_name, *others = sorted(values.keys() - {"algorithm"}, key=lambda name: (-len(values[name]), name)) or [
-        "algorithm"
-    ]
+    by_size = sorted(values.keys() - {"algorithm"}, key=lambda name: (-len(values[name]), name))
+    x_name, *others = by_size or ["algorithm"]
     line_name = others.pop(0) if others and len(values["algorithm"]) == 1 else "algorithm"
     present = {row["measure"] for row in rows}
     measures = {key: each for key, each in _RECEPTION.items() if key in present} or _RATES

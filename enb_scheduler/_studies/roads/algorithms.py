@@ -18,30 +18,31 @@ from enb_scheduler._loading import describe, load_function
 from enb_scheduler._studies.roads.plan import MODE_4
 
 
-class Contender(NamedTuple):
+class PreparedAlgorithm(NamedTuple):
     recorded: str  # How settings.json names it: a file by its absolute path.
     function: bytes | OwnFunction | None = None  # A user's, pickled or itself.
     digest: str | None = None  # Of a user's code.
     is_object: bool = False  # Given as a callable, and not by name.
 
 
-def find_contenders(algorithms: Sequence[str | OwnFunction], in_place: bool) -> dict[str, Contender]:
+def prepare_algorithms(algorithms: Sequence[str | OwnFunction], in_place: bool) -> dict[str, PreparedAlgorithm]:
     """By the name that their runs bear. With `in_place`, a callable is not copied."""
-    found: dict[str, Contender] = {}
+    found: dict[str, PreparedAlgorithm] = {}
     for choice in algorithms:
         name = name_of(choice, found)
         if choice == MODE_4 or name in REGISTRY:
-            found[name] = Contender(name)
+            found[name] = PreparedAlgorithm(name)
             continue
         try:
             find_algorithm(choice)
         except ValueError as error:
             raise ValueError(str(error).replace("choose from ", f"choose from {MODE_4}, ")) from error.__cause__
         if not isinstance(choice, str):
-            found[name] = Contender(name, choice if in_place else _pickled(name, choice), _code_digest(choice), True)
-        elif _recorded_name(choice) not in (each.recorded for each in found.values()):
+            carried = choice if in_place else _pickled(name, choice)
+            found[name] = PreparedAlgorithm(name, carried, _code_digest(choice), is_object=True)
+        elif (recorded := _recorded_name(choice)) not in (each.recorded for each in found.values()):
             function = load_function(choice)
-            found[name] = Contender(_recorded_name(choice), _pickled(name, function), _file_digest(choice, function))
+            found[name] = PreparedAlgorithm(recorded, _pickled(name, function), _file_digest(choice, function))
     if not found:
         raise ValueError("give at least one algorithm")
     return found
