@@ -45,9 +45,8 @@ class Tiling:
 
     def columns_of(self, rows: Ints) -> Ints:
         """All that it holds for any of these rows."""
-        return np.unique(
-            np.concatenate([rows[:0], *(self.tiles[number].around for number, _, _ in self.by_tile(rows))])
-        )
+        held = [self.tiles[number].around for number, _, _ in self.by_tile(rows)]
+        return np.unique(np.concatenate([rows[:0], *held]))
 
     def by_tile(self, rows: Ints) -> Iterator[tuple[int, Ints, Ints]]:
         """Each tile that has some of `rows`: its number, their places in `rows`, and their places among its members."""
@@ -121,9 +120,9 @@ def cut_into_tiles(
         away_m2[members] = -1
         around = np.flatnonzero(away_m2 <= reach_m**2)
         count = int(min(max(len(around), fewest), most, len(x_m)))
-        tiles.append(
-            Tile(members, around if count == len(around) else np.sort(away_m2.argpartition(count - 1)[:count]))
-        )
+        if count != len(around):
+            around = np.sort(away_m2.argpartition(count - 1)[:count])
+        tiles.append(Tile(members, around))
     return tiles
 
 

@@ -104,7 +104,7 @@ def validated(
     rate_bps = granted_rates_bps(
         problem.input.sinr_db, board.subframe, board.subchannel, count, problem.rules.bandwidth_hz
     )
-    gains = problem.prepared.gains and replace(problem.prepared.gains, of_the_search=board.for_next_cycle)
+    gains = problem.prepared.gains and replace(problem.prepared.gains, search_state=board.for_next_cycle)
     allocation = Allocation(
         subframe=board.subframe,
         subchannel=board.subchannel,

@@ -43,13 +43,10 @@ class Transmissions(NamedTuple):
         """These and then their second copies; and each one's copy's place among them. All are -1 for no copy."""
         copied, count = np.flatnonzero(subframe >= 0), len(self.sender)
         second = np.full(count, -1)
-        if not len(copied):
-            return self, second
         second[copied] = count + np.arange(len(copied))
-        copies = self._replace(subframe=subframe, subchannel=subchannel)
-        sender, subframe, subchannel, width = (
-            np.append(a, b[copied]) for a, b in zip(self[:4], copies[:4], strict=True)
-        )
+        sender, width = np.append(self.sender, self.sender[copied]), np.append(self.width, self.width[copied])
+        subframe = np.append(self.subframe, subframe[copied])
+        subchannel = np.append(self.subchannel, subchannel[copied])
         mcs = None if self.mcs is None else np.append(self.mcs, self.mcs[copied])
         return Transmissions(sender, subframe, subchannel, width, mcs), second
 
@@ -64,10 +61,8 @@ class Air:
     def __init__(self, link: Link, channel: Channel, sent: Transmissions, second: Ints | None = None) -> None:
         """`second` is as `Transmissions.with_copies` gives it."""
         self._link, self.sent, self._second = link, sent, second
-        self._co_channel_mw, self._heard_mw = (
-            self._arriving_mw(shares, channel)
-            for shares in (link.footprint[sent.width, sent.subchannel], shares_of(link, sent))
-        )
+        self._co_channel_mw = self._arriving_mw(link.footprint[sent.width, sent.subchannel], channel)
+        self._heard_mw = self._arriving_mw(shares_of(link, sent), channel)
         self._deaf = np.zeros((channel.vehicles, link.pool.subframes), dtype=bool)
         self._deaf[sent.sender, sent.subframe] = True
 

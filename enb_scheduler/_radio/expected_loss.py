@@ -39,9 +39,8 @@ def expected_loss(link: Link, mcs: int, width: int, range_m: float) -> ExpectedL
 
     def received_mw(distance_m: Floats) -> Floats:
         """(..., shadowing)"""
-        return from_db(
-            (link.budget_dbm - link.path_loss_db(np.abs(distance_m)))[..., None] + link.shadowing_db * deviations
-        )
+        median_dbm = link.budget_dbm - link.path_loss_db(np.abs(distance_m))
+        return from_db(median_dbm[..., None] + link.shadowing_db * deviations)
 
     signal_mw, noise_mw = received_mw(listeners_m), link.noise_mw[width]
     noise = float((link.block_error_rate(signal_mw / noise_mw, width, mcs) @ weights).mean())

@@ -63,9 +63,8 @@ class Link:
             shares[:] = 0
             for modulated, evm in zip(shares, (emission.QPSK_EVM, emission.QAM16_EVM), strict=True):
                 for width in range(1, len(modulated)):
-                    modulated[width, : len(modulated) - width] = emission.spread(
-                        self.pool, self.tx_power_dbm, width, evm
-                    )
+                    by_start = emission.spread(self.pool, self.tx_power_dbm, width, evm)
+                    modulated[width, : len(by_start)] = by_start
         return shares
 
     @cached_property

@@ -32,9 +32,8 @@ class Obstacles:
                 row = members[slot]
                 near = np.hypot(*(positions_m[around] - positions_m[row]).T) <= self.walls.reach_m
                 ours = np.flatnonzero(near & ~(due[around] & (around < row)))  # Of two that are due, the first traces.
-                walls, inside_m = self.walls.between(
-                    positions_m[row], positions_m[around[ours]], enclosed[around[ours]]
-                )
+                targets = around[ours]
+                walls, inside_m = self.walls.between(positions_m[row], positions_m[targets], enclosed[targets])
                 block[slot] = UNTRACED_DB
                 block[slot, ours] = _WALL_DB * walls + _INSIDE_DB_PER_M * inside_m
         self._loss_db = PairTable(tiles, blocks)

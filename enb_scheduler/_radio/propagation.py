@@ -82,24 +82,19 @@ class Propagation:
         north-south and the east-west street that it is on, -1 for none.
         """
         everyone = np.arange(len(positions_m))
-        tiles = (
-            [Tile(everyone, everyone)]
-            if len(everyone) <= _MOST_KEPT_WHOLE
-            else cut_into_tiles(positions_m, self._reach_m)
-        )
+        few = len(everyone) <= _MOST_KEPT_WHOLE
+        tiles = [Tile(everyone, everyone)] if few else cut_into_tiles(positions_m, self._reach_m)
         if sum(len(members) * len(around) for members, around in tiles) > _MAX_PAIRS:
             raise ValueError(f"the radio model holds {_MAX_PAIRS:,} pairs within {self._reach_m:.0f} m; use --no-radio")
-        self._move_shadowing(
-            tiles, positions_m, old_rows, _DECORRELATION_M if streets is None else _TOWN_DECORRELATION_M
-        )
+        decorrelation_m = _DECORRELATION_M if streets is None else _TOWN_DECORRELATION_M
+        self._move_shadowing(tiles, positions_m, old_rows, decorrelation_m)
         obstacles_db = self._obstacles.advance(tiles, positions_m, old_rows) if self._obstacles else [None] * len(tiles)
         blocks = [
             self._block(*of_a_tile, positions_m, streets)
             for of_a_tile in zip(tiles, self._shadowing.blocks, obstacles_db, strict=True)
         ]
-        return Channel(
-            len(everyone), PairTable(tiles, [power_mw for power_mw, _ in blocks]), [each for _, each in blocks]
-        )
+        power_mw = PairTable(tiles, [power_mw for power_mw, _ in blocks])
+        return Channel(len(everyone), power_mw, [distance_m for _, distance_m in blocks])
 
     def _block(
         self, tile: Tile, shadowing: Floats, obstacles_db: Floats | None, positions_m: Floats, streets: Ints | None
@@ -130,16 +125,13 @@ class Propagation:
         """A link's correlation falls with the distance that its two ends have moved."""
         moved_m = np.linalg.norm(positions_m - carry_over(self._positions_m, old_rows, np.inf), axis=1)
         kept = np.exp(-np.minimum(moved_m / decorrelation_m, 20)).astype(np.float32)
-        one_way = PairTable(
-            tiles, [self._rng.standard_normal(tuple(map(len, tile)), dtype=np.float32) for tile in tiles]
-        )
+        draws = [self._rng.standard_normal(tuple(map(len, tile)), dtype=np.float32) for tile in tiles]
+        one_way = PairTable(tiles, draws)
         blocks = []
         for (members, around), there in zip(tiles, one_way.blocks, strict=True):
             fresh = (there + one_way.read(around, members, 0).T) * math.sqrt(0.5)
-            correlation, old = (
-                np.outer(kept[members], kept[around]),
-                self._shadowing.read(old_rows[members], old_rows[around], 0),
-            )
+            correlation = np.outer(kept[members], kept[around])
+            old = self._shadowing.read(old_rows[members], old_rows[around], 0)
             blocks.append(correlation * old + np.sqrt(1 - correlation * correlation) * fresh)
         self._shadowing, self._positions_m = PairTable(tiles, blocks), positions_m
 

@@ -9,9 +9,7 @@ from enb_scheduler._allocation.matching import match_successively
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._tiles import cut_into_tiles
 
-_USERS_SEEN = (
-    4  # For each resource of the pool. A vehicle looks no further than that many, which keeps the time linear.
-)
+_USERS_SEEN = 4  # For each resource of the pool. Looking no further than that many keeps the time linear.
 
 
 def at_random(problem: Problem, board: Board) -> None:
@@ -45,18 +43,15 @@ def max_reuse_distance(problem: Problem, board: Board) -> None:
     """In random order: the open subframe whose nearest user is farthest, then likewise the subchannel."""
     subframes, subchannels, conflicts = problem.subframes, problem.subchannels, problem.input.conflicts
     surroundings: dict[int, tuple[Any, ...]] = {}
-    for members, around in cut_into_tiles(
-        conflicts.positions_m, conflicts.reach_m, _USERS_SEEN * subframes * subchannels
-    ):
+    fewest = _USERS_SEEN * subframes * subchannels
+    for members, around in cut_into_tiles(conflicts.positions_m, conflicts.reach_m, fewest):
         surroundings |= dict.fromkeys(members.tolist(), (around, *conflicts.positions_m[around].T.copy()))
     resource = np.where(board.served, board.subframe * subchannels + board.subchannel, -1)
     widest = board.width.max(initial=0)
     for row in problem.rng.permutation(np.flatnonzero(board.to_place)).tolist():
-        (around, x_m, y_m), (here_x_m, here_y_m), vehicle = (
-            surroundings[row],
-            conflicts.positions_m[row],
-            np.array([row]),
-        )
+        around, x_m, y_m = surroundings[row]
+        here_x_m, here_y_m = conflicts.positions_m[row]
+        vehicle = np.array([row])
         # An unused resource is farther than any vehicle, and chance picks among the unused. Row -1 is spare.
         nearest_m2 = 1e30 * (1 + problem.rng.random((subframes + 1, subchannels)))
         held, apart_m2 = resource.take(around), (x_m - here_x_m) ** 2 + (y_m - here_y_m) ** 2

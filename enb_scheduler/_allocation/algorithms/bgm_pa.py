@@ -24,23 +24,19 @@ class GroupRates:
 
     @cached_property
     def minimum(self) -> Floats:
-        return self._over_groups(np.minimum, self._rate_mbps)
+        return np.minimum.reduceat(self._rate_mbps, self._starts)
 
     @cached_property
     def maximum(self) -> Floats:
-        return self._over_groups(np.maximum, self._rate_mbps)
+        return np.maximum.reduceat(self._rate_mbps, self._starts)
 
     @cached_property
     def average(self) -> Floats:
-        return self._over_groups(np.add, self._rate_mbps) / self.size
+        return np.add.reduceat(self._rate_mbps, self._starts) / self.size
 
     @cached_property
     def variance(self) -> Floats:
-        return self._over_groups(np.add, (self._rate_mbps - self.average[self._group]) ** 2) / self.size
-
-    def _over_groups(self, combine: np.ufunc, values: Floats) -> Floats:
-        combined: Floats = combine.reduceat(values, self._starts)
-        return combined
+        return np.add.reduceat((self._rate_mbps - self.average[self._group]) ** 2, self._starts) / self.size
 
 
 def _inverse_variance(rates: GroupRates) -> Floats:

@@ -45,10 +45,7 @@ def _predicted_rates_bps(problem: Problem, board: Board, rows: Ints) -> Floats:
     )
     power_mw = from_db(gains.level_dbm.read(rows, senders, SILENCE_DBM))
     heard_mw = (landing(shares_of(link, sent), sent, problem.subframes, len(senders)) @ power_mw.T).T
-    heard_mw += link.noise_mw[1] * from_db(gains.stray_db[rows])
-    sinr_db = (problem.input.sensing.reference_dbm if problem.input.sensing else DEFAULT_REFERENCE_DBM) - to_db(
-        heard_mw
-    )
-    return rates_by_start_bps(
-        sinr_db.reshape(len(rows), problem.subframes, -1), board.width[rows], problem.rules.bandwidth_hz
-    )
+    heard_mw += link.noise_mw[1] * from_db(gains.noise_rise_db[rows])
+    reference_dbm = problem.input.sensing.reference_dbm if problem.input.sensing else DEFAULT_REFERENCE_DBM
+    sinr_db = (reference_dbm - to_db(heard_mw)).reshape(len(rows), problem.subframes, -1)
+    return rates_by_start_bps(sinr_db, board.width[rows], problem.rules.bandwidth_hz)

@@ -23,9 +23,7 @@ def drop_chance(problem: Problem, rows: Ints) -> Floats:
     expected = np.maximum(subframe - last, 0) / problem.subframes
     exact = (subframe >= first) & (last < first) & (first > 0)
     chance: Floats = np.where(first == UNKNOWN, expected, exact) * waits
-    if (
-        problem.prepared.pacing
-    ):  # A turn carries one packet wherever it lies, but before the phase that is an older one.
+    if problem.prepared.pacing:  # A turn carries one packet wherever it lies, but before the phase an older one.
         paced = problem.prepared.pacing.interval_cycles[rows] > 1
         chance[paced] = _OLDER_PACKET * (subframe < first[paced])
     return chance

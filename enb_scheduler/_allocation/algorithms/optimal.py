@@ -54,14 +54,13 @@ def _serve_the_most(problem: Problem, board: Board, program: "_Program", time_li
     classes = np.unique(priority[sending]).tolist()
     for each in classes:
         # One vehicle that has waited outweighs all that have not.
-        claim = np.where(problem.history.waited_cycles > 0, problem.vehicles + 1.0, 1.0) * (
-            sending & (priority == each)
-        )
-        result = program.maximise(np.repeat(claim, problem.subframes), time_limit_s / len(classes))
+        weight = np.where(problem.history.waited_cycles > 0, problem.vehicles + 1.0, 1.0)
+        weight *= sending & (priority == each)
+        result = program.maximise(np.repeat(weight, problem.subframes), time_limit_s / len(classes))
         proven &= result.status == _OPTIMAL
-        if result.x is not None and -result.fun > claim[board.served].sum() + 0.5:
+        if result.x is not None and -result.fun > weight[board.served].sum() + 0.5:
             program.put_on(board, result.x)
-        program.require(claim, board)
+        program.require(weight, board)
     if not board.left_out.any():
         program.require_everyone()
     return proven
@@ -88,9 +87,9 @@ class _Program:
         self._fixed = np.zeros(self._shape)
         self._fixed[board.kept, board.subframe[board.kept]] = 1
 
-    def require(self, claim: Floats, board: Board) -> None:
+    def require(self, weight: Floats, board: Board) -> None:
         """From now on, serve no less than `board` does."""
-        self._service.append(LinearConstraint(claim @ self._grants, claim[board.served].sum(), np.inf))
+        self._service.append(LinearConstraint(weight @ self._grants, weight[board.served].sum(), np.inf))
 
     def require_everyone(self) -> None:
         self._service = [LinearConstraint(self._grants, self._sending, self._sending)]

@@ -22,13 +22,16 @@ def distances_m(problem: Problem, rows: Ints, columns: Ints) -> Floats:
 
 
 def expected_levels_dbm(problem: Problem, tile: Tile) -> Floats:
-    """From path loss. Without positions, each cluster on the way between two vehicles stands for a stretch of road."""
+    """(members, around): level = max(budget - path loss(distance), silence), and silence from itself.
+
+    Where either has no position, distance = (hops through clusters - 1/2) x the conflict range.
+    """
     distance_m, conflicts = distances_m(problem, tile.members, tile.around), problem.input.conflicts
     if not conflicts.located.all():
         guess_m = (_cluster_hops(conflicts, tile) - 0.5) * np.float32(conflicts.range_m)
         distance_m = np.where(np.isnan(distance_m), guess_m, distance_m)
     level_dbm: Floats = np.maximum(problem.link.budget_dbm - problem.link.path_loss_db(distance_m), SILENCE_DBM)
-    level_dbm[np.arange(len(tile.members)), tile.around.searchsorted(tile.members)] = SILENCE_DBM  # Its own.
+    level_dbm[np.arange(len(tile.members)), tile.around.searchsorted(tile.members)] = SILENCE_DBM
     return level_dbm
 
 

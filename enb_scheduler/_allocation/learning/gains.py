@@ -24,10 +24,10 @@ class Gains:
     age_cycles: Ints  # (N,) Since its row was worked out; `NEVER` if it has none.
     level_dbm: PairTable
     correction_db: PairTable  # How far that is above what positions, or clusters, would suggest.
-    stray_db: Floats  # (N, L x K) float32: by how much power that no known sender explains raises the noise.
+    noise_rise_db: Floats  # (N, L x K) float32: from external interference, which no known sender explains.
     learned_cycle: Ints  # (N,) The last one whose report was used.
     grants: dict[int, Ints]  # By cycle, (N, 5): subframe, subchannel and width, and the first two of a copy.
-    of_the_search: Any = None  # What the algorithm has worked out from them, and may use again.
+    search_state: Any = None  # What the algorithm has worked out from them, and may use again.
 
     def after(self, cycle: int, *columns: Ints) -> "Gains":
         """With this cycle's schedule on record, for the reports that will be sensed during it."""

@@ -1,4 +1,9 @@
-"""Brings the gains up to date: from where vehicles are, and from what they sensed under a known schedule."""
+"""Brings the gains up to date: from where vehicles are, and from what they sensed under a known schedule.
+
+    level = expected level + correction, in dB
+
+In each cycle the correction and the noise rise fade a little, and then each fresh report moves them by `_correct`.
+"""
 
 import numpy as np
 
@@ -17,10 +22,10 @@ _REACH_IN_RANGES = 2.5  # Beyond this many awareness ranges, a sender hardly dis
 _KEPT_CORRECTION = 0.97  # In each cycle; what is not confirmed fades back to the model,
 _MOST_FADING_DB = 0.1  # but slowly if it is large. That is a building, which would come back as a phantom link.
 _LEARNING_RATE = 0.7
-_MAX_SURPRISE_DB = 12.0  # A sender that was granted but kept silent must not wipe out what is known of it.
+_MAX_RESIDUAL_DB = 12.0  # A sender that was granted but kept silent must not wipe out what is known of it.
 _MAX_CORRECTION_DB = 80.0
-_STRAY_MARGIN_DB = 6.0  # Up to this much more power than expected is put down to shadowing.
-_KEPT_STRAY = 0.5  # Of its decibels, once it is no longer heard.
+_SHADOWING_MARGIN_DB = 6.0  # Up to this much more power than predicted is not taken for external interference.
+_KEPT_NOISE_RISE = 0.5  # Of its decibels, once it is no longer heard.
 _ASYMMETRY_DB = 2.0
 
 
@@ -30,28 +35,26 @@ def learn(problem: Problem) -> Gains:
     if old is None or not old.level_dbm.tiles or old.pool != problem.pool:
         old, old_rows = _nothing_learned(problem), np.full(problem.vehicles, -1)
     grants = {cycle: carry_over(each, old_rows, 0) for cycle, each in old.grants.items()}
-    stray_db, age_cycles = (
-        carry_over(old.stray_db, old_rows, 0),
-        np.minimum(carry_over(old.age_cycles, old_rows, NEVER) + 1, NEVER),
-    )
+    noise_rise_db = carry_over(old.noise_rise_db, old_rows, 0)
+    age_cycles = np.minimum(carry_over(old.age_cycles, old_rows, NEVER) + 1, NEVER)
     learned_cycle = carry_over(old.learned_cycle, old_rows, UNKNOWN)
     sensed_cycle = problem.input.sensing.cycle if problem.input.sensing else learned_cycle
     fresh = np.isin(sensed_cycle, list(grants)) & (sensed_cycle != learned_cycle)
     tiles = surroundings(problem.input.conflicts, _REACH_IN_RANGES * problem.rules.awareness_range_m, problem.rng)
     done, levels, corrections = [], [], []
     for tile in problem.prepared.time_budget.in_time(Work.LEARNING, stalest_first(tiles, age_cycles)):
-        members = tile.members
+        members, around = tile
         expected_dbm = expected_levels_dbm(problem, tile)
-        correction_db = old.correction_db.read(old_rows[members], old_rows[tile.around], 0)
+        correction_db = old.correction_db.read(old_rows[members], old_rows[around], 0)
         correction_db -= np.clip((1 - _KEPT_CORRECTION) * correction_db, -_MOST_FADING_DB, _MOST_FADING_DB)
         level_dbm = expected_dbm + correction_db
-        stray_db[members] *= np.float32(_KEPT_CORRECTION)
+        noise_rise_db[members] *= np.float32(_KEPT_CORRECTION)
         for cycle in np.unique(sensed_cycle[members[fresh[members]]]).tolist():
             slots = np.flatnonzero(fresh[members] & (sensed_cycle[members] == cycle))
             rows = members[slots]
-            ceilings_dbm = _ceilings_dbm(problem, rows, tile.around, cycle, grants[cycle])
-            level_dbm[slots], stray_db[rows] = _explain(
-                problem, rows, level_dbm[slots], stray_db[rows], ceilings_dbm, grants[cycle][tile.around]
+            bound_dbm = _reciprocity_bound_dbm(problem, rows, around, cycle, grants[cycle])
+            level_dbm[slots], noise_rise_db[rows] = _correct(
+                problem, rows, level_dbm[slots], noise_rise_db[rows], bound_dbm, grants[cycle][around]
             )
             learned_cycle[rows] = cycle
         done.append(tile)
@@ -59,58 +62,60 @@ def learn(problem: Problem) -> Gains:
         levels.append(expected_dbm + corrections[-1])
         age_cycles[members] = 0
     tables = old.level_dbm.renewed(old_rows, done, levels), old.correction_db.renewed(old_rows, done, corrections)
-    return Gains(problem.pool, tiles, age_cycles, *tables, stray_db, learned_cycle, grants)
+    return Gains(problem.pool, tiles, age_cycles, *tables, noise_rise_db, learned_cycle, grants)
 
 
 def _nothing_learned(problem: Problem) -> Gains:
-    nobody, stray_db = np.empty(0, np.intp), np.empty((0, problem.subframes * problem.subchannels), np.float32)
-    return Gains(problem.pool, [], nobody, PairTable([], []), PairTable([], []), stray_db, nobody, {})
+    nobody, noise_rise_db = np.empty(0, np.intp), np.empty((0, problem.subframes * problem.subchannels), np.float32)
+    return Gains(problem.pool, [], nobody, PairTable([], []), PairTable([], []), noise_rise_db, nobody, {})
 
 
-def _ceilings_dbm(problem: Problem, receivers: Ints, senders: Ints, cycle: int, grants: Ints) -> Floats:
+def _reciprocity_bound_dbm(problem: Problem, receivers: Ints, senders: Ints, cycle: int, grants: Ints) -> Floats:
     """(senders, receivers), NaN where unknown. A link is as strong one way as the other, so no stronger than all that
     the sender heard on the receiver's own grant. That tells a strong sender from a jammer on its resource."""
     assert problem.input.sensing
     subframe, subchannel, width = grants[receivers, :3].T
     their_db = problem.input.sensing.sinr_db.reshape(problem.vehicles, -1).take(senders, axis=0)
     their_db = their_db.take(np.maximum(subframe * problem.subchannels + subchannel, 0), axis=1)
-    spread_db = np.where(width > 0, to_db(width * 1.0), np.nan).astype(np.float32)
-    ceilings_dbm: Floats = (problem.input.sensing.reference_dbm + _ASYMMETRY_DB) - their_db + spread_db
-    ceilings_dbm[problem.input.sensing.cycle[senders] != cycle] = np.nan
-    return ceilings_dbm
+    width_db = np.where(width > 0, to_db(width * 1.0), np.nan).astype(np.float32)
+    bound_dbm: Floats = (problem.input.sensing.reference_dbm + _ASYMMETRY_DB) - their_db + width_db
+    bound_dbm[problem.input.sensing.cycle[senders] != cycle] = np.nan
+    return bound_dbm
 
 
-def _explain(
-    problem: Problem, receivers: Ints, level_dbm: Floats, stray_db: Floats, ceilings_dbm: Floats, grants: Ints
+def _correct(
+    problem: Problem, receivers: Ints, level_dbm: Floats, noise_rise_db: Floats, bound_dbm: Floats, grants: Ints
 ) -> tuple[Floats, Floats]:
-    """The corrected levels, and the stray power on each resource.
+    """The new (receivers, around) levels and (receivers, L x K) noise rise. For a sender s whose grant starts at q:
 
-    Where a measurement differs from the prediction, each user of the resource is corrected by its share of the latter.
-    What is still far too much is stray.
+        predicted[q]  = sum over s of lands[q, s] x level[s] + noise        in mW
+        residual[s]   = sensed[q] - predicted[q]                            in dB, clipped; 0 if not sensed
+        share[s]      = level[s] / (predicted[q] x width[s])                in mW
+        level[s]     += min(rate x share[s] x residual[s], headroom[s])     in dB
+        external[q]   = max(sensed[q] - margin x predicted[q], 0)           in mW, predicted from the new levels
+        noise rise[q] = max(1 + external[q] / noise, what is kept of it)    in dB
+
+    The headroom is up to the bound, and never negative, so that nobody can talk its own level down.
     """
     assert problem.input.sensing
-    link, senders = problem.link, np.flatnonzero(grants[:, 2])
+    senders, noise_mw = np.flatnonzero(grants[:, 2]), problem.link.noise_mw[1]
     sent = Transmissions(senders, *grants[senders, :3].T)
     on_air, _ = sent.with_copies(*grants[senders, 3:].T)
-    lands = landing(shares_of(link, on_air), on_air, problem.subframes, len(grants))
-    noise_mw = link.noise_mw[1]
-    # With senders and resources as rows, every look-up below takes whole rows.
-    level_dbm = np.ascontiguousarray(level_dbm.T)
+    lands = landing(shares_of(problem.link, on_air), on_air, problem.subframes, len(grants))
+    start = sent.subframe * problem.subchannels + sent.subchannel
+    # With receivers as columns, every look-up below takes whole rows.
+    level_dbm, noise_rise_db = np.ascontiguousarray(level_dbm.T), noise_rise_db.T
     sinr_db = problem.input.sensing.sinr_db[receivers].reshape(len(receivers), -1)
     sensed_dbm = np.ascontiguousarray((problem.input.sensing.reference_dbm - sinr_db).T, dtype=np.float32)
-    power_mw = from_db(level_dbm)
-    stray_db = stray_db.T
-    predicted_mw = lands @ power_mw + noise_mw
-    resource = sent.subframe * problem.subchannels + sent.subchannel
-    surprise_db = np.clip((sensed_dbm - to_db(predicted_mw))[resource], -_MAX_SURPRISE_DB, _MAX_SURPRISE_DB)
-    surprise_db[np.isnan(surprise_db)] = 0
-    share = power_mw[senders] / (predicted_mw[resource] * sent.width[:, None].astype(np.float32))
-    # A ceiling only stops a rise, so that nobody can talk its own level down.
-    level_dbm[senders] += np.fmin(
-        _LEARNING_RATE * share * surprise_db, np.maximum((ceilings_dbm - level_dbm)[senders], 0)
-    )
-    explained_mw = (lands @ from_db(level_dbm) + noise_mw) * np.float32(10 ** (_STRAY_MARGIN_DB / 10))
-    sensed_mw = from_db(np.minimum(sensed_dbm, 0))
-    found_db = to_db(1 + np.maximum(sensed_mw - explained_mw, 0) / noise_mw)
-    kept_db = np.where(np.isnan(found_db), stray_db, _KEPT_STRAY * stray_db)
-    return level_dbm.T, np.fmax(found_db, kept_db).T
+
+    level_mw = from_db(level_dbm)
+    predicted_mw = lands @ level_mw + noise_mw
+    residual_db = np.clip((sensed_dbm - to_db(predicted_mw))[start], -_MAX_RESIDUAL_DB, _MAX_RESIDUAL_DB)
+    residual_db[np.isnan(residual_db)] = 0
+    share = level_mw[senders] / (predicted_mw[start] * sent.width[:, None].astype(np.float32))
+    headroom_db = np.maximum((bound_dbm - level_dbm)[senders], 0)
+    level_dbm[senders] += np.fmin(_LEARNING_RATE * share * residual_db, headroom_db)
+    explained_mw = (lands @ from_db(level_dbm) + noise_mw) * np.float32(10 ** (_SHADOWING_MARGIN_DB / 10))
+    external_mw = np.maximum(from_db(np.minimum(sensed_dbm, 0)) - explained_mw, 0)
+    kept_db = np.where(np.isnan(external_mw), noise_rise_db, _KEPT_NOISE_RISE * noise_rise_db)
+    return level_dbm.T, np.fmax(to_db(1 + external_mw / noise_mw), kept_db).T

@@ -1,6 +1,4 @@
-"""What each vehicle has to say, period by period."""
-
-from typing import Protocol
+"""What each vehicle has to say: `next_bytes` is (N,) for the coming period, and 0 for no message."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,18 +15,10 @@ _CAM_REPEATS = 3
 Complex = NDArray[np.complex128]
 
 
-class Messages(Protocol):
-    sizes_bytes: tuple[int, ...]
-    periodic: bool  # There is one in every period, and a vehicle knows of it beforehand.
-
-    def next_bytes(self, frame: Frame, old_rows: Ints) -> Ints:
-        """(N,) for the coming period; 0 for none."""
-
-
 class RepeatingSizes:
     """Each vehicle starts at a random place in the pattern."""
 
-    periodic = True
+    periodic = True  # There is one in every period, and a vehicle knows of it beforehand.
 
     def __init__(self, pattern_bytes: tuple[int, ...], rng: np.random.Generator) -> None:
         self._pattern_bytes, self._rng, self.sizes_bytes = np.array(pattern_bytes), rng, pattern_bytes
@@ -51,7 +41,7 @@ class Cams:
         self._period_ms, self._rng, self._periods = period_ms, rng, 0
         self._state = np.empty(0, [(name, float) for name in ("since_ms", "timer_ms", "repeats")])
         # Places and velocities are complex numbers: now, and as of the last message.
-        self._motion = np.empty(0, [(name, complex) for name in ("at", "told_at", "told_velocity")])
+        self._motion = np.empty(0, [(name, complex) for name in ("at", "sent_at", "sent_velocity")])
 
     def next_bytes(self, frame: Frame, old_rows: Ints) -> Ints:
         assert frame.positions_m is not None
@@ -69,21 +59,20 @@ class Cams:
         velocity, motion["at"] = (at - motion["at"]) * (1000 / self._period_ms), at
         self._periods += 1
         if self._periods == 2:
-            self._backdate(np.flatnonzero(~new & np.isnan(motion["told_at"])), velocity)
-        unknown = np.isnan(motion["told_velocity"])
-        motion["told_velocity"][unknown] = velocity[unknown]
-        changed = _has_changed(at - motion["told_at"], velocity, motion["told_velocity"])
+            self._backdate(np.flatnonzero(~new & np.isnan(motion["sent_at"])), velocity)
+        unknown = np.isnan(motion["sent_velocity"])
+        motion["sent_velocity"][unknown] = velocity[unknown]
+        changed = _has_changed(at - motion["sent_at"], velocity, motion["sent_velocity"])
         triggered = changed & (state["since_ms"] >= _CAM_MIN_MS)
         # The next chance is a period later, and must not be past the longest gap.
-        timed = ~triggered & (
-            state["since_ms"] >= np.minimum(state["timer_ms"], self._longest_gap * self._period_ms) - 1e-6
-        )
+        deadline_ms = np.minimum(state["timer_ms"], self._longest_gap * self._period_ms)
+        timed = ~triggered & (state["since_ms"] >= deadline_ms - 1e-6)
         state["timer_ms"][triggered] = np.minimum(state["since_ms"][triggered], _CAM_MAX_MS)
         state["repeats"] = np.where(triggered, 0, state["repeats"] + timed)
         state["timer_ms"][state["repeats"] >= _CAM_REPEATS] = _CAM_MAX_MS
         due = triggered | timed
         state["since_ms"][due] = 0
-        motion["told_at"][due], motion["told_velocity"][due] = at[due], velocity[due]
+        motion["sent_at"][due], motion["sent_velocity"][due] = at[due], velocity[due]
         sizes: Ints = due * self.sizes_bytes[0]
         return sizes
 
@@ -99,18 +88,16 @@ class Cams:
         """Once their speed is known: when and where each sent its last message before the start."""
         step_m = velocity[rows] * (self._period_ms / 1000)
         periods = np.floor(_CAM_METRES / np.maximum(np.abs(step_m), 1e-9)) + 1
-        ago = np.where(
-            periods < self._longest_gap, self._any_of(periods) + 1, self._state["since_ms"][rows] / self._period_ms
-        )
+        by_timer = self._state["since_ms"][rows] / self._period_ms
+        ago = np.where(periods < self._longest_gap, self._any_of(periods) + 1, by_timer)
         self._state["since_ms"][rows] = ago * self._period_ms
-        self._motion["told_at"][rows] = self._motion["at"][rows] - ago * step_m
+        self._motion["sent_at"][rows] = self._motion["at"][rows] - ago * step_m
 
 
-def _has_changed(moved_m: Complex, velocity: Complex, told_velocity: Complex) -> Bools:
+def _has_changed(moved_m: Complex, velocity: Complex, sent_velocity: Complex) -> Bools:
     """What is not known yet is NaN, and triggers nothing. Nor does the heading of a vehicle that stands."""
-    turn = velocity * told_velocity.conj()
+    turn = velocity * sent_velocity.conj()
     turned = (turn != 0) & (np.abs(np.angle(turn, deg=True)) > _CAM_DEGREES)
-    changed: Bools = (
-        turned | (np.abs(moved_m) > _CAM_METRES) | (np.abs(np.abs(velocity) - np.abs(told_velocity)) > _CAM_MPS)
-    )
+    speed_change_mps = np.abs(np.abs(velocity) - np.abs(sent_velocity))
+    changed: Bools = turned | (np.abs(moved_m) > _CAM_METRES) | (speed_change_mps > _CAM_MPS)
     return changed

@@ -91,9 +91,8 @@ class Mode4:
         self._packets_left = carry_over(self._packets_left, old_rows, 0)
         self._sensed_mw = carry_over(self._sensed_mw, old_rows, np.nan)
         _, periods, resources = self._sensed_mw.shape
-        self._sensed_mw[:, self._cycle % periods] = from_db(self._radios.reference_dbm - reports.sinr_db).reshape(
-            -1, resources
-        )
+        sensed_mw = from_db(self._radios.reference_dbm - reports.sinr_db)
+        self._sensed_mw[:, self._cycle % periods] = sensed_mw.reshape(-1, resources)
         self._cycle += 1
         new = old_rows < 0
         self._held_width[new] = self._width[new, _NEXT]
@@ -123,9 +122,8 @@ class Mode4:
     def _copy_at_random(self, vehicles: Ints) -> None:
         resources, first = np.arange(self._pool.subframes * self._pool.subchannels), self._packets.first_subframe
         for vehicle in vehicles.tolist():
-            fitting = resources[
-                resources % self._pool.subchannels <= self._pool.subchannels - max(self._held_width[vehicle], 1)
-            ]
+            highest_start = self._pool.subchannels - max(self._held_width[vehicle], 1)
+            fitting = resources[resources % self._pool.subchannels <= highest_start]
             both = self._with_copy(self._resource.item(vehicle, _NEXT), fitting, first.item(vehicle))
             self._resource[vehicle, _NEXT], self._copy[vehicle, _NEXT] = both
 
@@ -152,7 +150,9 @@ class Mode4:
 
     def _choose(self, vehicle: int, first: Ints) -> tuple[int, int]:
         subchannels, width = self._pool.subchannels, self._held_width[vehicle]
-        sensed_mw, reserved_dbm = self._listen(vehicle, first)
+        sensed_mw, reserved_dbm = self._listen(vehicle, first, self._width, self._mcs if self._packets.sized else None)
+        if self._rate_control:  # The coming period was reserved by those whose turn it is, one interval before.
+            _, reserved_dbm = self._listen(vehicle, first, self._held_width[:, None] * self._next_is_due, None)
         fitting = np.arange(len(sensed_mw)) % subchannels <= subchannels - width
         sensed = fitting & ~np.isnan(sensed_mw)
         reserved_dbm = sliding_window_view(np.append(reserved_dbm, np.zeros(width - 1)), width).max(axis=1)
@@ -173,14 +173,8 @@ class Mode4:
         quietest = candidates[np.argsort(mean, kind="stable")[:wanted]]
         return self._with_copy(int(self._rng.choice(quietest)), quietest, first.item(vehicle))
 
-    def _listen(self, vehicle: int, first: Ints) -> tuple[Floats, Floats]:
+    def _listen(self, vehicle: int, first: Ints, width: Ints, mcs: Ints | None) -> tuple[Floats, Floats]:
         """Over the period up to its packet: each resource's power (NaN if deaf), and its strongest reservation."""
-        sensed_mw, reserved_dbm = self._hear(vehicle, first, self._width, self._mcs if self._packets.sized else None)
-        if self._rate_control:  # The coming period was reserved by those whose turn it is, one interval before.
-            _, reserved_dbm = self._hear(vehicle, first, self._held_width[:, None] * self._next_is_due, None)
-        return sensed_mw, reserved_dbm
-
-    def _hear(self, vehicle: int, first: Ints, width: Ints, mcs: Ints | None) -> tuple[Floats, Floats]:
         subframes, subchannels = self._pool.subframes, self._pool.subchannels
         around, power_mw = self._radios.channel.heard_by(vehicle)
         resources, packet = self._resource[around], np.array(_PACKETS)

@@ -9,7 +9,7 @@ from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.settings import PacketSettings
-from enb_scheduler._fleet.vehicles.messages import DEFAULT_CAM_BYTES, TR_36_885_BYTES, Cams, Messages, RepeatingSizes
+from enb_scheduler._fleet.vehicles.messages import DEFAULT_CAM_BYTES, TR_36_885_BYTES, Cams, RepeatingSizes
 from enb_scheduler._radio.air import Fate, Transmissions
 from enb_scheduler._sidelink.coding import MAX_MCS, coding
 from enb_scheduler._sidelink.sizing import UNSIZED, Formats, formats_for, require_fit
@@ -44,7 +44,7 @@ class Packets:
         self.new_bytes: Ints = np.empty(0, np.intp)
         self._waiting_bytes: Ints = np.empty(0, np.intp)
         self._waiting_made_ms: Floats = np.empty(0)
-        self._waiting_blame: Ints = np.empty(0, np.intp)  # The `Fate`, should it be dropped.
+        self._waiting_cause: Ints = np.empty(0, np.intp)  # The `Fate`, should it be dropped.
 
     @property
     def made_ms(self) -> Floats:
@@ -78,55 +78,62 @@ class Packets:
         self.new_bytes = self._messages.next_bytes(frame, old_rows)
         self._waiting_bytes = carry_over(self._waiting_bytes, old_rows, 0)
         self._waiting_made_ms = carry_over(self._waiting_made_ms, old_rows, 0) - self._period_ms
-        self._waiting_blame = carry_over(self._waiting_blame, old_rows, 0)
+        self._waiting_cause = carry_over(self._waiting_cause, old_rows, 0)
 
     def send(self, grants: Grants, heard: Bools) -> Sending:
-        """`heard` is False where the vehicle got no answer, and so must keep silent."""
-        first, earlier = self.first_subframe, grants.for_waiting or grants
+        """`heard` is False where the vehicle got no answer, and so must keep silent. All masks are (N,).
+
+        A vehicle buffers one packet. It fits if the vehicle heard of a grant that is large enough for it. Then
+
+            the waiting one is sent     if it fits, and there is no new one or its subframe < `first_subframe`
+            the new one is sent         if it fits, and its subframe >= `first_subframe`
+            the waiting one is dropped  if it is not sent, and there is a new one
+            the new one expires         if it is not sent, and the next is made just as the period ends
+        """
+        first, old_grants = self.first_subframe, grants.for_waiting or grants
         waiting, new = self._waiting_bytes != 0, self.new_bytes != 0
-        # A grant that is missing or too small, though the cell refused nobody, answers an outdated report.
-        fits_old = heard & waiting & self._holds(earlier, self._waiting_bytes)
+        fits_old = heard & waiting & self._holds(old_grants, self._waiting_bytes)
         fits_new = heard & new & self._holds(grants, self.new_bytes)
-        lack = np.where(heard & grants.unserved, np.where(grants.paced, Fate.PACED, Fate.UNSERVED), Fate.SIGNALLING)
-        sends_old = fits_old & (~new | (earlier.subframe < first))
+        sends_old = fits_old & (~new | (old_grants.subframe < first))
         sends_new = fits_new & (grants.subframe >= first)
-        old_blame, new_blame = self._blame(lack, fits_old, fits_new)
-        dropped = np.where(waiting & new & ~sends_old, old_blame, 0)
-        # One made at the period's edge is replaced as the period ends.
+        drops_old = waiting & ~sends_old & new
         expires = new & ~sends_new & (first == 0) & self._messages.periodic
+
+        # A grant that is missing or too small, though the cell refused nobody, answers an outdated report.
+        cause = np.where(heard & grants.unserved, np.where(grants.paced, Fate.PACED, Fate.UNSERVED), Fate.SIGNALLING)
+        old_cause, new_cause = self._drop_causes(cause, fits_old, fits_new)
         kind, sender = np.nonzero([sends_old, sends_new])
         waited = kind == 0
         subframe, subchannel, width, mcs, *copies = (
-            np.where(waited, getattr(earlier, name)[sender], getattr(grants, name)[sender]) for name in _SENT_ON
+            np.where(waited, getattr(old_grants, name)[sender], getattr(grants, name)[sender]) for name in _SENT_ON
         )
-        sent, second = Transmissions(sender, subframe, subchannel, width, mcs if self.sized else None).with_copies(
-            *copies
-        )
+        first_copies = Transmissions(sender, subframe, subchannel, width, mcs if self.sized else None)
+        sent, second = first_copies.with_copies(*copies)
         sending = Sending(
             sent,
             second,
             waited,
             made_ms=np.where(waited, self._waiting_made_ms[sender], self.made_ms[sender]),
             done_ms=(sent.subframe + 1) * self._subframe_ms,
-            dropped=np.where(expires, new_blame, dropped),
+            dropped=np.select([expires, drops_old], [new_cause, old_cause], 0),
             dropped_formats=self.formats(np.where(expires, self.new_bytes, self._waiting_bytes)),
         )
         self._waiting_bytes = np.where(new, self.new_bytes * ~(sends_new | expires), self._waiting_bytes * ~sends_old)
         self._waiting_made_ms = np.where(new, self.made_ms, self._waiting_made_ms)
-        self._waiting_blame = np.where(new, new_blame, old_blame)
+        self._waiting_cause = np.where(new, new_cause, old_cause)
         return sending
 
-    def _blame(self, lack: Ints, fits_old: Bools, fits_new: Bools) -> tuple[Ints, Ints]:
-        """For the waiting packet and the new one, should they be dropped.
+    def _drop_causes(self, cause: Ints, fits_old: Bools, fits_new: Bools) -> tuple[Ints, Ints]:
+        """The `Fate` of the waiting packet and of the new one, if dropped. `cause` is why a grant would not fit now.
 
         Each cycle without a grant costs one packet. So where one that was withheld and one that was refused follow
         each other, the waiting packet takes the later cause and hands on the earlier, and neither hides the other.
         """
-        earlier = self._waiting_blame
-        lacks_again = (self._waiting_bytes != 0) & (self.new_bytes != 0) & (earlier != Fate.GRANT_MOVED)
-        hands_on = lacks_again & ~fits_old & ~fits_new & ((earlier == Fate.PACED) | (lack == Fate.PACED))
-        old_blame = np.where(fits_old | ((earlier == Fate.PACED) & ~hands_on), earlier, lack)
-        return old_blame, np.where(fits_new, Fate.GRANT_MOVED, np.where(hands_on, earlier, lack))
+        earlier = self._waiting_cause
+        missed_before = (self._waiting_bytes != 0) & (self.new_bytes != 0) & (earlier != Fate.GRANT_MOVED)
+        swaps = missed_before & ~fits_old & ~fits_new & ((earlier == Fate.PACED) | (cause == Fate.PACED))
+        old_cause = np.where(fits_old | ((earlier == Fate.PACED) & ~swaps), earlier, cause)
+        return old_cause, np.where(fits_new, Fate.GRANT_MOVED, np.where(swaps, earlier, cause))
 
     def _holds(self, grants: Grants, message_bytes: Ints) -> Bools:
         if not self.sized:
@@ -136,7 +143,7 @@ class Packets:
         return holds
 
 
-def _messages(settings: PacketSettings, cell: CellSettings, rng: np.random.Generator) -> Messages:
+def _messages(settings: PacketSettings, cell: CellSettings, rng: np.random.Generator) -> Cams | RepeatingSizes:
     size_bytes = settings.message_bytes or cell.message_bytes
     if settings.message_pattern == "cam":
         return Cams(size_bytes or DEFAULT_CAM_BYTES, cell.period_ms, rng)

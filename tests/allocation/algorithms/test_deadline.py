@@ -27,7 +27,7 @@ class Road:
         self.x_m = {f"{n:04}": float(spacing_m * n) for n in range(VEHICLES)}
         self.done = defaultdict(list)
         self._time(monkeypatch, update, "expected_levels_dbm", Work.LEARNING, lambda problem, tile: tile.members)
-        self._time(monkeypatch, cost_table, "costs_of", Work.PAIR_COSTS, lambda problem, tables, tile: tile.members)
+        self._time(monkeypatch, cost_table, "costs_of", Work.PAIR_COSTS, lambda *arguments: arguments[-1].members)
         self._time(monkeypatch, search, "match_resources", Work.SEARCH, lambda board, block, merit: block)
 
     def _time(self, monkeypatch, module, name, work, rows_of):

@@ -1,4 +1,10 @@
-"""What an interferer adds to the chance of a loss. All of it depends on the radio alone."""
+"""What an interferer at level I adds to the chance of losing a packet at level S. It depends on the radio alone:
+
+    added_c(S, I) = mean over z of BLER(z S / (noise + c I)) - BLER(z S / noise)
+
+The coupling c is the share of I that lands within the packet's grant, and z is a log-normal error in the levels.
+S is rounded to one of a few bins, and I to a whole dBm.
+"""
 
 import functools
 import math
@@ -15,7 +21,7 @@ _FAR_OFF_DB = -10.0  # Against next door.
 _BINS_DB = np.array([-2, 2, 6, 10, 15, 21, 28, 36, 45])
 _BINS_ABOVE_HALF_LOST_DB = 9  # Their 0 lies no higher than this.
 _LEVELS_DBM = np.arange(SILENCE_DBM, 0)
-_DOUBT_DB = 3.0  # Of a ratio of two levels.
+_SIGMA_DB = 3.0  # Of z.
 _NEAR_M = 50.0
 
 
@@ -27,16 +33,15 @@ class LossTables:
         # Within a short range, buildings make links far weaker than that at its edge, and they still decode.
         snr_db = np.arange(-10.0, 30)
         half_lost_db = snr_db[(link.block_error_rate(from_db(snr_db), width) <= 0.5).argmax()]
-        self._bins_dbm = (
-            min(self.edge_dbm, float(to_db(link.noise_mw[width])) + half_lost_db + _BINS_ABOVE_HALF_LOST_DB) + _BINS_DB
-        )
+        half_lost_dbm = float(to_db(link.noise_mw[width])) + half_lost_db
+        self._bins_dbm = min(self.edge_dbm, half_lost_dbm + _BINS_ABOVE_HALF_LOST_DB) + _BINS_DB
         self.weakest_dbm = float(self._bins_dbm[0]) - 8
         self._link, self.bin_count = link, len(_BINS_DB)
         couplings_db = self._couplings_db(width)[:, width]
         apart = couplings_db[couplings_db < -15]
         next_door_db = max(float(apart.max(initial=-math.inf)), -40.0)
-        self._knots_db = [next_door_db + _FAR_OFF_DB, next_door_db, 0.0]
-        self._added = np.stack([self._added_errors(width, each_db) for each_db in self._knots_db[::-1]])
+        self._tabled_db = [next_door_db + _FAR_OFF_DB, next_door_db, 0.0]
+        self._added = np.stack([self._added_errors(width, each_db) for each_db in self._tabled_db[::-1]])
         if link.no_in_band_emission:
             self._added[1:] = 0
         self.blend = functools.cache(self._blend)
@@ -58,17 +63,16 @@ class LossTables:
     def _blend(self, width: int) -> Floats:
         """(couplings, other's width x start, own start): weights that interpolate between the couplings."""
         couplings_db = self._couplings_db(width).transpose(1, 2, 0)
-        weights = np.array(
-            [np.interp(couplings_db, self._knots_db, each) for each in np.eye(COUPLINGS)[::-1]], np.float32
-        )
+        one_hot = np.eye(COUPLINGS)[::-1]
+        weights = np.array([np.interp(couplings_db, self._tabled_db, each) for each in one_hot], np.float32)
         weights[:, 0] = 0  # It has no grant.
         return weights.reshape(COUPLINGS, -1, weights.shape[-1])
 
     def _added_errors(self, width: int, coupling_db: float) -> Floats:
-        """(interferer's level, wanted bin): the added chance of a loss."""
+        """(I, S): added_c, by Gauss-Hermite quadrature."""
         deviations, weights = np.polynomial.hermite_e.hermegauss(7)
         link, noise_mw = self._link, self._link.noise_mw[width]
-        signal_mw = from_db(self._bins_dbm[:, None] + _DOUBT_DB * deviations)
+        signal_mw = from_db(self._bins_dbm[:, None] + _SIGMA_DB * deviations)
         interference_mw = from_db(_LEVELS_DBM + coupling_db)[:, None, None]
         added = link.block_error_rate(signal_mw / (noise_mw + interference_mw), width)
         added -= link.block_error_rate(signal_mw / noise_mw, width)

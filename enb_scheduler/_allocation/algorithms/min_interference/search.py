@@ -29,12 +29,13 @@ _COST_OF_CONFINEMENT = 0.03  # In dropped packets, as is the next.
 _COST_OF_SHARING_WHEN_BEHIND = 0.3  # Two that share must part in the next cycle, which may have no time for it.
 
 
-class _Memory(NamedTuple):
+class _SearchState(NamedTuple):
     costs: CostTable
     tried_in: Floats  # (N,) When each was last in a block: the cycle, and a little more for each later step.
 
 
 def min_interference(problem: Problem, board: Board) -> None:
+    assert problem.prepared.gains
     if not problem.width.any():
         return
     history = problem.history
@@ -48,7 +49,7 @@ def min_interference(problem: Problem, board: Board) -> None:
     search = _Search(problem, board, math.ceil(block_share * problem.subframes))
     search.place_the_rest()
     steps_per_tile = _STEPS_PER_TILE + _STEPS_IF_WIDE * (problem.usual_format[1] > 1) + _STEPS_IN_A_CROWD * crowding**2
-    search.improve(problem.rules.steps or round(steps_per_tile * search.tiles_wanted))
+    search.improve(problem.rules.steps or round(steps_per_tile * len(problem.prepared.gains.tiles)))
 
 
 class _Search:
@@ -57,10 +58,10 @@ class _Search:
     def __init__(self, problem: Problem, board: Board, block_size: int) -> None:
         assert problem.prepared.gains
         self._problem, self._board, self._block_size = problem, board, block_size
-        last: _Memory | None = problem.history.gains.of_the_search if problem.history.gains else None
-        self._costs, self.tiles_wanted = CostTable(problem, last and last.costs), len(problem.prepared.gains.tiles)
+        last: _SearchState | None = problem.history.gains.search_state if problem.history.gains else None
+        self._costs = CostTable(problem, problem.prepared.gains, last and last.costs)
         self._tried_in = carry_over(last.tried_in, problem.history.rows, 0) if last else np.zeros(problem.vehicles)
-        board.for_next_cycle = _Memory(self._costs, self._tried_in)
+        board.for_next_cycle = _SearchState(self._costs, self._tried_in)
         self._tiles = self._costs.tiling.tiles
         self._costs_of_moving: dict[int, Floats] = {}
         self._steps = 0
@@ -101,12 +102,12 @@ class _Search:
         board.remove(block)
         by_subframe = self._cost_of_moving(tile)[slots]
         if board.sharing and problem.prepared.time_budget.last.unfinished:
-            audience = self._costs.audience(tile)[slots, None]
+            audience = self._costs.of_tile[tile].audience[slots, None]
             by_subframe += ~board.open_subframes(block) * (_COST_OF_SHARING_WHEN_BEHIND * audience)
         costs = self._costs.by_resource(tile, slots, board.subframe, board.subchannel)
         costs += by_subframe.repeat(problem.subchannels, axis=1).reshape(costs.shape)
         held = np.flatnonzero(problem.history.subframe[block] >= 0)
-        bonus = _COST_OF_MOVING_AMONG_BUILDINGS if self._costs.among_buildings(tile) else _COST_OF_MOVING
+        bonus = _COST_OF_MOVING_AMONG_BUILDINGS if self._costs.of_tile[tile].among_buildings else _COST_OF_MOVING
         costs[held, problem.history.subframe[block[held]], problem.history.subchannel[block[held]]] -= bonus
         match_resources(board, block, np.negative(costs, out=costs))
 
@@ -115,5 +116,5 @@ class _Search:
         if tile not in self._costs_of_moving:
             problem, members = self._problem, self._tiles[tile].members
             drops = drop_chance(problem, members) + _COST_OF_CONFINEMENT * confinement(problem, members)
-            self._costs_of_moving[tile] = (drops * self._costs.audience(tile)[:, None]).astype(np.float32)
+            self._costs_of_moving[tile] = (drops * self._costs.of_tile[tile].audience[:, None]).astype(np.float32)
         return self._costs_of_moving[tile]

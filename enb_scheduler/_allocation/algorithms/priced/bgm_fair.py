@@ -17,8 +17,8 @@ def bgm_fair(problem: Problem, board: Board) -> None:
         return
     search = PricedSearch(problem, board, merit=lambda rate_bps: float(np.min(rate_bps, initial=np.inf)))
     rates = problem.rate_bps / search.unit_bps
-    ceiling = rates[problem.width > 0].max(axis=1).min()  # No schedule lifts the worst vehicle above its own best rate.
-    search.match_at_prices(_RATE_WEIGHT * rates - _SHORTFALL_WEIGHT * np.maximum(ceiling - rates, 0) ** 2)
+    bound = rates[problem.width > 0].max(axis=1).min()  # No schedule lifts the worst vehicle above its own best rate.
+    search.match_at_prices(_RATE_WEIGHT * rates - _SHORTFALL_WEIGHT * np.maximum(bound - rates, 0) ** 2)
     search.polish(_steep_near(rates[board.served, board.subframe[board.served]].min(initial=rates.max()), rates))
 
 

@@ -48,15 +48,15 @@ class PricedSearch:
                 break
             market.step(offered, temperature)
         bounding_prices = market.prices
-        # Demand split between equally good subframes rounds badly, so reward each vehicle's leaning.
-        leaning = np.zeros_like(offered)
+        # Demand split between equally good subframes rounds badly, so reward what each vehicle already prefers.
+        bias = np.zeros_like(offered)
         for step in range(1, committing_steps + 1):
             if not self._in_time():
                 break
-            leaning = _COMMITMENT * step / committing_steps * market.demand
-            market.step(offered + leaning, _COLD)
+            bias = _COMMITMENT * step / committing_steps * market.demand
+            market.step(offered + bias, _COLD)
         weights = values.copy()
-        weights[rows] += leaning - market.charges()
+        weights[rows] += bias - market.charges()
         candidate = self._blank.copy()
         # A matching itself keeps a clique's members apart, so they pay only their other cliques.
         match_successively(candidate, candidate.to_place, weights, refunds=market.prices)
