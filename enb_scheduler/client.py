@@ -20,7 +20,7 @@ from enb_scheduler._wire.in_process import AsgiApp, InProcess
 from enb_scheduler._wire.reports import Report
 from enb_scheduler._wire.responses import Config, Explanation, Grant, Retransmission, Schedule, Status
 from enb_scheduler._wire.site_map import GivenSites, SiteMap
-from enb_scheduler._wire.steps import RETRY_PAUSE_S, Request, Steps, Tries, ask
+from enb_scheduler._wire.steps import RETRY_PAUSE_S, Attempts, Request, Steps, ask
 
 __all__ = [
     "AsyncClient",
@@ -58,9 +58,9 @@ class _Base:
         urls = [self._sites.first_url, *self._sites.urls.values()]
         loopback = {f"all://{httpx.URL(url).netloc.decode()}" for url in urls if is_loopback(url)}
         in_process = callable(transport) or isinstance(transport, httpx.ASGITransport)
+        authorization = {"Authorization": f"Bearer {self._token}"} if self._token else {}
         return {
-            "headers": {"Accept": f"{columns.MEDIA_TYPE}, */*;q=0.9"}
-            | ({"Authorization": f"Bearer {self._token}"} if self._token else {}),
+            "headers": {"Accept": f"{columns.MEDIA_TYPE}, */*;q=0.9", **authorization},
             "timeout": httpx.Timeout(self._timeout_s, connect=min(self._timeout_s, 3.0)),
             "transport": InProcess(cast(AsgiApp, transport)) if in_process else transport,
             "mounts": {} if transport else {host: direct() for host in loopback},
@@ -69,7 +69,7 @@ class _Base:
 
     def _ask(self, call: Call[_T], vehicle_id: str | None = None) -> Steps[_T]:
         """At that vehicle's cell, or else at the first."""
-        return ask(self._handovers.home_of(vehicle_id), call)
+        return ask(self._handovers.serving_url(vehicle_id), call)
 
 
 class Client(_Base):
@@ -180,12 +180,12 @@ class Client(_Base):
             return list(threads.map(self._send, requests))
 
     def _send(self, request: Request) -> Any:
-        tries = Tries(request, self._retry_s, self._on_fault)
+        attempts = Attempts(request, self._retry_s, self._on_fault)
         while True:
             try:
-                return tries.read(self._http.send(tries.build(self._http, self._stream)))
+                return attempts.read(self._http.send(attempts.build(self._http, self._stream)))
             except FAULTS as fault:
-                if not tries.go_on_after(fault):
+                if not attempts.should_retry(fault):
                     return fault
             time.sleep(RETRY_PAUSE_S)
 
@@ -268,12 +268,12 @@ class AsyncClient(_Base):
             return cast(_T, end.value)
 
     async def _send(self, request: Request) -> Any:
-        tries = Tries(request, self._retry_s, self._on_fault)
+        attempts = Attempts(request, self._retry_s, self._on_fault)
         while True:
             try:
-                return tries.read(await self._http.send(tries.build(self._http)))
+                return attempts.read(await self._http.send(attempts.build(self._http)))
             except FAULTS as fault:
-                if not tries.go_on_after(fault):
+                if not attempts.should_retry(fault):
                     return fault
             await asyncio.sleep(RETRY_PAUSE_S)
 

@@ -1,1 +1,1 @@
-"""The HTTP face of the cell."""
+"""The cell over HTTP. Start at `app`; a request passes `transport`, then `routes`, which use `codec`."""

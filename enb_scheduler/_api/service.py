@@ -82,9 +82,8 @@ class Service:
         to_cancel: list[asyncio.Task[None] | asyncio.TimerHandle] = []
 
         def watch() -> None:
-            to_cancel.append(
-                asyncio.create_task(self._end_in_time(wait, request, self.settings.max_wait_s - unwatched_s))
-            )
+            left_s = self.settings.max_wait_s - unwatched_s
+            to_cancel.append(asyncio.create_task(self._end_in_time(wait, request, left_s)))
 
         to_cancel.append(asyncio.get_running_loop().call_later(unwatched_s, watch))
         try:

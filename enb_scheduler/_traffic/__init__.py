@@ -1,1 +1,1 @@
-"""Where vehicles are: the paper's layouts, roads and traces."""
+"""Where vehicles are. Start at `traffic`, which makes frames from a layout, a road or a trace."""

@@ -26,3 +26,8 @@ class Frame:
         nothing = [None] * len(self.ids)
         positions_m = nothing if self.positions_m is None else [(x, y) for x, y in self.positions_m.tolist()]
         return zip(self.ids, self.clusters or nothing, positions_m, strict=True)
+
+
+def numbered_ids(vehicles: int) -> list[str]:
+    """Of built-in traffic."""
+    return [f"v{row + 1}" for row in range(vehicles)]

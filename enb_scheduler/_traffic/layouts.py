@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from enb_scheduler._limits import MAX_VEHICLES, require_at_most
-from enb_scheduler._traffic.frame import Frame
+from enb_scheduler._traffic.frame import Frame, numbered_ids
 
 _MAX_CLUSTERS = 1000
 
@@ -43,7 +43,7 @@ class Layout:
         for number, members in enumerate(self.clusters(), start=1):
             for row in members:
                 names[row].append(f"cluster-{number}")
-        return Frame([f"v{row + 1}" for row in range(self.vehicles)], clusters=names)
+        return Frame(numbered_ids(self.vehicles), clusters=names)
 
 
 LAYOUTS = {

@@ -12,9 +12,9 @@ from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
 from enb_scheduler._limits import MAX_COUNT, MAX_SECONDS, MAX_VEHICLES, require_at_most
 from enb_scheduler._traffic.buildings.footprints import Buildings, buildings_for_road, buildings_for_trace
-from enb_scheduler._traffic.frame import Frame
+from enb_scheduler._traffic.frame import Frame, numbered_ids
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
-from enb_scheduler._traffic.roads import ROADS, Road
+from enb_scheduler._traffic.roads import ROADS
 from enb_scheduler._traffic.senders import joined, only_equipped, read_places, roadside_units
 from enb_scheduler._traffic.traces.formats.memory_table import table_or_path
 from enb_scheduler._traffic.traces.playback import play
@@ -82,19 +82,27 @@ class TrafficSettings(TraceSettings):
 class Traffic:
     """Built once, so that a bad file is refused before anything starts; then played any number of times."""
 
+    _bounds_m: tuple[float, ...]  # West, south, east and north, of the vehicles. A layout has none.
+
     def __init__(self, settings: TrafficSettings) -> None:
         self.settings = settings
         self.trace = Trace(settings.trace, settings) if settings.trace else None
         self.road = self.layout = None
-        if road := ROADS.get(settings.scenario or ""):
+        if self.trace:
+            self._peak_vehicles, self._bounds_m = self.trace.peak_vehicles, self.trace.bounds_m
+            if settings.start_s and settings.start_s >= (length_s := self.trace.end_s - self.trace.start_s):
+                raise ValueError(f"--start-s is {settings.start_s:g}, but {settings.trace} is only {length_s:g} s long")
+        elif road := ROADS.get(settings.scenario or ""):
             length_m, speed_kmh = settings.length_m or road.length_m, settings.speed_kmh or road.speed_kmh
             self.road = replace(road, length_m=length_m, speed_kmh=speed_kmh)
-        elif settings.cluster_sizes is not None:
-            self.layout = Layout.parse(settings.cluster_sizes, settings.shared)
-        elif not self.trace:
+            density_per_km = settings.density_per_km or self.road.standard_density_per_km
+            self._peak_vehicles = settings.vehicles or max(1, round(density_per_km * self.road.total_km))
+            self._bounds_m = self.road.bounds_m
+        else:
             self.layout = LAYOUTS[settings.scenario or "figure-7"]
-        if self.trace and settings.start_s and settings.start_s >= (length_s := self.trace.end_s - self.trace.start_s):
-            raise ValueError(f"--start-s is {settings.start_s:g}, but {settings.trace} is only {length_s:g} s long")
+            if settings.cluster_sizes is not None:
+                self.layout = Layout.parse(settings.cluster_sizes, settings.shared)
+            self._peak_vehicles = self.layout.vehicles
         require_at_most(MAX_VEHICLES, self._peak_vehicles, "vehicles at once", self.size_flags)
         if self.trace and not settings.still:
             flags = "--time-unit if the times are misread, or else play a part with --start-s and --duration-s"
@@ -128,23 +136,13 @@ class Traffic:
             yield f"{late} (see --duration-s)."
 
     def _notes_on_far_units(self) -> Iterator[str]:
-        if self.layout:
-            return
-        west_m, south_m, east_m, north_m = self._bounds_m
         for x_m, y_m in self.settings.rsu:
+            west_m, south_m, east_m, north_m = self._bounds_m
             if max(west_m - x_m, x_m - east_m, south_m - y_m, y_m - north_m) >= _FAR_FROM_TRAFFIC_M:
                 yield (
                     f"--rsu {x_m:.10g},{y_m:.10g} is far from the traffic, which has x from {west_m:.0f} to "
                     f"{east_m:.0f} m and y from {south_m:.0f} to {north_m:.0f} m."
                 )
-
-    @property
-    def _bounds_m(self) -> tuple[float, ...]:
-        """West, south, east and north, of the vehicles."""
-        if self.trace:
-            return *self.trace.low_m, *self.trace.high_m
-        assert self.road
-        return self.road.bounds_m
 
     @property
     def width_m(self) -> float:
@@ -161,15 +159,6 @@ class Traffic:
         count = "--vehicles" if settings.vehicles else "--density-per-km"
         by_speed = settings.speed_kmh and not (settings.vehicles or settings.density_per_km)
         return ", ".join([count, *["--speed-kmh"] * bool(by_speed), *["--length-m"] * (self.road.name != "urban")])
-
-    @property
-    def _peak_vehicles(self) -> int:
-        if self.layout:
-            return self.layout.vehicles
-        if self.trace:
-            return self.trace.peak_vehicles
-        assert self.road
-        return self._vehicles_on(self.road)
 
     @property
     def peak_senders(self) -> int:
@@ -196,21 +185,12 @@ class Traffic:
 
     @property
     def density_per_km(self) -> float | None:
-        return round(self._vehicles_on(self.road) / self.road.total_km, 1) if self.road else None
-
-    def _vehicles_on(self, road: Road) -> int:
-        density_per_km = self.settings.density_per_km or road.standard_density_per_km
-        return self.settings.vehicles or max(1, round(density_per_km * road.total_km))
+        return round(self._peak_vehicles / self.road.total_km, 1) if self.road else None
 
     @property
     def _ids(self) -> Collection[str]:
         """Of every vehicle that ever appears."""
-        if self.road:
-            return [f"v{row + 1}" for row in range(self._vehicles_on(self.road))]
-        if self.trace:
-            return self.trace.vehicle_ids
-        assert self.layout
-        return self.layout.frame().ids
+        return self.trace.vehicle_ids if self.trace else numbered_ids(self._peak_vehicles)
 
     def frames(self, period_s: float, seed: int) -> Iterator[Frame]:
         skipped = round(self.settings.start_s / period_s, 9)  # 0.3 / 0.1 is not 3.

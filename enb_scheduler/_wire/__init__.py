@@ -1,1 +1,1 @@
-"""What travels between the client and the service."""
+"""The bodies that client and service exchange, and the client's logic: `calls`, `steps` and `handovers`."""

@@ -1,4 +1,4 @@
-"""Which addresses mean this machine. HTTP libraries would send even those to `http_proxy`."""
+"""Addresses on this machine: which they are, since HTTP libraries would send them to `http_proxy`, and their ports."""
 
 import contextlib
 import ipaddress
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from urllib.parse import urlsplit
 
 
-def moved_with(urls: Mapping[str, str], site: str, its_url: str) -> dict[str, str]:
+def shift_ports(urls: Mapping[str, str], site: str, its_url: str) -> dict[str, str]:
     """Each site's address on this machine, if all ports have moved by as much as that site's."""
     shift = _port(its_url) - _port(urls[site])
     parts = {name: (urlsplit(url), _port(url) + shift) for name, url in urls.items()}

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 import httpx
 import msgspec
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from enb_scheduler._wire import columns, packed
 from enb_scheduler._wire.errors import ServiceError, foreign_answer
@@ -17,6 +17,7 @@ from enb_scheduler._wire.responses import Config, Explanation, Grant, Problem, S
 TOKEN_PATTERN = "^[!-~]+$"  # What a header can carry: printable ASCII without blanks.
 
 T = TypeVar("T")
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Call(Generic[T]):
 
 def report(report: Report, wait: bool) -> Call[Grant]:
     path = f"{_vehicle_path(report.vehicle_id)}/reports"
-    return Call("POST", path, _grant, _query(wait=wait or None), *report_body(report))
+    return Call("POST", path, _as(Grant), _query(wait=wait or None), *report_body(report))
 
 
 def report_batch(reports: Iterable[Report], wait: bool) -> Call[Schedule | None]:
@@ -55,7 +56,7 @@ def report_batch(reports: Iterable[Report], wait: bool) -> Call[Schedule | None]
 
 
 def grant(vehicle_id: str, after: int | None) -> Call[Grant]:
-    return Call("GET", f"{_vehicle_path(vehicle_id)}/grant", _grant, _query(after=after))
+    return Call("GET", f"{_vehicle_path(vehicle_id)}/grant", _as(Grant), _query(after=after))
 
 
 def detach(vehicle_id: str) -> Call[None]:
@@ -63,8 +64,7 @@ def detach(vehicle_id: str) -> Call[None]:
 
 
 def explain(vehicle_id: str) -> Call[Explanation]:
-    path = f"{_vehicle_path(vehicle_id)}/explanation"
-    return Call("GET", path, lambda status, body: Explanation.model_validate_json(body))
+    return Call("GET", f"{_vehicle_path(vehicle_id)}/explanation", _as(Explanation))
 
 
 def inject_fault(
@@ -87,27 +87,23 @@ def step() -> Call[Schedule]:
 
 
 def config() -> Call[Config]:
-    return Call("GET", "/v1/config", _config)
+    return Call("GET", "/v1/config", _as(Config))
 
 
 def set_algorithm(algorithm: str) -> Call[Config]:
-    return Call("PATCH", "/v1/config", _config, body=msgspec.json.encode({"algorithm": algorithm}))
+    return Call("PATCH", "/v1/config", _as(Config), body=msgspec.json.encode({"algorithm": algorithm}))
 
 
 def status() -> Call[Status]:
-    return Call("GET", "/v1/status", lambda status, body: Status.model_validate_json(body))
+    return Call("GET", "/v1/status", _as(Status))
 
 
-def _grant(status: int, body: bytes) -> Grant:
-    return Grant.model_validate_json(body)
+def _as(model: type[_Model]) -> Callable[[int, bytes], _Model]:
+    return lambda status, body: model.model_validate_json(body)
 
 
 def _schedule(status: int, body: bytes) -> Schedule:
     return columns.read_schedule(body)
-
-
-def _config(status: int, body: bytes) -> Config:
-    return Config.model_validate_json(body)
 
 
 def _vehicle_path(vehicle_id: str) -> str:

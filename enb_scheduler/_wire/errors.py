@@ -1,4 +1,4 @@
-"""How a call fails."""
+"""The errors that a call raises: the service's refusal, and a proxy's word that the service is away."""
 
 import httpx
 

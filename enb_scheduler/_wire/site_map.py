@@ -11,7 +11,7 @@ import httpx
 
 from enb_scheduler._sites_file import normal_name, read_sites, require_distinct
 from enb_scheduler._wire import calls
-from enb_scheduler._wire.addresses import is_loopback, moved_with
+from enb_scheduler._wire.addresses import is_loopback, shift_ports
 from enb_scheduler._wire.calls import Call
 from enb_scheduler._wire.responses import Config
 from enb_scheduler._wire.steps import Request, Steps
@@ -19,8 +19,8 @@ from enb_scheduler._wire.steps import Request, Steps
 GivenSites = str | PathLike[str] | Mapping[str, str] | None
 
 COVER_M = 80.0  # A cell serves a vehicle until another site is this much nearer: the border's STAY_M.
-_PATIENCE_S = 1.0  # With a cell that the vehicle can do without.
-_REST_S = 5.0  # A cell that ran out of that is left alone for this long, since each try holds up the caller.
+_SHORT_TIMEOUT_S = 1.0  # With a cell that the vehicle can do without.
+_BACKOFF_S = 5.0  # A cell that ran out of that is left alone for this long, since each try holds up the caller.
 
 
 class SiteMap:
@@ -29,7 +29,7 @@ class SiteMap:
         self.first_url = first_url
         self._places_m: dict[str, tuple[float, float]] | None = None
         self._ports_unknown = False
-        self._resting_until_s: dict[str, float] = {}
+        self._backoff_until_s: dict[str, float] = {}
         if isinstance(sites, str | PathLike):
             listed = read_sites(Path(sites))
             self._places_m = {site.name: (site.x_m, site.y_m) for site in listed}
@@ -58,39 +58,39 @@ class SiteMap:
         near = (name for distance_m, name in by_distance if distance_m < by_distance[0][0] + COVER_M)
         return [url for name in near if (url := self.url_of(name))]
 
-    def survey(self) -> Steps[None]:
+    def discover(self) -> Steps[None]:
         """Asks the cells for what the client was not given. Once it is known, this sends nothing."""
         if self._first_unnamed or self._places_m is None:
-            (config,) = yield from self.ask_briefly([(self.first_url, calls.config())])
+            (config,) = yield from self.ask_once([(self.first_url, calls.config())])
             if config:
                 self._name_first(config)
                 self._learn_places(config)
         if self._places_m is None:
             others = [(url, calls.config()) for url in self.urls.values() if url != self.first_url]
-            for config in filter(None, (yield from self.ask_briefly(others))):
+            for config in filter(None, (yield from self.ask_once(others))):
                 self._learn_places(config)
 
-    def silent_among(self, urls: Iterable[str]) -> Steps[set[str]]:
+    def down_among(self, urls: Iterable[str]) -> Steps[set[str]]:
         """Asks for the status: a frozen cell would take a report when it thaws, long after the vehicle has gone."""
         questions = [(url, calls.status()) for url in urls]
-        answers = yield from self.ask_briefly(questions)
+        answers = yield from self.ask_once(questions)
         return {url for (url, _), answer in zip(questions, answers, strict=True) if answer is None}
 
-    def ask_briefly(self, questions: Sequence[tuple[str, Call[Any]]]) -> Steps[list[Any]]:
+    def ask_once(self, questions: Sequence[tuple[str, Call[Any]]]) -> Steps[list[Any]]:
         """Each cell's answer, or None. Nothing is retried or raised."""
         answers: list[Any] = [None] * len(questions)
-        rows = [row for row, (url, _) in enumerate(questions) if self._resting_until_s.get(url, 0) <= time.monotonic()]
-        requests = [Request(*questions[row], retried=False, timeout_s=_PATIENCE_S) for row in rows]
+        rows = [row for row, (url, _) in enumerate(questions) if self._backoff_until_s.get(url, 0) <= time.monotonic()]
+        requests = [Request(*questions[row], retried=False, timeout_s=_SHORT_TIMEOUT_S) for row in rows]
         for row, answer in zip(rows, (yield requests) if requests else (), strict=True):
             if isinstance(answer, httpx.TimeoutException):
-                self._resting_until_s[questions[row][0]] = time.monotonic() + _REST_S
+                self._backoff_until_s[questions[row][0]] = time.monotonic() + _BACKOFF_S
             answers[row] = None if isinstance(answer, Exception) else answer
         return answers
 
     def _name_first(self, config: Config) -> None:
         """One cell must not pass for two because it has two addresses."""
         if self._ports_unknown:
-            self.urls = moved_with(self.urls, config.site, self.first_url) if config.site in self.urls else {}
+            self.urls = shift_ports(self.urls, config.site, self.first_url) if config.site in self.urls else {}
         if config.site in self.urls:
             self.urls[config.site] = self.first_url
         self._ports_unknown = self._first_unnamed = False

@@ -39,7 +39,7 @@ def ask(url: str, call: Call[T]) -> Steps[T]:
     return cast(T, answer)
 
 
-class Tries:
+class Attempts:
     """One request, from its first sending to its last."""
 
     def __init__(self, request: Request, retry_s: float, on_fault: Callable[[httpx.TransportError], None]) -> None:
@@ -60,7 +60,7 @@ class Tries:
     def read(self, response: httpx.Response) -> Any:
         return self._request.call.answer(response.status_code, response.content, lambda: response.request)
 
-    def go_on_after(self, fault: Exception) -> bool:
+    def should_retry(self, fault: Exception) -> bool:
         if not isinstance(fault, httpx.TransportError):
             return False
         self._on_fault(fault)

@@ -90,7 +90,7 @@ def test_a_frozen_target_is_asked_once_and_gets_no_report(road, connect, sender,
     road.start(EAST)
     proxy = road.behind_proxy(EAST)
     proxy.frozen = True
-    monkeypatch.setattr(site_map, "_PATIENCE_S", 0.5)
+    monkeypatch.setattr(site_map, "_SHORT_TIMEOUT_S", 0.5)
     assert road.drive(sender(connect(road.urls[WEST], sites=road.path)), *[20] * 5, -500) == [[WEST]] * 6
     assert proxy.seen == ["GET /v1/status"]
 

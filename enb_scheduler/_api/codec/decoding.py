@@ -7,8 +7,8 @@ from typing import TypeVar
 import msgspec
 from pydantic import BaseModel, ValidationError
 
-from enb_scheduler._api.codec.quick import QuickReader
-from enb_scheduler._api.codec.schemas import FleetReport, Position, VehicleReport
+from enb_scheduler._api.codec.quick import QuickReader, as_report
+from enb_scheduler._api.codec.schemas import FleetReport, VehicleReport
 from enb_scheduler._api.codec.sinr import SinrReader
 from enb_scheduler._api.errors import RefusalError, refusal_for
 from enb_scheduler._api.settings import ServiceSettings
@@ -133,39 +133,22 @@ class ReportDecoder:
             raise RefusalError(422, "clusters", f"at most {self._limits.max_clusters}; got {len(clusters)}")
         for index, name in enumerate(clusters):
             self.require_name(f"clusters[{index}]", name)
-        position_m = self._position_m(fields.position) if fields.position else None
+        limit_m = self._limits.max_coordinate_m
+        for name, value_m in fields.position or ():
+            if not abs(value_m) <= limit_m:
+                raise RefusalError(422, f"position.{name}", f"must be finite and within +-{limit_m:g} m")
         if (fields.arrival_ms or 0) >= self._limits.period_ms:
             raise RefusalError(422, "arrival_ms", f"must be below the period of {self._limits.period_ms:g} ms")
-        if fields.message_bytes:
-            self._require_fit(fields.message_bytes)
-        sinr_db = None if sinr_db is None else self._sinr.checked(sinr_db)
-        return Report(
-            vehicle_id,
-            clusters,
-            position_m,
-            sinr_db,
-            fields.message_bytes,
-            fields.priority,
-            fields.arrival_ms,
-            fields.sensed_cycle,
-        )
-
-    def _require_fit(self, message_bytes: int) -> None:
         try:
-            require_fit(self._pool, self._limits.highest_mcs, message_bytes)
+            if fields.message_bytes:
+                require_fit(self._pool, self._limits.highest_mcs, fields.message_bytes)
         except TooLargeError as error:
             raise RefusalError(422, "message_bytes", str(error)) from None
+        return as_report(vehicle_id, fields, None if sinr_db is None else self._sinr.checked(sinr_db))
 
     def require_name(self, field: str, name: str) -> None:
         if not 0 < len(name) <= self._limits.max_name_chars:
             raise RefusalError(422, field, f"must have 1 to {self._limits.max_name_chars} characters; got {len(name)}")
-
-    def _position_m(self, position: Position) -> tuple[float, float]:
-        limit_m = self._limits.max_coordinate_m
-        for name, value_m in (("x_m", position.x_m), ("y_m", position.y_m)):
-            if not abs(value_m) <= limit_m:
-                raise RefusalError(422, f"position.{name}", f"must be finite and within +-{limit_m:g} m")
-        return position.x_m, position.y_m
 
 
 def _unpack(media_type: str, body: bytes) -> tuple[bytes, Floats | None]:
@@ -182,9 +165,8 @@ def _require_blocks(values: Floats | None, reports: int) -> None:
 
 def _not_json(json: bytes, error: Exception) -> RefusalError:
     """NaN is not JSON, but Python writes it, and its writer wants to hear which field it is in."""
-    found = [at for at in (json.find(b"NaN"), json.find(b"Infinity")) if at >= 0]
-    for at in found:
-        if f"(byte {at})" in str(error) or f"(byte {at - 1})" in str(error):
+    for at in (json.find(b"NaN"), json.find(b"Infinity")):
+        if at >= 0 and (f"(byte {at})" in str(error) or f"(byte {at - 1})" in str(error)):
             key_end = json.rfind(b'"', 0, at)
             key = json[json.rfind(b'"', 0, key_end) + 1 : key_end].decode(errors="replace")
             return RefusalError(422, key, f"must be finite; byte {at} of the batch holds NaN or Infinity")

@@ -21,32 +21,14 @@ from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 
 _WANTS_COLUMNS = re.compile(re.escape(columns.MEDIA_TYPE) + r"\s*(?!;\s*q=0(\.0*)?\s*(,|$))(;|,|$)", re.IGNORECASE)
 _VARY = {"Vary": "Accept"}
+_NO_CYCLE_YET: dict[str, Any] = {"blocked_by": [], "open_subframes": None, "waited_cycles": 0, "lease_cycles_left": 0}
+_TIMING = ("cycle", "run_id", "valid_from_s", "valid_until_s")
+_COLUMNS = tuple(columns.GrantColumns.model_fields)
+_Grant = msgspec.defstruct("Grant", [*_TIMING, *((name, Any, None) for name in _COLUMNS)], gc=False)
 
 
 def json_response(content: Any, status: int = 200) -> Response:
     return Response(msgspec.json.encode(content), status, media_type=JSON)
-
-
-class _Grant(msgspec.Struct, gc=False):
-    cycle: int
-    run_id: str
-    valid_from_s: float
-    valid_until_s: float
-    vehicle_id: str
-    status: str
-    reason: str | None = None
-    subframe: int | None = None
-    subchannel: int | None = None
-    subchannel_count: int | None = None
-    rate_bps: float | None = None
-    mcs: int | None = None
-    tbs_bits: int | None = None
-    sci: str | None = None
-    handover_to: str | None = None
-    retransmission: dict[str, Any] | None = None
-
-
-_COLUMNS = _Grant.__struct_fields__[4:]
 
 
 class ScheduleEncoder:
@@ -59,20 +41,14 @@ class ScheduleEncoder:
         self._in_rows = functools.lru_cache(maxsize=1)(lambda outcome: self._json(outcome, self._grants(outcome)))
         self._in_columns = functools.lru_cache(maxsize=1)(lambda outcome: self._json(outcome, self._columns(outcome)))
 
-    def grant(self, outcome: Outcome, vehicle_id: str, attachment: int) -> _Grant:
+    def grant(self, outcome: Outcome, vehicle_id: str, attachment: int) -> msgspec.Struct:
         row = outcome.row_of_attachment.get(attachment)
         return _Grant(*self._timing(outcome), vehicle_id, "pending") if row is None else self._grants(outcome)[row]
 
     def explanation(self, outcome: Outcome, vehicle_id: str, attachment: int) -> dict[str, Any]:
         answer = {"vehicle_id": vehicle_id, "grant": self.grant(outcome, vehicle_id, attachment)}
         if (row := outcome.row_of_attachment.get(attachment)) is None:
-            nothing: dict[str, Any] = {
-                "blocked_by": [],
-                "open_subframes": None,
-                "waited_cycles": 0,
-                "lease_cycles_left": 0,
-            }
-            return answer | PENDING._asdict() | nothing
+            return answer | PENDING._asdict() | _NO_CYCLE_YET
         settings = self._station.cell.settings
         blocking = blockers(outcome, row, settings.cluster_range_m)
         return {
@@ -92,7 +68,7 @@ class ScheduleEncoder:
     def _json(self, outcome: Outcome, grants: object) -> bytes:
         ids, allocation = np.array(outcome.vehicle_ids, dtype=object), outcome.allocation
         schedule = {
-            **dict(zip(_Grant.__struct_fields__, self._timing(outcome), strict=False)),
+            **dict(zip(_TIMING, self._timing(outcome), strict=True)),
             "algorithm": outcome.algorithm,
             "sum_rate_bps": float(allocation.rate_bps.sum()),
             "upper_bound_bps": allocation.upper_bound_bps,
@@ -105,15 +81,10 @@ class ScheduleEncoder:
         return msgspec.json.encode(schedule)
 
     def _timing(self, outcome: Outcome) -> tuple[int, str, float, float]:
-        station = self._station
-        return (
-            outcome.cycle,
-            station.run_id,
-            station.valid_from_s(outcome.cycle),
-            station.valid_from_s(outcome.cycle + 1),
-        )
+        start_s = self._station.valid_from_s
+        return outcome.cycle, self._station.run_id, start_s(outcome.cycle), start_s(outcome.cycle + 1)
 
-    def _all_grants(self, outcome: Outcome) -> list[_Grant]:
+    def _all_grants(self, outcome: Outcome) -> list[msgspec.Struct]:
         by_name, timing = self._columns(outcome), map(itertools.repeat, self._timing(outcome))
         return list(map(_Grant, *timing, *(by_name[name] for name in _COLUMNS)))
 
@@ -123,9 +94,8 @@ class ScheduleEncoder:
         status = ["granted"] * count
         reason: list[str | None] = [None] * count
         for row in np.flatnonzero(~granted).tolist():
-            status[row], reason[row] = (
-                ("idle", None) if allocation.idle[row] else ("unserved", self._verdict(outcome, row).detail)
-            )
+            status[row] = "idle" if allocation.idle[row] else "unserved"
+            reason[row] = None if allocation.idle[row] else self._verdict(outcome, row).detail
         handover_to: list[str | None] = [None] * count
         if outcome.coverage and cell.sites:
             for row in np.flatnonzero(outcome.coverage.handover_to != STAYING).tolist():
@@ -147,11 +117,9 @@ class ScheduleEncoder:
 
     def _verdict(self, outcome: Outcome, row: int) -> Verdict:
         verdict = verdict_on(outcome, row, self._station.cell.algorithms[outcome.algorithm].own)
-        return (
-            verdict._replace(detail=verdict.detail + SHARING_WOULD_SERVE)
-            if outcome.sharing_would_serve[row]
-            else verdict
-        )
+        if outcome.sharing_would_serve[row]:
+            return verdict._replace(detail=verdict.detail + SHARING_WOULD_SERVE)
+        return verdict
 
 
 def _retransmissions(outcome: Outcome) -> list[dict[str, Any] | None]:

@@ -1,4 +1,4 @@
-"""Reads ordinary reports in one step, with the same limits as the full decoder, to which it leaves all else."""
+"""The fast path for ordinary reports. It has the limits of the full decoder, to which it leaves all else."""
 
 from collections.abc import Sequence
 from operator import attrgetter
@@ -12,6 +12,13 @@ from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._arrays import Floats
 from enb_scheduler._cell.reports import MAX_CYCLE, Columns, Numbers, Report
 from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY, largest_bytes
+
+
+def as_report(vehicle_id: str, fields: Any, sinr_db: Floats | None) -> Report:
+    """From the checked fields of either decoder."""
+    position_m = fields.position and (fields.position.x_m, fields.position.y_m)
+    traffic = fields.message_bytes, fields.priority, fields.arrival_ms
+    return Report(vehicle_id, fields.clusters or (), position_m, sinr_db, *traffic, fields.sensed_cycle)
 
 
 class QuickReader:
@@ -44,19 +51,9 @@ class QuickReader:
             fields = self._alone(json)
         except (ValueError, msgspec.DecodeError):
             return None
-        position = fields.position
-        if position is None and fields.clusters is None:
+        if fields.position is None and fields.clusters is None:
             return None
-        return Report(
-            vehicle_id,
-            fields.clusters or (),
-            position and (position.x_m, position.y_m),
-            sinr_db,
-            fields.message_bytes,
-            fields.priority,
-            fields.arrival_ms,
-            fields.sensed_cycle,
-        )
+        return as_report(vehicle_id, fields, sinr_db)
 
     def read_batch(self, texts: Sequence[msgspec.Raw], sinr_db: Floats | None) -> Columns | None:
         """None if any report is wrong or unusual, or a vehicle comes twice."""

@@ -1,1 +1,1 @@
-"""The live page."""
+"""The live page: its routes, the state that it polls, and its scripts in `assets`."""

@@ -1,1 +1,1 @@
-"""Access, limits and the server."""
+"""What a request passes before its route: `server`, `protocol`, then `gate`, with their limits and checks."""

@@ -18,19 +18,18 @@ logger = logging.getLogger("enb_scheduler")
 
 class Connection(Protocol):
     transport: asyncio.Transport
-    due_s: float
+    deadline_s: float
 
     def time_out(self) -> None: ...
 
-    def turn_away(self, refusal: RefusalError) -> None: ...
+    def refuse(self, refusal: RefusalError) -> None: ...
 
 
 class Connections:
     def __init__(self, service: Service) -> None:
         self._service, self.stall_s = service, service.settings.max_wait_s
-        self.most = max(
-            1, min(service.settings.max_connections, _open_file_limit() - _SPARE_CONNECTIONS - _OTHER_FILES)
-        )
+        free_files = _open_file_limit() - _SPARE_CONNECTIONS - _OTHER_FILES
+        self._limit = max(1, min(service.settings.max_connections, free_files))
         self._admitted: set[Connection] = set()
         self._spare: dict[Connection, None] = {}  # Oldest first.
         self._warned = False
@@ -40,12 +39,12 @@ class Connections:
             self._spare[connection] = None
             if len(self._spare) > _SPARE_CONNECTIONS:
                 oldest = next(iter(self._spare))
-                oldest.turn_away(self.too_many())
+                oldest.refuse(self.too_many())
                 oldest.transport.close()  # At once, since its file is needed.
                 self.discard(oldest)
 
     def admit(self, connection: Connection) -> bool:
-        if len(self._admitted) < self.most:
+        if len(self._admitted) < self._limit:
             self._admitted.add(connection)
             self._spare.pop(connection, None)
         return connection in self._admitted
@@ -55,8 +54,8 @@ class Connections:
         self._spare.pop(connection, None)
 
     def too_many(self) -> RefusalError:
-        remedy = "--max-connections" if self.most == self._service.settings.max_connections else "the open-file limit"
-        cause = f"the service takes at most {self.most} connections; raise {remedy}, or send batches"
+        remedy = "--max-connections" if self._limit == self._service.settings.max_connections else "the open-file limit"
+        cause = f"the service takes at most {self._limit} connections; raise {remedy}, or send batches"
         if not self._warned:
             self._warned = True
             logger.warning("refusing connections: %s", cause)
@@ -64,7 +63,7 @@ class Connections:
 
     def close_stalled(self) -> None:
         now_s = time.monotonic()
-        for connection in [each for each in (*self._admitted, *self._spare) if each.due_s < now_s]:
+        for connection in [each for each in (*self._admitted, *self._spare) if each.deadline_s < now_s]:
             connection.time_out()
 
     def answer(self, refusal: RefusalError) -> bytes:
@@ -76,11 +75,9 @@ class Connections:
             "Connection": "close",
             **(refusal.headers or {}),
         }
-        lines = [
-            f"HTTP/1.1 {refusal.status} {HTTPStatus(refusal.status).phrase}",
-            *(f"{name}: {value}" for name, value in headers.items()),
-        ]
-        return "\r\n".join([*lines, "\r\n"]).encode() + body
+        status_line = f"HTTP/1.1 {refusal.status} {HTTPStatus(refusal.status).phrase}"
+        lines = [f"{name}: {value}" for name, value in headers.items()]
+        return "\r\n".join([status_line, *lines, "\r\n"]).encode() + body
 
 
 def _open_file_limit() -> int:

@@ -19,13 +19,9 @@ def serve_sites(
         # Bound before the file names them, so that nobody else can take a port in between.
         listeners = {name: stack.enter_context(listen(settings.host, 0)) for name in places_m}
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "sites.toml")
-        write_sites(
-            path,
-            [
-                Site(name=name, url=url_of(listeners[name]), x_m=float(x), y_m=float(y))
-                for name, (x, y) in places_m.items()
-            ],
-        )
+        urls = {name: url_of(listener) for name, listener in listeners.items()}
+        sites = [Site(name=name, url=urls[name], x_m=float(x), y_m=float(y)) for name, (x, y) in places_m.items()]
+        write_sites(path, sites)
         servers = [
             Server(settings.model_copy(update={"sites": path, "site": name}), listener)
             for name, listener in listeners.items()

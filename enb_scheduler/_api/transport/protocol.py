@@ -1,7 +1,7 @@
 """Uvicorn's HTTP protocol, with what an open testbed needs besides: no upgrades, and limits on size and time.
 
 Whenever it is the client's turn, one of these runs out:
-- for a request's start, and then for its head's end: `due_s`, which `Connections` sweeps;
+- for a request's start, and then for its head's end: `deadline_s`, which `Connections` sweeps;
 - for a body that a route reads: the timeout of `BodyReader`;
 - for an answer that the client does not read: `_cut_off`.
 """
@@ -28,7 +28,7 @@ class Protocol(HttpToolsProtocol):
     def __init__(self, *arguments: Any, limits: Connections, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self._limits = limits
-        self.due_s = math.inf
+        self.deadline_s = math.inf
         self._reading: Literal["head", "body"] | None = None
         self._framing_bytes = 0  # Of the request that is being read.
         self._answers_owed = 0
@@ -39,7 +39,7 @@ class Protocol(HttpToolsProtocol):
         super().connection_made(transport)
         self.transport = cast(asyncio.Transport, JoiningTransport(transport, on_unsent=self._cut_off_later))
         self.flow = _PipelineFlow(transport, self.pipeline)
-        self.due_s = time.monotonic() + self.timeout_keep_alive
+        self.deadline_s = time.monotonic() + self.timeout_keep_alive
         self._limits.add(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -56,7 +56,7 @@ class Protocol(HttpToolsProtocol):
             while rest and self._refusal is None:
                 rest = self._feed(rest)
         except RefusalError as refusal:
-            self.turn_away(refusal)
+            self.refuse(refusal)
 
     def _feed(self, data: bytes | memoryview) -> bytes | memoryview:
         """Returns what is left. The parser keeps an unfinished header to itself, so it gets no more bytes than the
@@ -93,10 +93,10 @@ class Protocol(HttpToolsProtocol):
         super().on_message_begin()
         self._reading = "head"
         if not self._answers_owed:
-            self.due_s = time.monotonic() + self._limits.stall_s
+            self.deadline_s = time.monotonic() + self._limits.stall_s
 
     def on_headers_complete(self) -> None:
-        self.due_s = math.inf
+        self.deadline_s = math.inf
         require_small(self.url, self.headers)
         if self.parser.should_upgrade():
             return
@@ -130,19 +130,19 @@ class Protocol(HttpToolsProtocol):
         elif not self.transport.is_closing():  # Uvicorn would start a timer, which costs more than a deadline.
             self.flow.resume_reading()
             limit_s = self._limits.stall_s if self._reading == "head" else self.timeout_keep_alive
-            self.due_s = time.monotonic() + limit_s
+            self.deadline_s = time.monotonic() + limit_s
 
     def time_out(self) -> None:
         if self._reading == "head":
-            self.turn_away(RefusalError(408, None, "the request's headers stalled"))
+            self.refuse(RefusalError(408, None, "the request's headers stalled"))
         else:
             self.transport.close()
 
-    def turn_away(self, refusal: RefusalError) -> None:
+    def refuse(self, refusal: RefusalError) -> None:
         """Ends the connection. Earlier requests are answered first, or the refusal would pass for their answer."""
         if self._refusal:
             return
-        self._refusal, self.due_s = refusal, math.inf
+        self._refusal, self.deadline_s = refusal, math.inf
         if self._reading == "body":
             if self.cycle.response_started:  # It has its answer.
                 self.cycle.keep_alive = False

@@ -29,9 +29,8 @@ logger = logging.getLogger("enb_scheduler")
 
 class Server(uvicorn.Server):
     def __init__(self, settings: ServiceSettings, listener: socket.socket | None = None) -> None:
-        self._listener = listener or listen(
-            settings.host, settings.port
-        )  # First, or a busy port would leave a recording.
+        # First, or a busy port would leave a recording.
+        self._listener = listener or listen(settings.host, settings.port)
         try:
             self.service = Service(settings)
         except BaseException:
@@ -66,10 +65,10 @@ class Server(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self.service.station.waits.close()  # Uvicorn lets open requests finish, so answer the waiting ones now.
-        asyncio.get_running_loop().call_later(_GRACE_S, self._cut_off_stragglers)
+        asyncio.get_running_loop().call_later(_GRACE_S, self._abort_connections)
         await super().shutdown(sockets)
 
-    def _cut_off_stragglers(self) -> None:
+    def _abort_connections(self) -> None:
         for connection in list(self.server_state.connections):
             connection.transport.abort()
 

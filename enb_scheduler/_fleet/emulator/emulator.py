@@ -21,7 +21,7 @@ from enb_scheduler._traffic.traffic import Traffic
 from enb_scheduler.client import Config
 
 
-def _give_way() -> None:
+def _lower_priority() -> None:
     """A service on the same cores must not be made late by its own emulator."""
     if sys.platform == "linux":  # Where this is for the calling thread alone.
         os.nice(10)
@@ -50,9 +50,8 @@ class Emulator:
         if awareness_range_m is not None:
             reported["awareness_range_m"] = awareness_range_m
         self._roaming = cell.roaming if isinstance(cell, RemoteSites) else None
-        self.fleet = Fleet(
-            traffic, settings, CellSettings(**reported), seed, self._roaming.sites if self._roaming else None
-        )
+        sites = self._roaming.sites if self._roaming else None
+        self.fleet = Fleet(traffic, settings, CellSettings(**reported), seed, sites)
 
     @property
     def algorithm(self) -> str:
@@ -67,10 +66,10 @@ class Emulator:
         """
         fleet, uncounted = self.fleet, None
         try:
-            with ThreadPoolExecutor(1, initializer=_give_way) as meanwhile:
+            with ThreadPoolExecutor(1, initializer=_lower_priority) as worker:
                 while not fleet.done:
                     reports = fleet.reports
-                    catching_up = meanwhile.submit(fleet.catch_up)
+                    catching_up = worker.submit(fleet.catch_up)
                     grants = self._cell(fleet.frame, reports)
                     catching_up.result()
                     counted, uncounted = uncounted, fleet.step(grants)

@@ -8,7 +8,7 @@ import httpx
 
 from enb_scheduler._fleet.emulator.background import in_background
 from enb_scheduler._fleet.emulator.outage_log import OutageLog, cause_of
-from enb_scheduler._fleet.emulator.remote import RemoteCell, leave_all, patience_s
+from enb_scheduler._fleet.emulator.remote import RemoteCell, leave_all, silence_limit_s
 from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._wire.errors import GatewayError
@@ -18,20 +18,21 @@ class LoneCell:
     def __init__(self, cell: RemoteCell) -> None:
         self._cell, self._log = cell, OutageLog("the eNodeB")
         self.counts, self.algorithms = cell.counts, cell.algorithms
-        self._asking: Future[Grants] | None = None
+        self._in_flight: Future[Grants] | None = None
         cell.on_fault(self._note_fault)
 
     def __call__(self, frame: Frame, reports: Reports) -> Grants:
         asked_s = time.monotonic()
-        self._asking = in_background(partial(self._cell, frame, reports))
-        if not wait([self._asking], patience_s(self._cell.config)).done and self._cell.config.clock == "realtime":
+        self._in_flight = in_background(partial(self._cell, frame, reports))
+        answered = wait([self._in_flight], silence_limit_s(self._cell.config)).done
+        if not answered and self._cell.config.clock == "realtime":
             self._log.lost("it does not answer", since_s=asked_s)
-        grants = self._asking.result()
+        grants = self._in_flight.result()
         self._log.served(self.counts["restarts"])
         return grants
 
     def leave(self) -> None:
-        leave_all({self._cell: self._asking})
+        leave_all({self._cell: self._in_flight})
 
     def _note_fault(self, fault: httpx.TransportError) -> None:
         # Not any fault, since a healthy one may close a connection too.

@@ -3,6 +3,7 @@
 Plain sockets and httptools' parser: a general client costs so much that two cores could not feed 400 vehicles.
 """
 
+import functools
 import socket
 import ssl
 from collections.abc import Collection, Sequence
@@ -19,9 +20,9 @@ class OwnConnections:
         self._url, self._timeout_s = httpx.URL(url), timeout_s
         self._tls = ssl.create_default_context() if self._url.scheme == "https" else None
         self._prefix = self._url.raw_path.decode().rstrip("/")
-        self._headers = f"Host: {self._url.netloc.decode()}\r\n" + (
-            f"Authorization: Bearer {token}\r\n" if token else ""
-        )
+        authorization = f"Authorization: Bearer {token}\r\n" if token else ""
+        self._headers = f"Host: {self._url.netloc.decode()}\r\n{authorization}"
+        self._for_errors = functools.partial(httpx.Request, "POST", self._url)
         self._open: dict[str, _Connection] = {}
 
     def report(self, reports: Sequence[Report], wait: bool) -> list[Grant]:
@@ -44,17 +45,13 @@ class OwnConnections:
 
     def _connection(self, vehicle_id: str) -> "_Connection":
         if vehicle_id not in self._open:
-            stream = socket.create_connection(
-                (self._url.host, self._url.port or (443 if self._tls else 80)), self._timeout_s
-            )
+            port = self._url.port or (443 if self._tls else 80)
+            stream = socket.create_connection((self._url.host, port), self._timeout_s)
             stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._open[vehicle_id] = _Connection(
-                self._tls.wrap_socket(stream, server_hostname=self._url.host) if self._tls else stream
-            )
+            if self._tls:
+                stream = self._tls.wrap_socket(stream, server_hostname=self._url.host)
+            self._open[vehicle_id] = _Connection(stream)
         return self._open[vehicle_id]
-
-    def _for_errors(self) -> httpx.Request:
-        return httpx.Request("POST", self._url)
 
     def _request(self, call: calls.Call[Grant]) -> bytes:
         body, query = bytes(call.body), "?wait=true" * bool(call.query)

@@ -1,4 +1,4 @@
-"""A running eNodeB, as a fleet's scheduler."""
+"""The exchange with one running eNodeB in each cycle: reports out, grants back, and its counters."""
 
 import contextlib
 import time
@@ -24,10 +24,10 @@ from enb_scheduler.client import Client, Config, Grant, Report, Schedule, Servic
 _LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_failures")
 _MAX_FAILED_TRIES = 100  # While the service itself answers.
 # All come of a restart or a stall, and sending the reports again cures both.
-_PASSING_FAULTS = (TimeoutError, ConnectionError, httpx.RemoteProtocolError, httpx.ReadError, GatewayError)
-_PATIENCE_S = 2.0  # Beyond two periods.
+_TRANSIENT_FAULTS = (TimeoutError, ConnectionError, httpx.RemoteProtocolError, httpx.ReadError, GatewayError)
+_SILENCE_LIMIT_S = 2.0  # Beyond two periods.
 _LAST_EXCHANGE_S = 0.3
-_LEAVING_S, _BRISK_DETACHES = 1.0, 25  # The end of a run waits for a cell while it takes this many in that time.
+_LEAVING_S, _MIN_DETACHES = 1.0, 25  # The end of a run waits for a cell while it takes this many in that time.
 
 
 class RemoteCell:
@@ -67,23 +67,23 @@ class RemoteCell:
         ids = [prefix + name for name in frame.ids]
         try:
             self._detach_all_but(set(ids))
-            stamp, grants = self._grants_for(reports, len(ids))
-            while stamp.run_id != self._status.run_id:
+            head, grants = self._grants_for(reports, len(ids))
+            while head.run_id != self._status.run_id:
                 # The new process may have seen only some of the reports, or none.
                 self.count_cycles()
-                stamp, grants = self._grants_for(reports, len(ids))
+                head, grants = self._grants_for(reports, len(ids))
             self.count_cycles()
         except httpx.TransportError:
             self._reachable = False
             raise
-        self._count_skipped(stamp)
+        self._count_skipped(head)
         if self.goes_on_when_full:
             self._taken = {grant.vehicle_id for grant in grants}
-        if isinstance(stamp, Schedule):
-            self.algorithms[stamp.algorithm] = None
-        return _in_order(stamp.cycle, grants, ids)
+        if isinstance(head, Schedule):
+            self.algorithms[head.algorithm] = None
+        return _in_order(head.cycle, grants, ids)
 
-    def greet(self) -> Config:
+    def reconnect(self) -> Config:
         """After an absence."""
         self._last_seen = None
         self.count_cycles()
@@ -116,7 +116,7 @@ class RemoteCell:
                 raise ConnectionError("the fleet has left")
             try:
                 return self._exchange(self._admitted(reports) if crowded else reports, vehicles)
-            except _PASSING_FAULTS as fault:
+            except _TRANSIENT_FAULTS as fault:
                 cause = str(fault)
             except ServiceError as fault:
                 if not (is_full(fault) and self.goes_on_when_full):
@@ -153,9 +153,9 @@ class RemoteCell:
         self.refused = refused
         return admitted
 
-    def _count_skipped(self, stamp: Schedule | Grant) -> None:
+    def _count_skipped(self, head: Schedule | Grant) -> None:
         """Cycles that the service ran and the fleet did not see."""
-        now = stamp.run_id, stamp.cycle, self._status.missed_cycles
+        now = head.run_id, head.cycle, self._status.missed_cycles
         if self._last_seen and self._last_seen[0] == now[0]:
             self.counts["skipped"] += now[1] - self._last_seen[1] - 1 - (now[2] - self._last_seen[2])
         self._last_seen = now
@@ -170,9 +170,9 @@ class RemoteCell:
         self._attached = present
 
 
-def patience_s(config: Config) -> float:
+def silence_limit_s(config: Config) -> float:
     """On the real-time clock, a cell that is silent for this long is not merely busy."""
-    return _PATIENCE_S + 2 * config.period_ms / 1000
+    return _SILENCE_LIMIT_S + 2 * config.period_ms / 1000
 
 
 def leave_all(last_exchanges: Mapping[RemoteCell, Future[Any] | None]) -> None:
@@ -183,7 +183,7 @@ def leave_all(last_exchanges: Mapping[RemoteCell, Future[Any] | None]) -> None:
         leaving = {
             each: leaving[each]
             for each in wait(leaving, _LEAVING_S).not_done
-            if before[leaving[each]] - leaving[each].attached_vehicles >= _BRISK_DETACHES
+            if before[leaving[each]] - leaving[each].attached_vehicles >= _MIN_DETACHES
         }
 
 

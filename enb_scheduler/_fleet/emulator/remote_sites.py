@@ -10,14 +10,14 @@ from functools import partial
 
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.emulator.own_connections import OwnConnections
-from enb_scheduler._fleet.emulator.remote import RemoteCell, leave_all, patience_s
+from enb_scheduler._fleet.emulator.remote import RemoteCell, leave_all, silence_limit_s
 from enb_scheduler._fleet.emulator.site_link import SiteLink
 from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler.client import Client, Config
 
-_MUST_AGREE = (
+_COMMON_SETTINGS = (
     "sites_digest",
     "clock",
     "mcs",
@@ -29,7 +29,7 @@ _MUST_AGREE = (
 )
 _WAITS_PER_PERIOD = 10
 _BUSY_PERIODS = 1.5  # If even the first answer takes this long, the host is busy.
-_PACES_KEPT = 30
+_FIRST_ANSWERS_KEPT = 30
 
 
 class RemoteSites:
@@ -46,12 +46,12 @@ class RemoteSites:
         ]
         self.roaming = Roaming(sites, self._ask_all, lambda site: cells[site].refused)
         self._all_down_since_s: float | None = None
-        self._paces_s: deque[float] = deque(maxlen=_PACES_KEPT)  # From the end of one wait to the next first answer.
+        self._first_answers_s: deque[float] = deque(maxlen=_FIRST_ANSWERS_KEPT)  # Each from the end of the last wait.
         self._waited_until_s = math.inf
 
     @property
     def counts(self) -> Counter[str]:
-        return sum((cell.counts.copy() for cell in self._cells), Counter())  # Copied, since a trial may be counting.
+        return sum((cell.counts.copy() for cell in self._cells), Counter())  # Copied, since a probe may be counting.
 
     @property
     def algorithms(self) -> dict[str, None]:
@@ -61,7 +61,7 @@ class RemoteSites:
         return self.roaming(frame, reports)
 
     def leave(self) -> None:
-        leave_all({link.cell: link.asking for link in self._links})
+        leave_all({link.cell: link.in_flight for link in self._links})
 
     def _ask_all(self, questions: Sequence[tuple[Frame, Reports]]) -> list[Grants | None]:
         asked_s, quickest_s = time.monotonic(), self._quickest_s()
@@ -84,17 +84,17 @@ class RemoteSites:
 
     def _wait_for_answers(self, asked_s: float) -> None:
         awaited = [link for link in self._links if link.awaited]
-        pending = {link.asking for link in awaited if link.asking}
+        pending = {link.in_flight for link in awaited if link.in_flight}
         if self.config.clock != "realtime":
             wait(pending)
             return
         # The first answer sets the pace, so that a host on which all are late costs nobody a grant.
-        give_up_s = asked_s + patience_s(self.config)
+        give_up_s = asked_s + silence_limit_s(self.config)
         while pending and not any(link.answered for link in awaited):
             if (left_s := give_up_s - time.monotonic()) <= 0:
                 return
             pending = wait(pending, left_s, FIRST_COMPLETED).not_done
-        self._paces_s.append(time.monotonic() - min(self._waited_until_s, asked_s))
+        self._first_answers_s.append(time.monotonic() - min(self._waited_until_s, asked_s))
         steps = math.ceil(self._grace_s(asked_s) / self._period_s * _WAITS_PER_PERIOD)
         for _ in range(steps):  # In steps, since a stall of our own is no cell's fault.
             pending = wait(pending, self._period_s / _WAITS_PER_PERIOD).not_done
@@ -103,8 +103,8 @@ class RemoteSites:
 
     def _grace_s(self, asked_s: float) -> float:
         """How long after the first answer the others are waited for."""
-        if (slowest_s := max(self._paces_s)) > _BUSY_PERIODS * self._period_s:
-            return min(3 * slowest_s, patience_s(self.config))
+        if (slowest_s := max(self._first_answers_s)) > _BUSY_PERIODS * self._period_s:
+            return min(3 * slowest_s, silence_limit_s(self.config))
         # A cycle that is on time may take a period, and reports that just missed a tick wait for the next.
         return max(self._period_s, asked_s + 2 * self._period_s - time.monotonic())
 
@@ -113,7 +113,7 @@ class RemoteSites:
         places = {(each.name, each.x_m, each.y_m) for each in config.all_sites or ()}
         if config.site != site.name or places != {(each.name, each.x_m, each.y_m) for each in self._sites.all}:
             raise ValueError(f"{site.url} does not run as {site.name!r} of these sites; start it with the same --sites")
-        for name in _MUST_AGREE:
+        for name in _COMMON_SETTINGS:
             if getattr(config, name) != getattr(self.config, name):
                 what = "pool, period or cluster range" if name == "sites_digest" else name
                 raise ValueError(f"the cells {site.name!r} and {self._sites.names[0]!r} differ in their {what}")
@@ -126,9 +126,9 @@ def connect_to_sites(
     with contextlib.ExitStack() as stack:
         cells = []
         for site in sites.all:
-            with Client(site.url, token=token, retry_s=retry_s) as patient:  # It may still be starting.
-                config = patient.config()
-            timeout_s = patience_s(config) if config.clock == "realtime" else 90
+            with Client(site.url, token=token, retry_s=retry_s) as retrying:  # It may still be starting.
+                config = retrying.config()
+            timeout_s = silence_limit_s(config) if config.clock == "realtime" else 90
             client = stack.enter_context(Client(site.url, token=token, timeout_s=timeout_s, retry_s=0))
             cells.append(RemoteCell(client, OwnConnections(site.url, token, timeout_s) if send_each else None, prefix))
         yield RemoteSites(sites, cells, retry_s)

@@ -1,6 +1,6 @@
 """The fleet's link to one cell of several: one exchange at a time, and whether the cell is worth waiting for.
 
-A cell that fails, is overdue or is slow goes out of service. It still gets its vehicles' reports, on trial: nobody
+A cell that fails, is overdue or is slow goes out of service. It still gets its vehicles' reports, as probes: nobody
 waits for those answers or uses them, but they show when it is fit again.
 """
 
@@ -22,7 +22,7 @@ from enb_scheduler.client import Config, ServiceError
 
 _SETTLING_CYCLES = 10
 _SLOW_CYCLES = 5  # In a row. A busy host makes any cell slow now and then.
-_MOST_TRIALS = 32
+_MAX_PROBES = 32
 _GATEWAY_FAULTS = (502, 504)  # Even in the form of an eNodeB's own refusals, these mean that it is gone.
 
 
@@ -33,21 +33,23 @@ class SiteLink:
         self._name, self._was_full = name, False
         self._log = OutageLog(f"cell {name!r}", _SETTLING_CYCLES)
         self.in_service = True
-        self.asking: Future[Grants | str] | None = None  # The grants, or why there are none.
+        self.in_flight: Future[Grants | str] | None = None  # The grants, or why there are none.
         self._cause, self._failed = "", False
         self._exchanges_s: deque[float] = deque(maxlen=_SLOW_CYCLES)
-        self._served_cycles = self._trials_left = 0
-        self._trials_due = 1  # Doubles with each relapse, since every one may cost the other cells a cycle.
+        self._served_cycles = self._probes_left = 0
+        self._probes_due = 1  # Doubles with each relapse, since every one may cost the other cells a cycle.
 
     @property
     def awaited(self) -> bool:
-        """The manual clock has no deadline, so there even a trial counts."""
+        """The manual clock has no deadline, so there even a probe counts."""
         return self.in_service or not self._realtime
 
     @property
     def answered(self) -> bool:
-        asking = self.asking
-        return bool(asking and asking.done() and not asking.exception() and isinstance(asking.result(), Grants))
+        in_flight = self.in_flight
+        return bool(
+            in_flight and in_flight.done() and not in_flight.exception() and isinstance(in_flight.result(), Grants)
+        )
 
     @property
     def usual_exchange_s(self) -> float:
@@ -59,19 +61,19 @@ class SiteLink:
 
     def ask(self, frame: Frame, reports: Reports, quickest_s: float) -> None:
         """`quickest_s` is the least `usual_exchange_s` among the cells in service; infinite if there are none."""
-        if self.asking and self.asking.done():
-            self._judge_trial(self.asking.result(), quickest_s)
-            self.asking = None
-        if not self.asking:
-            self.asking = in_background(partial(self._exchange, frame, reports, on_trial=not self.in_service))
+        if self.in_flight and self.in_flight.done():
+            self._judge_probe(self.in_flight.result(), quickest_s)
+            self.in_flight = None
+        if not self.in_flight:
+            self.in_flight = in_background(partial(self._exchange, frame, reports, as_probe=not self.in_service))
 
     def collect(self, quickest_s: float) -> Grants | None:
         """This cycle's grants, if they are here."""
-        if self.awaited and self.asking:
-            if not self.asking.done():
+        if self.awaited and self.in_flight:
+            if not self.in_flight.done():
                 self._suspend("it does not answer in time")
             else:
-                answer, self.asking = self.asking.result(), None
+                answer, self.in_flight = self.in_flight.result(), None
                 if isinstance(answer, Grants):
                     self._note_served(quickest_s)
                     return answer
@@ -79,10 +81,10 @@ class SiteLink:
         self._log.lost(self._cause, certain=self._failed)
         return None
 
-    def _exchange(self, frame: Frame, reports: Reports, on_trial: bool) -> Grants | str:
+    def _exchange(self, frame: Frame, reports: Reports, as_probe: bool) -> Grants | str:
         try:
-            if on_trial:
-                self._require_agreement(self.cell.greet())
+            if as_probe:
+                self._require_agreement(self.cell.reconnect())
             return self.cell(frame, reports)
         except (httpx.TransportError, OSError) as fault:
             return cause_of(fault)
@@ -99,7 +101,7 @@ class SiteLink:
             logger.warning("cell %r is full, and turns vehicles away (--max-vehicles)", self._name)
         self._served_cycles += 1
         if self._served_cycles % _SETTLING_CYCLES == 0:
-            self._trials_due = max(self._trials_due // 2, 1)
+            self._probes_due = max(self._probes_due // 2, 1)
         self._exchanges_s.append(self._exchange_s())
         if len(self._exchanges_s) == _SLOW_CYCLES and self._is_slow(min(self._exchanges_s), quickest_s):
             self._suspend(self._slowness())
@@ -108,17 +110,17 @@ class SiteLink:
         self.in_service, self._cause, self._failed = False, cause, failed
         self._served_cycles = 0
         self._exchanges_s.clear()
-        self._trials_left = self._trials_due = min(self._trials_due, _MOST_TRIALS)
-        self._trials_due *= 2
+        self._probes_left = self._probes_due = min(self._probes_due, _MAX_PROBES)
+        self._probes_due *= 2
 
-    def _judge_trial(self, answer: Grants | str, quickest_s: float) -> None:
+    def _judge_probe(self, answer: Grants | str, quickest_s: float) -> None:
         if isinstance(answer, str):
             self._cause, self._failed = answer, True
         elif self._is_slow(self._exchange_s(round_trips=3), quickest_s):  # Stricter, or one at the limit would flap.
             self._cause, self._failed = self._slowness(), False
         else:
-            self._trials_left -= 1
-            self.in_service = self._trials_left <= 0 or math.isinf(quickest_s)
+            self._probes_left -= 1
+            self.in_service = self._probes_left <= 0 or math.isinf(quickest_s)
 
     def _is_slow(self, exchange_s: float, quickest_s: float) -> bool:
         """Slower than the clock, and than the others: where all are slow, the host is."""

@@ -1,1 +1,1 @@
-"""Building footprints: read from a file, and lined up with the traffic."""
+"""Building footprints. Start at `footprints`: it has `formats` read a file, and `alignment` place it."""

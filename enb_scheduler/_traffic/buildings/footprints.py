@@ -9,8 +9,8 @@ import numpy as np
 
 from enb_scheduler._arrays import Floats
 from enb_scheduler._extras import import_extra
+from enb_scheduler._traffic.buildings.alignment import Alignment, alignments, reproject
 from enb_scheduler._traffic.buildings.formats import read_outlines
-from enb_scheduler._traffic.buildings.lining_up import Lining, linings, moved
 from enb_scheduler._traffic.buildings.network import Network, find_network
 from enb_scheduler._traffic.buildings.outlines import DEGREES, MAX_COORDINATE, Outline, Outlines
 from enb_scheduler._traffic.roads import Road
@@ -58,43 +58,42 @@ def _read(path: Path, places_m: Floats, projection: str | None, network: Network
         raise ValueError(f"--buildings {path} {'is not a regular file' if path.exists() else 'does not exist'}")
     try:
         found = read_outlines(path)
-        polygons, lining, share_near = _lined_up(found, places_m, projection, network, advice)
+        polygons, alignment, share_near = _aligned(found, places_m, projection, network, advice)
     except ValueError as error:
         raise ValueError(f"--buildings {path}: {error}") from None
     inside = np.unique(shapely.STRtree(polygons).query(shapely.points(places_m), predicate="within")[0])
     share_inside = len(inside) / len(places_m)
     covered = f"{share_inside:.0%} of the places where vehicles drive are inside buildings"
     if share_inside > _MOST:
-        mend = (
-            "mark only the buildings as such, and not land use" if found.untagged else "delete any that is no building"
-        )
+        mend = "delete any that is no building"
+        if found.untagged:
+            mend = "mark only the buildings as such, and not land use"
         raise ValueError(f"--buildings {path}: {covered}; of its shapes, {mend}; or else {advice}")
-    notes = list(_notes_on_reading(path, found, len(polygons), lining))
+    notes = list(_notes_on_reading(path, found, len(polygons), alignment))
     if share_inside > _SUSPECT_SHARE_INSIDE:
         notes.append(f"{covered}, so the two may be out of line; `trace --plot` with --buildings draws both.")
     if share_near < _MOST:
         notes.append(f"Only {share_near:.0%} of the places where vehicles drive have a building within {_NEAR_M} m.")
     # Block by block, since one union of everything takes time out of step with the town.
     footprints = shapely.disjoint_subset_union_all(shapely.get_parts(polygons))
-    return Buildings(footprints, notes, lining.network.path if lining.network else None)
+    return Buildings(footprints, notes, alignment.network.path if alignment.network else None)
 
 
-def _lined_up(
+def _aligned(
     found: Outlines, places_m: Floats, projection: str | None, network: Network | None, advice: str
-) -> tuple[Any, Lining, float]:
-    """The polygons under the first lining that puts any near the traffic, and the share of places near them."""
+) -> tuple[Any, Alignment, float]:
+    """The polygons under the first alignment that puts any near the traffic, and the share of places near them."""
     shapely, cause = _shapely(), None
     if not (outlines := [each for each in found.buildings if len(each.rings[0]) > 2]):
         raise ValueError("no building has three corners; export the footprints as polygons")
-    for lining in dict.fromkeys(linings(found, projection, network)):
-        polygons = _polygons(outlines, lining)
+    for alignment in dict.fromkeys(alignments(found, projection, network)):
+        polygons = _polygons(outlines, alignment)
         near = shapely.STRtree(polygons).query_nearest(shapely.points(places_m), _NEAR_M, all_matches=False)[0]
         if len(near):
-            return polygons, lining, len(near) / len(places_m)
+            return polygons, alignment, len(near) / len(places_m)
         if len(polygons) and not cause:
-            cause = (
-                f"the buildings have {_extent(shapely.get_coordinates(polygons))}, and the traffic {_extent(places_m)}"
-            )
+            corners_m = shapely.get_coordinates(polygons)
+            cause = f"the buildings have {_extent(corners_m)}, and the traffic {_extent(places_m)}"
     if not projection and not network and not found.frame and any(each.in_degrees for each in outlines):
         raise ValueError(f"it is in degrees, and nothing says where on the earth the traffic's metres lie; {advice}")
     if projection and not network and not (found.frame and found.frame.projection) and not outlines[0].in_degrees:
@@ -105,7 +104,7 @@ def _lined_up(
     raise ValueError(f"it lies nowhere near the traffic: {cause or 'no building has an area on its map'}; {advice}")
 
 
-def _polygons(outlines: list[Outline], lining: Lining) -> Any:
+def _polygons(outlines: list[Outline], alignment: Alignment) -> Any:
     """Valid ones, in the traffic's metres. An outline with no area is dropped."""
     shapely = _shapely()
     rings = [(row, ring) for row, each in enumerate(outlines) for ring in each.rings if len(ring) > 2]
@@ -113,9 +112,9 @@ def _polygons(outlines: list[Outline], lining: Lining) -> Any:
     ring_of_point = np.repeat(np.arange(len(rings)), [len(ring) for _, ring in rings])
     points = np.concatenate([ring for _, ring in rings])
     in_degrees = np.array([each.in_degrees for each in outlines])[outline_of_ring[ring_of_point]]
-    for chosen, frame in ((in_degrees, DEGREES), (~in_degrees, lining.buildings)):
+    for chosen, frame in ((in_degrees, DEGREES), (~in_degrees, alignment.buildings)):
         if chosen.any():
-            points[chosen] = moved(points[chosen], frame, lining.traffic)
+            points[chosen] = reproject(points[chosen], frame, alignment.traffic)
     off_the_map = ~(np.abs(points) < MAX_COORDINATE).all(axis=1)
     points[off_the_map] = 0
     polygons = shapely.polygons(shapely.linearrings(points, indices=ring_of_point), indices=outline_of_ring)
@@ -124,14 +123,14 @@ def _polygons(outlines: list[Outline], lining: Lining) -> Any:
     return polygons[shapely.area(polygons) > 0]
 
 
-def _notes_on_reading(path: Path, found: Outlines, taken: int, lining: Lining) -> Iterator[str]:
+def _notes_on_reading(path: Path, found: Outlines, taken: int, alignment: Alignment) -> Iterator[str]:
     flat = len(found.buildings) - taken
     left_out = f"{found.others} that are not buildings" + (f", and {flat} with no area" if flat else "")
     yield f"Shapes in {path.name}: took {taken} as buildings; left out {left_out}."
     if found.untagged:
         yield f"Nothing in {path.name} is marked as a building, so every polygon not marked otherwise counts as one."
-    if lining.network and (lining.buildings != lining.traffic or found.frame != lining.traffic):
-        yield f"The buildings were lined up by the network {lining.network.path}."
+    if alignment.network and (alignment.buildings != alignment.traffic or found.frame != alignment.traffic):
+        yield f"The buildings were lined up by the network {alignment.network.path}."
 
 
 def _places_in(moves: Iterable[Move]) -> Floats:

@@ -26,7 +26,7 @@ def read_outlines(path: Path) -> Outlines:
     chunks = text_chunks(path, None, findings)
     head = "".join(itertools.islice(chunks, _HEAD_CHUNKS))
     text = itertools.chain([head], chunks)
-    if head.lstrip().startswith(("{", "[", "\x1e")) and head.strip():
+    if head.lstrip().startswith(("{", "[", "\x1e")):
         found = read_geojson("".join(text))
     elif _OSM_XML.search(head):
         with path.open("rb") as file:
@@ -45,7 +45,7 @@ def read_outlines(path: Path) -> Outlines:
             f"it has no building among its {found.others} shapes; a SUMO <poly> needs "
             'type="building", and a GeoJSON Polygon the property "building": "yes"'
         )
-    if _look_like_degrees(found.buildings) and not _names_a_datum(found):
+    if _look_like_degrees(found.buildings) and not (found.frame and found.frame.names_a_crs):
         found.buildings = [outline._replace(in_degrees=True) for outline in found.buildings]
     return found
 
@@ -64,8 +64,3 @@ def _look_like_degrees(outlines: list[Outline]) -> bool:
     """Many files do not say. Their buildings' size does."""
     sizes = [size for each in outlines if len(each.rings[0]) and (size := np.ptp(each.rings[0], axis=0).max())]
     return bool(sizes and np.median(sizes) < _SMALLEST_BUILDING_M)
-
-
-def _names_a_datum(found: Outlines) -> bool:
-    """GeoJSON's `crs` does. SUMO's <location> tells of the network, even where the shapes are in degrees."""
-    return bool(found.frame and found.frame.projection and not found.frame.projection.startswith("+"))

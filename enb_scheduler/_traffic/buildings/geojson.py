@@ -32,10 +32,7 @@ def read_geojson(text: str) -> Outlines:
             found.others += 1
         else:
             (found.buildings if is_building else untagged).extend(outlines)
-    if found.buildings:
-        found.others += len(untagged)
-    else:
-        found.buildings, found.untagged = untagged, True
+    found.add_untagged(untagged)
     return found
 
 

@@ -46,9 +46,9 @@ def _frame_of(network: Path) -> MapFrame | None:
 
 def _head(path: Path) -> str:
     """Empty if it cannot be read: such a file only says nothing of the place."""
+    if not os.path.isfile(path):
+        return ""
     try:
-        return (
-            "".join(itertools.islice(text_chunks(path, None, Findings()), _HEAD_CHUNKS)) if os.path.isfile(path) else ""
-        )
+        return "".join(itertools.islice(text_chunks(path, None, Findings()), _HEAD_CHUNKS))
     except (OSError, TraceError):
         return ""

@@ -16,6 +16,11 @@ class MapFrame(NamedTuple):
     projection: str | None  # As pyproj reads it. None is a map of no known place.
     offset_m: tuple[float, float] = (0.0, 0.0)
 
+    @property
+    def names_a_crs(self) -> bool:
+        """GeoJSON's `crs` does. SUMO's <location> tells of the network, even where the shapes are in degrees."""
+        return self.projection is not None and self.projection[:1] not in ("", "+")
+
 
 DEGREES = MapFrame("EPSG:4326")
 UNKNOWN = MapFrame(None)
@@ -32,3 +37,10 @@ class Outlines:
     frame: MapFrame | None = None  # None if the file does not say.
     others: int = 0  # Shapes that are not buildings.
     untagged: bool = False  # The file calls nothing a building, so the shapes that it calls nothing else were taken.
+
+    def add_untagged(self, outlines: list[Outline]) -> None:
+        """Once all marked buildings are in. Unmarked shapes count as buildings only where there are none."""
+        if self.buildings:
+            self.others += len(outlines)
+        else:
+            self.buildings, self.untagged = outlines, True

@@ -37,12 +37,8 @@ class _PolygonReader(XmlReader):
 def read_polygons(chunks: Iterable[str], findings: Findings) -> Outlines:
     reader = _PolygonReader(findings)
     list(reader.read(chunks))
-    found = reader.found
-    if found.buildings:
-        found.others += len(reader.untyped)
-    else:
-        found.buildings, found.untagged = reader.untyped, True
-    return found
+    reader.found.add_untagged(reader.untyped)
+    return reader.found
 
 
 def _frame_of(location: dict[str, str], line: int) -> MapFrame:

@@ -1,1 +1,1 @@
-"""Mobility files: recognised from their content, surveyed once, then streamed."""
+"""Mobility files. Start at `trace`: it has `formats` and `tables` read samples, and `repair` make moves of them."""

@@ -1,4 +1,4 @@
-"""Counts what a trace holds, from the same moves that are played."""
+"""The pass over a trace's moves: its vehicles, area, end and speeds, as they are played."""
 
 import itertools
 import math
@@ -10,7 +10,9 @@ from enb_scheduler._traffic.traces.samples import Move, TraceError
 
 class Census:
     def __init__(self, moves: Iterable[Move], last_event_s: float) -> None:
-        self.peak_vehicles, self.first_vehicle_s, self.motion = 0, math.inf, Motion()
+        self.peak_vehicles = 0
+        self.first_vehicle_s = math.inf
+        self.motion = Motion()
         self.low_m, self.high_m = [math.inf, math.inf], [-math.inf, -math.inf]
         seen: set[str] = set()
         present: dict[str, Move] = {}
@@ -30,9 +32,8 @@ class Census:
             raise TraceError("no vehicle is ever switched on")
         for move in present.values():
             self._visit((move.to_x, move.to_y))
-        self.ids, self.vehicles = frozenset(seen), len(seen)
+        self.ids = frozenset(seen)
         self.end_s = max([last_event_s, *(move.arrive_s for move in present.values())])
-        self.width_m, self.height_m = (high - low for low, high in zip(self.low_m, self.high_m, strict=True))
 
     def _visit(self, position_m: tuple[float, float]) -> None:
         for axis, value_m in enumerate(position_m):

@@ -1,4 +1,4 @@
-"""Longitude and latitude to metres."""
+"""Projects longitude and latitude to metres, in UTM."""
 
 from collections.abc import Iterable, Iterator
 
@@ -12,15 +12,10 @@ def utm_at(longitude: float) -> str:
     return f"+proj=utm +zone={int((longitude + 180) // 6) % 60 + 1} +ellps=WGS84"
 
 
-def projection_of(extent: Survey) -> str:
-    return utm_at((extent.low_x + extent.high_x) / 2)
-
-
-def to_metres(moves: Iterable[Move], extent: Survey) -> Iterator[Move]:
-    """In the UTM zone of the trace's middle."""
+def to_metres(moves: Iterable[Move], extent: Survey, projection: str) -> Iterator[Move]:
     if max(-extent.low_y, extent.high_y) > 90 or max(-extent.low_x, extent.high_x) > 180:
         raise TraceError("as degrees, x must be a longitude and y a latitude; for metres use --coordinates metres")
-    project = import_extra("pyproj", "geo", "Longitude and latitude").Proj(projection_of(extent))
+    project = import_extra("pyproj", "geo", "Longitude and latitude").Proj(projection)
     for move in moves:
         (x, y), (to_x, to_y) = project(move.x, move.y), project(move.to_x, move.to_y)
         yield move._replace(x=x, y=y, to_x=to_x, to_y=to_y)

@@ -1,4 +1,4 @@
-"""What the readers share: their settings and their output."""
+"""What every reader of traces uses: the settings, the errors, samples and moves, and the findings on a file."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
@@ -53,6 +53,10 @@ class TraceError(ValueError):
         super().__init__(cause if line is None else f"line {line}: {cause}")
 
 
+class ImplausibleTraceError(TraceError):
+    """It can be read, but does not look like road traffic."""
+
+
 class BadRowError(TraceError):
     """A fault of one row, without which the rest can be read. `Findings.bad_row` decides what comes of it."""
 
@@ -99,6 +103,7 @@ class Findings:
     """What a reader learns about a file besides its samples."""
 
     skips_bad_rows: bool = False
+    trusts_trace: bool = False
     bad_lines: set[int] = field(default_factory=set)
     first_bad_row: str = ""
     date_order: DateOrder | None = None
@@ -130,6 +135,12 @@ class Findings:
         self.first_bad_row = self.first_bad_row or str(error)
         self.bad_lines.add(error.line)
         self.vehicles_with_skips.add(vehicle_id)
+
+    def implausible(self, cause: str, flags: str) -> None:
+        """Refuses the trace. It only warns where the format leaves no other way to read the file."""
+        if not (self.trusts_trace or self.format_fixes_units):
+            raise ImplausibleTraceError(f"{cause}; settle it with {flags}, or play it as it is with --trust-trace")
+        self.note(f"Check the trace: {cause}.")
 
 
 def shown(text: str) -> str:

@@ -1,4 +1,4 @@
-"""One pass over a trace's samples, for what must be known before it can be played."""
+"""The first pass, over a trace's samples: its extent, order and intervals, which the repairs need."""
 
 import math
 import random

@@ -7,16 +7,23 @@ from typing import Any
 from enb_scheduler._traffic.traces.census import Census
 from enb_scheduler._traffic.traces.formats.memory_table import NAME_PREFIX, MemoryTable
 from enb_scheduler._traffic.traces.formats.recognise import Source
-from enb_scheduler._traffic.traces.projection import projection_of, to_metres
+from enb_scheduler._traffic.traces.projection import to_metres, utm_at
 from enb_scheduler._traffic.traces.repair.bad_fixes import MAX_DEGREES_ACROSS, find_bad_fixes, find_strays
 from enb_scheduler._traffic.traces.repair.gaps import Gaps
-from enb_scheduler._traffic.traces.repair.held_fixes import HeldFixes, is_habit
+from enb_scheduler._traffic.traces.repair.held_fixes import HeldFixes, is_frequent
 from enb_scheduler._traffic.traces.repair.linking import link_samples
-from enb_scheduler._traffic.traces.repair.plausibility import MAX_SPEED_MPS, ImplausibleTraceError
-from enb_scheduler._traffic.traces.samples import Findings, Move, Sample, TraceError, TraceSettings
+from enb_scheduler._traffic.traces.repair.plausibility import MAX_SPEED_MPS
+from enb_scheduler._traffic.traces.samples import (
+    Findings,
+    ImplausibleTraceError,
+    Move,
+    Sample,
+    TraceError,
+    TraceSettings,
+)
 from enb_scheduler._traffic.traces.survey import Survey
 from enb_scheduler._traffic.traces.tables.clock import are_compact_times
-from enb_scheduler._traffic.traces.tables.unit_choice import choose_units
+from enb_scheduler._traffic.traces.tables.unit_choice import UnitChoice
 from enb_scheduler._traffic.traces.tables.units import METRES_PER_DEGREE, Units
 
 _MAX_SHARE_OF_BAD_ROWS = 0.25
@@ -30,25 +37,27 @@ class Trace:
     def __init__(self, path: Path | MemoryTable, settings: TraceSettings) -> None:
         origin = path if isinstance(path, MemoryTable) else _existing(path)
         try:
-            self._open(origin, settings, Findings())
-        except ImplausibleTraceError as first_doubt:
+            self._open(origin, settings, id_before_time=False)
+        except ImplausibleTraceError as first_refusal:
             if not self._findings.order_guessed:
                 raise
             try:
-                self._open(origin, settings, Findings(id_before_time=True))
+                self._open(origin, settings, id_before_time=True)
             except TraceError:
-                raise first_doubt from None
+                raise first_refusal from None
             if not self._census.motion.median_speed_mps:
                 raise
         self.start_s, self.end_s = self._survey.start_s, self._census.end_s
         self.first_vehicle_s, self.peak_vehicles = self._census.first_vehicle_s, self._census.peak_vehicles
-        self.vehicle_ids, self.low_m, self.high_m = self._census.ids, self._census.low_m, self._census.high_m
+        self.vehicle_ids = self._census.ids
+        self.bounds_m = (*self._census.low_m, *self._census.high_m)  # West, south, east and north.
         self.notes = list(self._findings.notes)
 
     @property
     def projection(self) -> str | None:
         """What turned its degrees into metres; None if it came in metres."""
-        return projection_of(self._survey) if self._units.coordinates == "degrees" else None
+        middle = (self._survey.low_x + self._survey.high_x) / 2
+        return utm_at(middle) if self._units.coordinates == "degrees" else None
 
     def moves(self) -> Iterator[Move]:
         """In time order, in metres."""
@@ -56,7 +65,7 @@ class Trace:
             moves = self._source.script.moves()
         else:
             moves = link_samples(self._samples(), self._gaps, self._findings)
-        return to_metres(moves, self._survey) if self._units.coordinates == "degrees" else moves
+        return to_metres(moves, self._survey, self.projection) if self.projection else moves
 
     def describe(self) -> dict[str, Any]:
         units, columns = self._units, dict(self._findings.columns)
@@ -64,13 +73,14 @@ class Trace:
             columns = {role: name for role, name in columns.items() if role not in ("speed", "vx", "vy")}
         if units.latitude_first and "x" in columns:
             columns["x"], columns["y"] = columns["y"], columns["x"]
+        west_m, south_m, east_m, north_m = self.bounds_m
         return {
             "format": self._source.format,
             "coordinates": units.coordinates,
-            "vehicles": self._census.vehicles,
-            "peak_vehicles": self._census.peak_vehicles,
-            "width_m": round(self._census.width_m, 2),
-            "height_m": round(self._census.height_m, 2),
+            "vehicles": len(self.vehicle_ids),
+            "peak_vehicles": self.peak_vehicles,
+            "width_m": round(east_m - west_m, 2),
+            "height_m": round(north_m - south_m, 2),
             "start_s": self.start_s,
             "duration_s": round(self.end_s - self.start_s, 6),
             "median_speed_mps": self._census.motion.median_speed_mps,
@@ -84,8 +94,9 @@ class Trace:
             "notes": self.notes,
         }
 
-    def _open(self, origin: Path | MemoryTable, settings: TraceSettings, findings: Findings) -> None:
-        findings.skips_bad_rows, findings.date_order = settings.skip_bad_rows, settings.date_order
+    def _open(self, origin: Path | MemoryTable, settings: TraceSettings, id_before_time: bool) -> None:
+        findings = Findings(skips_bad_rows=settings.skip_bad_rows, trusts_trace=settings.trust_trace)
+        findings.date_order, findings.id_before_time = settings.date_order, id_before_time
         findings.compact_times = settings.time_unit == "hhmmss"
         self._findings, self._source, self._units = findings, Source(origin, settings, findings), Units()
         self._bad_places: set[tuple[float, str, float, float]] = set()
@@ -99,7 +110,7 @@ class Trace:
         if not self._time_ordered:
             findings.note("The rows are not in time order, so they are sorted in memory.")
         self._has_speeds = self._survey.has_speeds
-        self._units = choose_units(self._survey, settings, findings)
+        self._units = UnitChoice(self._survey, settings, findings).units()
         if not self._source.follows_waypoints:
             if self._units.changes_samples:
                 self._survey = Survey(self._samples())
@@ -112,7 +123,7 @@ class Trace:
             raise TraceError("an ns-2 script is in seconds and metres; leave out the flags for units")
         self._census = Census(self.moves(), self._survey.end_s)
         self._account_for_bad_rows()
-        self._census.motion.check(self._census.vehicles, self._survey.end_s - self._survey.start_s, settings, findings)
+        self._census.motion.check(len(self._census.ids), self._survey.end_s - self._survey.start_s, findings)
 
     def _survey_in_order(self) -> None:
         self._time_ordered = True
@@ -134,16 +145,15 @@ class Trace:
         return survey.start_s // 100 != survey.end_s // 100 and are_compact_times(times)
 
     def _skip_held_fixes(self) -> None:
-        may_hold = any(is_habit(own.restarts, own.moves) for own in self._survey.sampling.values())
+        may_hold = any(is_frequent(own.restarts, own.moves) for own in self._survey.sampling.values())
         if may_hold and self._source.format not in ("sumo-xml", "ns-2", "bonnmotion"):
             self._held = HeldFixes(self._samples(), self._units.coordinates)
 
     def _skip_strays(self) -> None:
-        survey = self._survey
-        if self._units.coordinates != "degrees" or survey.high_x - survey.low_x <= MAX_DEGREES_ACROSS:
+        if self._units.coordinates != "degrees" or self._survey.high_x - self._survey.low_x <= MAX_DEGREES_ACROSS:
             return
         strays = list(find_strays(self._samples))
-        if _are_too_many(len(strays), survey.positions):
+        if _are_too_many(len(strays), self._survey.positions):
             raise TraceError(
                 f"it spans over {MAX_DEGREES_ACROSS} degrees of longitude, too wide for one flat map; "
                 "cut it down to one area, or if x and y are metres, say so with --coordinates metres"

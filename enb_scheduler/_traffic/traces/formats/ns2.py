@@ -9,6 +9,7 @@ from typing import NamedTuple
 from enb_scheduler._traffic.traces.formats.text import CUT_OFF
 from enb_scheduler._traffic.traces.samples import BadRowError, Findings, Move, Sample, TraceError, TraceSettings, shown
 from enb_scheduler._traffic.traces.survey import Survey
+from enb_scheduler._traffic.traces.tables.layout import Line
 from enb_scheduler._traffic.traces.tables.numbers import NumberFormat
 
 _NODE = r"\$node_?\((?P<node>[^)]{1,1000})\)\s+(?P<words>[^\"};#]*)"
@@ -34,9 +35,7 @@ class _Command(NamedTuple):
 class Ns2Script:
     """Read either as ns-2 runs it, or as SUMO's exporter means it: each `setdest` a position at that time."""
 
-    def __init__(
-        self, lines: Callable[[], Iterable[tuple[int, str]]], settings: TraceSettings, findings: Findings
-    ) -> None:
+    def __init__(self, lines: Callable[[], Iterable[Line]], settings: TraceSettings, findings: Findings) -> None:
         self._lines, self._decimal, self._findings = lines, settings.decimal, findings
         self._initial: dict[str, dict[str, float]] = {}
         self._first_destination: dict[str, list[float]] = {}
@@ -55,9 +54,8 @@ class Ns2Script:
         for command in self._timed():
             if command.verb == "setdest":
                 x, y, speed_mps = command.values
-                yield Sample(
-                    command.time_s, command.node, x, y, speed_mps if self.gives_positions else None, command.line
-                )
+                own_speed_mps = speed_mps if self.gives_positions else None
+                yield Sample(command.time_s, command.node, x, y, own_speed_mps, command.line)
             else:
                 yield Sample(command.time_s)
 
@@ -70,10 +68,9 @@ class Ns2Script:
         for _, commands in itertools.groupby(self._timed(), key=lambda command: command.time_s):
             for command in commands:
                 if command.node not in state:
-                    raise TraceError(
-                        f"node {shown(command.node)} never gets a position; set its X_ and Y_", command.line
-                    )
-                state[command.node] = _obey(state[command.node], command)
+                    cause = f"node {shown(command.node)} never gets a position; set its X_ and Y_"
+                    raise TraceError(cause, command.line)
+                state[command.node] = _move_after(state[command.node], command)
                 changed[command.node] = None
             yield from (state[node] for node in changed)
             changed.clear()
@@ -133,10 +130,8 @@ class Ns2Script:
         return timed if self._time_ordered else sorted(timed, key=lambda command: command.time_s)
 
     def _commands(self) -> Iterator[_Command]:
-        numbers = NumberFormat(
-            self._decimal,
-            (word for _, text in itertools.islice(self._lines(), 200) for word in text.split() if "$" in text),
-        )
+        examples = (word for _, text in itertools.islice(self._lines(), 200) for word in text.split() if "$" in text)
+        numbers = NumberFormat(self._decimal, examples)
         for line, text in self._lines():
             if "$node" not in text.lower() or text.lstrip().startswith("#"):
                 continue
@@ -145,13 +140,13 @@ class Ns2Script:
             try:
                 command = _parse(text.strip(), line, numbers)
             except TraceError as error:
-                if text.endswith("\n") and isinstance(error, BadRowError):
+                if not text.endswith("\n"):
+                    self._findings.note(CUT_OFF)
+                elif isinstance(error, BadRowError):
                     self._findings.bad_row(error)
-                    continue
-                if text.endswith("\n"):
+                else:
                     raise
-                self._findings.note(CUT_OFF)
-                return
+                continue
             if command.verb != "set z_":
                 yield command
 
@@ -170,7 +165,7 @@ def _parse(text: str, line: int, numbers: NumberFormat) -> _Command:
     return _Command(numbers.time_s(timed["time"], line) if timed else -math.inf, found["node"], verb, values, line)
 
 
-def _obey(move: Move, command: _Command) -> Move:
+def _move_after(move: Move, command: _Command) -> Move:
     now_s = command.time_s
     x, y = move.position_at(now_s)
     if command.verb.startswith("switch"):

@@ -32,13 +32,10 @@ def read_table(lines: Callable[[], Iterable[Line]], settings: TraceSettings, fin
     if titles := [number for number, text in head if number < layout.first_line and not is_comment(text)]:
         several = f"Lines {titles[0]} to {titles[-1]} were skipped as titles."
         findings.note(several if len(titles) > 1 else f"Line {titles[0]} was skipped as a title.")
-
-    def rows() -> Iterator[Row]:
-        return _rows(lines(), layout, findings)
-
     first_rows = (layout.columns.fields(row) for _, row in _rows(head, layout, findings))
     examples = (fields.get(role, "") for fields in first_rows for role in ("time", "x", "y", "speed"))
-    return row_samples(layout.columns, rows, NumberFormat(settings.decimal, examples), findings)
+    numbers = NumberFormat(settings.decimal, examples)
+    return row_samples(layout.columns, lambda: _rows(lines(), layout, findings), numbers, findings)
 
 
 def _rows(lines: Iterable[Line], layout: TableLayout, findings: Findings) -> Iterator[Row]:

@@ -31,7 +31,10 @@ class XmlReader:
             self._feed(chunk)
             yield from self.samples
             self.samples.clear()
-        self._finish()
+        try:
+            self._parser.Parse("", True)
+        except expat.ExpatError:
+            self._findings.note(CUT_OFF)
         yield from self.samples
 
     def _open(self, tag: str, attributes: dict[str, str]) -> None:
@@ -54,12 +57,6 @@ class XmlReader:
         except expat.ExpatError as error:
             raise TraceError(f"broken XML: {expat.ErrorString(error.code)}; mend that line", self._line) from None
 
-    def _finish(self) -> None:
-        try:
-            self._parser.Parse("", True)
-        except expat.ExpatError:
-            self._findings.note(CUT_OFF)
-
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self._chars_without_element = 0
         self._depth += 1
@@ -77,5 +74,5 @@ class XmlReader:
         except BadRowError as error:
             self._findings.bad_row(error)
 
-    def _refuse_declaration(self, *declaration: object) -> None:
+    def _refuse_declaration(self, *_: object) -> None:
         raise TraceError("XML entity and attribute declarations can expand without end; delete them", self._line)

@@ -1,1 +1,1 @@
-"""From samples to plausible moves: bad fixes, held fixes and gaps."""
+"""From samples to plausible moves: drops bad and repeated fixes, links the rest across gaps, and checks them."""

@@ -24,7 +24,7 @@ class Gaps:
             self._common_s = 0.0 if survey.in_step else _INTERVALS_TO_ABSENCE * survey.interval_s
             self._step_s = math.inf
             self._allow_for_each_vehicle(survey, findings)
-            self._note_the_flickering(survey, findings)
+            self._note_absent_between_samples(survey, findings)
             if self._common_s:
                 findings.note(f"Vehicles count as gone during gaps of over {self._common_s:g} s (see --max-gap-s).")
             if survey.longest_step_s > max(10 * survey.interval_s, self._common_s):
@@ -38,7 +38,7 @@ class Gaps:
         allowed_s = max(self._common_s, self._own_s.get(vehicle_id, 0.0), self._step_s if is_next_step else 0.0)
         return gap_s <= allowed_s + _SLACK_S
 
-    def _note_the_flickering(self, survey: Survey, findings: Findings) -> None:
+    def _note_absent_between_samples(self, survey: Survey, findings: Findings) -> None:
         """Such as a roadside unit that is listed only at the start and the end."""
         gaps_s = {
             vehicle_id: max(own.intervals_s)

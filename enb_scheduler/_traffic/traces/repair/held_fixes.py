@@ -1,4 +1,4 @@
-"""A log that is written more often than its receiver finds a position repeats each fix, and then leaps."""
+"""Finds repeated fixes: a log that is written more often than its receiver finds a position stands, then leaps."""
 
 import statistics
 from collections import Counter, defaultdict
@@ -13,7 +13,7 @@ _HOLDS_KEPT = 25
 _LONGEST_HOLD = 1.5  # Of the usual one. Beyond it, the vehicle does stand.
 
 
-def is_habit(times: int, moves: int) -> bool:
+def is_frequent(times: int, moves: int) -> bool:
     return times >= 3 and times > moves / 4
 
 
@@ -39,7 +39,7 @@ class HeldFixes:
         self.longest_hold_s = {
             name: _LONGEST_HOLD * statistics.median(holds_s[name])
             for name in leaps
-            if is_habit(leaps[name], moves[name])
+            if is_frequent(leaps[name], moves[name])
         }
 
     def without_repeats(self, samples: Iterable[Sample], findings: Findings) -> Iterator[Sample]:

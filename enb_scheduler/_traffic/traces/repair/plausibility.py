@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import Counter
 
-from enb_scheduler._traffic.traces.samples import Findings, Move, TraceError, TraceSettings, shown
+from enb_scheduler._traffic.traces.samples import Findings, Move, shown
 
 MAX_SPEED_MPS = 150  # Just over the 500 km/h that LTE-V2X is made for.
 _MIN_JUMP_M = 50  # Less may be the noise of positions taken in quick succession.
@@ -16,23 +16,12 @@ _SWERVE_M = 10
 MAX_ACCELERATION_MPS2 = 15
 
 
-class ImplausibleTraceError(TraceError):
-    pass
-
-
 def is_jump(distance_m: float, interval_s: float) -> bool:
     return distance_m > max(_MIN_JUMP_M, MAX_SPEED_MPS * interval_s)
 
 
-def doubt(cause: str, flags: str, settings: TraceSettings, findings: Findings) -> None:
-    """Where the format leaves no other way to read the file, there is nothing to ask."""
-    if not (settings.trust_trace or findings.format_fixes_units):
-        raise ImplausibleTraceError(f"{cause}; settle it with {flags}, or play it as it is with --trust-trace")
-    findings.note(f"Check the trace: {cause}.")
-
-
 class Motion:
-    """A tally of the moves that are played."""
+    """The speeds, jumps and swerves of the moves that are played."""
 
     def __init__(self) -> None:
         self._speeds_mps: Counter[float] = Counter()  # Rounded, so that it stays small.
@@ -66,24 +55,24 @@ class Motion:
         counts = list(itertools.accumulate(self._speeds_mps[speed_mps] for speed_mps in speeds_mps))
         return speeds_mps[bisect.bisect_left(counts, quantile * counts[-1])] if counts else 0.0
 
-    def check(self, vehicles: int, duration_s: float, settings: TraceSettings, findings: Findings) -> None:
+    def check(self, vehicles: int, duration_s: float, findings: Findings) -> None:
         moves, median_mps = self._speeds_mps.total(), self._quantile_mps(0.5)
         units = "--time-unit, --length-unit, --coordinates or --columns"
         if not self._lasting and duration_s and vehicles > 2:
-            doubt(f"none of its {vehicles} vehicles is seen twice in a row", "--columns", settings, findings)
+            findings.implausible(f"none of its {vehicles} vehicles is seen twice in a row", "--columns")
         elif not moves:
             findings.note("No vehicle ever moves.")
         elif median_mps > MAX_SPEED_MPS:
-            doubt(f"its median speed is {median_mps:g} m/s, which no vehicle reaches", units, settings, findings)
+            findings.implausible(f"its median speed is {median_mps:g} m/s, which no vehicle reaches", units)
         elif self._quantile_mps(0.99) < _CRAWL_MPS:
             cause = f"its vehicles barely move, at a median of {median_mps:g} m/s"
-            doubt(cause, f"--frame-rate-hz, {units}", settings, findings)
+            findings.implausible(cause, f"--frame-rate-hz, {units}")
         elif self._swerves > max(5, moves / 2) or self._jumps > max(2, moves / 4):
-            doubt("its vehicles leap about, as if ids or times were mixed up", "--columns", settings, findings)
+            findings.implausible("its vehicles leap about, as if ids or times were mixed up", "--columns")
         elif self._longest_jump:
             jump_m, move = self._longest_jump
             where = f"{shown(move.vehicle_id)} by {jump_m:.0f} m at {move.time_s:.12g} s"
             if jump_m > _MAX_JUMP_M:
-                doubt(f"a vehicle jumps: {where}", "--max-gap-s or --columns", settings, findings)
+                findings.implausible(f"a vehicle jumps: {where}", "--max-gap-s or --columns")
             else:
                 findings.note(f"Jumps at over {MAX_SPEED_MPS} m/s are played: {self._jumps}, the longest {where}.")

@@ -1,1 +1,1 @@
-"""Finding a table's layout, columns and units."""
+"""From a table to samples: its layout, the role and unit of each column, and its numbers, times and points."""

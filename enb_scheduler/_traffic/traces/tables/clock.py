@@ -19,6 +19,10 @@ _DAY_S = 86_400
 _NEAR_MIDNIGHT_S = 600
 
 
+def begins_with_date(text: str) -> bool:
+    return bool(DATE.match(text) or LOCAL_DATE.match(text))
+
+
 def epoch_s(text: str, line: int) -> float:
     """A date with no zone is taken as UTC, so that the result is the same on every machine."""
     iso = f"{text[:8]}T{text[8:]}" if text.isdigit() else text.upper().replace("/", "-").removesuffix(" UTC")
@@ -73,7 +77,7 @@ class Clock:
         if ":" in text:
             text = _TWELVE_HOUR.sub(_in_24_hours, text)
             has_date = DATE.fullmatch(date) or (LOCAL_DATE.fullmatch(date) and len(self._local_dates) > 1)
-            if has_date and not (DATE.match(text) or LOCAL_DATE.match(text)):
+            if has_date and not begins_with_date(text):
                 text = f"{date} {_two_digit_hour(text)}"
             if local := LOCAL_DATE.match(text):
                 text = f"{self._as_iso(local, line)} {_two_digit_hour(text[local.end() :])}"

@@ -16,7 +16,6 @@ REQUIRED = ("time", "id", "x", "y")
 NAME_THEM = "name its columns with --columns, as in id,time,-,x,y"
 _MAX_LISTED = 24
 
-
 Aliases = Mapping[str, str]  # From a column's own name to the heading that --columns gives it.
 
 
@@ -56,11 +55,11 @@ class Columns:
             role: unit_in(given[role], role) or unit_in(self.names[at], role) for role, at in self.index.items()
         }
         self._latitude_first = plain_name(given.get("point", "").rpartition(".")[2]).startswith("lat")
-        self.missing = [role for role in REQUIRED if role not in self.index]
-        if "point" in self.index:
-            self.missing = [role for role in self.missing if role not in ("x", "y")]
+        needed = ("time", "id") if "point" in self.index else REQUIRED
+        self.missing = [role for role in needed if role not in self.index]
         # A GPS log of one vehicle has no id, but an id under an unknown name must not pass for none.
-        if self.missing == ["id"] and (self._aliases or self._length_unit == "deg") and not self._has_unknown_id():
+        has_unknown_id = any(plain_name(name).endswith("id") for name in self._unknown_names())
+        if self.missing == ["id"] and (self._aliases or self._length_unit == "deg") and not has_unknown_id:
             self.missing = []
 
     @property
@@ -86,9 +85,7 @@ class Columns:
         if self._absent:
             listed = ", ".join(shown(name) for name in self.names[:_MAX_LISTED] if name)
             return TraceError(f"no column is named {shown(self._absent[0])}; give --columns one of {listed}", line)
-        unknown = [
-            shown(name) for name, heading in zip(self.names, self._headings, strict=False) if name and not heading
-        ]
+        unknown = list(map(shown, self._unknown_names()))
         listed = f" (not known: {', '.join(unknown[:_MAX_LISTED])})" if unknown else ""
         wanted = ",".join(f"{role}=NAME" for role in self.missing)
         return TraceError(f"the header has no {self.missing[0]} column{listed}; name it with --columns {wanted}", line)
@@ -117,11 +114,8 @@ class Columns:
         if "id" not in self.index:
             findings.note("No column is an id, so all rows were read as one vehicle (see --columns).")
 
-    def _has_unknown_id(self) -> bool:
-        return any(
-            plain_name(name).endswith("id") and not heading
-            for name, heading in zip(self.names, self._headings, strict=True)
-        )
+    def _unknown_names(self) -> list[str]:
+        return [name for name, heading in zip(self.names, self._headings, strict=False) if name and not heading]
 
 
 def aliases_in(names: str | None, header_text: str) -> Aliases:

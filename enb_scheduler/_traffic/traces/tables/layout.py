@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass, replace
 
 from enb_scheduler._traffic.traces.samples import BadRowError, Findings, TraceError, TraceSettings
-from enb_scheduler._traffic.traces.tables.clock import DATE, LOCAL_DATE
+from enb_scheduler._traffic.traces.tables.clock import DATE, LOCAL_DATE, begins_with_date
 from enb_scheduler._traffic.traces.tables.columns import (
     NAME_THEM,
     REQUIRED,
@@ -195,9 +195,9 @@ def _likely_order(fields: list[str], separator: str, id_before_time: bool) -> li
     if len(fields) == 4 and _EPOCH_S.fullmatch(fields[3]) and all(map(_DEGREES.fullmatch, fields[:2])):
         return ["x", "y", "-", "time"]  # One taxi's log.
     if len(fields) >= 4 and all(map(_DEGREES.fullmatch, fields[:2])) and _is_date_or_clock(fields[-1]):
-        when = ["date", "time"] if _is_date(fields[-2]) else ["time"]  # A receiver's log, with latitude first.
+        when = ["date", "time"] if begins_with_date(fields[-2]) else ["time"]  # A receiver's log, with latitude first.
         return ["lat", "lon", *"-" * (len(fields) - 2 - len(when)), *when]
-    if len(fields) >= 4 and (id_before_time or (not _is_date(fields[0]) and _is_date_or_clock(fields[1]))):
+    if len(fields) >= 4 and (id_before_time or (not begins_with_date(fields[0]) and _is_date_or_clock(fields[1]))):
         order = ["id", "time", "x", "y"]
     else:
         order = list(REQUIRED)
@@ -205,12 +205,8 @@ def _likely_order(fields: list[str], separator: str, id_before_time: bool) -> li
     return order if separator == "," and len(fields) == 4 else [*order, "speed"]
 
 
-def _is_date(text: str) -> bool:
-    return bool(DATE.match(text) or LOCAL_DATE.match(text))
-
-
 def _is_date_or_clock(text: str) -> bool:
-    return bool(_is_date(text) or re.fullmatch(r"\d\d?:\d\d:\d\d([.,]\d+)?", text))
+    return bool(begins_with_date(text) or re.fullmatch(r"\d\d?:\d\d:\d\d([.,]\d+)?", text))
 
 
 def _fits(columns: Columns, fields: list[str]) -> bool:
@@ -219,7 +215,7 @@ def _fits(columns: Columns, fields: list[str]) -> bool:
 
 
 def _is_value(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text) or _is_date(text))
+    return bool(_NUMBER.fullmatch(text) or begins_with_date(text))
 
 
 def _values(text: str, separator: str, number: int, columns: Columns | None = None) -> list[str]:
@@ -231,11 +227,8 @@ def _values(text: str, separator: str, number: int, columns: Columns | None = No
 
 def join_date(fields: list[str], at: int) -> list[str]:
     """Blanks as separators part a date from its time of day."""
-    if (
-        at + 1 < len(fields)
-        and ":" in fields[at + 1]
-        and (DATE.fullmatch(fields[at]) or LOCAL_DATE.fullmatch(fields[at]))
-    ):
+    has_clock_next = at + 1 < len(fields) and ":" in fields[at + 1]
+    if has_clock_next and (DATE.fullmatch(fields[at]) or LOCAL_DATE.fullmatch(fields[at])):
         end = at + 2 + ("".join(fields[at + 2 : at + 3]).upper() in ("AM", "PM"))
         return [*fields[:at], " ".join(fields[at:end]), *fields[end:]]
     return fields

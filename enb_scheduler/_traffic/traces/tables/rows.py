@@ -31,19 +31,15 @@ def row_samples(
         findings.note("No row has a lane, as in a mesoscopic run, so rows with only an edge count as vehicles.")
 
     def dates() -> Iterator[str]:
-        return (
-            row[at]
-            for _, row in rows()
-            for role in ("time", "date")
-            if (at := columns.index.get(role, len(row))) < len(row)
-        )
+        all_fields = (columns.fields(row) for _, row in rows())
+        return (fields.get(role, "") for fields in all_fields for role in ("time", "date"))
 
-    clock, identities = Clock(numbers, findings, dates), _Identities(findings)
+    clock, ids = Clock(numbers, findings, dates), _VehicleIds(findings)
     for line, row in rows():
         fields = columns.fields(row)
         walks = (has_lanes and fields["edge"] and not fields["lane"]) or fields.get("type", "").lower() in _WALKER_TYPES
         try:
-            vehicle_id = identities.of(fields, line)
+            vehicle_id = ids.of(fields, line)
             time = clock.read(fields["time"], fields.get("date", ""), vehicle_id, line)
             yield Sample(time, line=line) if walks else _sample(time, vehicle_id, fields, numbers, findings, line)
         except BadRowError as error:
@@ -76,7 +72,7 @@ def _speed(fields: dict[str, str], numbers: NumberFormat, line: int) -> float | 
     return math.hypot(*(numbers.parse(part, "speed", line) for part in parts))
 
 
-class _Identities:
+class _VehicleIds:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self._recording = ""

@@ -5,7 +5,6 @@ import statistics
 from collections.abc import Iterator
 from dataclasses import replace
 
-from enb_scheduler._traffic.traces.repair.plausibility import doubt
 from enb_scheduler._traffic.traces.samples import Coordinates, Findings, TraceError, TraceSettings
 from enb_scheduler._traffic.traces.survey import Link, Survey
 from enb_scheduler._traffic.traces.tables.units import (
@@ -23,15 +22,11 @@ _EPOCH_RANGES = {"ms": (3e11, 5e12), "us": (3e14, 5e15), "ns": (3e17, 5e18)}  # 
 _COMMON_RATES_HZ = (2, 4, 5, 10, 12.5, 15, 20, 24, 25, 30, 40, 50, 60, 100)
 _CLOSE_FIT = 0.05
 _LOOSE_FIT = 0.35
-_SPARSE_S = 5  # Over longer intervals, turns and stops make the speed at a sample a poor witness.
+_SPARSE_S = 5  # Over longer intervals, turns and stops make the speed at a sample a poor check.
 _SPARSE_FIT = 1.1
 
 
-def choose_units(survey: Survey, settings: TraceSettings, findings: Findings) -> Units:
-    return _Choice(survey, settings, findings).units()
-
-
-class _Choice:
+class UnitChoice:
     def __init__(self, survey: Survey, settings: TraceSettings, findings: Findings) -> None:
         self._survey, self._settings, self._findings = survey, settings, findings
         self._links = _ordinary_links(survey)
@@ -40,11 +35,11 @@ class _Choice:
     def units(self) -> Units:
         settings, findings = self._settings, self._findings
         length = settings.length_unit or findings.length_unit or "m"
-        speed = findings.speed_unit or ("ft/s" if length == "ft" else "m/s")
-        if findings.length_reason and settings.length_unit:  # The speed's unit was only inferred with the length's.
-            speed = "ft/s" if length == "ft" else "m/s"
-        elif findings.length_reason:
-            findings.note(findings.length_reason)
+        speed = "ft/s" if length == "ft" else "m/s"
+        if not (findings.length_reason and settings.length_unit):  # Else the speed's unit came with the length's.
+            speed = findings.speed_unit or speed
+            if findings.length_reason:
+                findings.note(findings.length_reason)
         units = Units("metres", self._time or "s", length, speed, settings.frame_rate_hz)
         if length in DEGREES_PER_UNIT or self._coordinates(units) == "degrees":
             length = length if length in DEGREES_PER_UNIT else self._scale_of_degrees()
@@ -141,8 +136,7 @@ class _Choice:
             raise TraceError(
                 f"the times ({self._findings.columns['time']}) count frames; give their rate with --frame-rate-hz"
             )
-        self._findings.note(_correction_note(units, best))
-        return best
+        return self._corrected(units, best)
 
     def _reconciled(self, units: Units) -> Units:
         ratio, misfit = self._ratio(units), self._misfit(units)
@@ -150,19 +144,21 @@ class _Choice:
             return units
         best = min(self._corrections(units), key=self._misfit, default=units)
         if self._misfit(best) < _CLOSE_FIT:
-            self._findings.note(_correction_note(units, best))
-            return best
+            return self._corrected(units, best)
         # Noise blurs the fit, but with another unit of speed the traffic is the same, so near is enough.
         tolerance = _SPARSE_FIT if self._survey.interval_s / units.ticks_per_s > _SPARSE_S else 0
         if misfit < tolerance:
             return units
         in_kmh = replace(units, speed="km/h")
         if not self._findings.speed_unit and self._misfit(in_kmh) < max(tolerance, 2 * _CLOSE_FIT):
-            self._findings.note(_correction_note(units, in_kmh))
-            return in_kmh
+            return self._corrected(units, in_kmh)
         cause = f"vehicles move {ratio:.3g} times as fast as the file's own speeds say"
-        doubt(cause, "--time-unit, --frame-rate-hz, --length-unit or --columns", self._settings, self._findings)
+        self._findings.implausible(cause, "--time-unit, --frame-rate-hz, --length-unit or --columns")
         return units
+
+    def _corrected(self, before: Units, after: Units) -> Units:
+        self._findings.note(_correction_note(before, after))
+        return after
 
     def _corrections(self, units: Units) -> Iterator[Units]:
         """Each changes only units that nothing has stated."""

@@ -15,28 +15,28 @@ from enb_scheduler._traffic.traces.samples import shown
 _SOUTHERN_OFFSET_M = (0.0, 1e7)  # UTM's false northing, which SUMO and our traces leave out.
 
 
-class Lining(NamedTuple):
+class Alignment(NamedTuple):
     buildings: MapFrame  # Of the outlines that are not in degrees.
     traffic: MapFrame
     network: Network | None = None  # If it relies on one.
 
 
-def linings(found: Outlines, traffic_projection: str | None, network: Network | None) -> Iterator[Lining]:
+def alignments(found: Outlines, traffic_projection: str | None, network: Network | None) -> Iterator[Alignment]:
     """Likeliest first. A guess involves a projection's raw metres, so a wrong one misses by many kilometres."""
     degrees = [each.rings[0][0] for each in found.buildings if each.in_degrees and len(each.rings[0])]
     own = found.frame
-    if own and own.projection and not own.projection.startswith("+") and _crs(own.projection).is_geographic:
+    if own and own.projection and own.names_a_crs and _crs(own.projection).is_geographic:
         degrees, own = [each.rings[0][0] for each in found.buildings if len(each.rings[0])], None
     for traffic, used in _traffic_frames(own, degrees, traffic_projection, network):
         if degrees and not traffic.projection:
             continue
         if found.frame and (found.frame.projection or not traffic_projection):
-            yield Lining(found.frame, traffic, used)
+            yield Alignment(found.frame, traffic, used)
             continue
         if network and traffic_projection and network.frame.projection:
-            yield Lining(network.frame, traffic, None if degrees else network)
-        yield Lining(traffic, traffic, used if degrees else None)
-        yield from (Lining(raw, traffic, used) for raw in _raw_frames(traffic.projection))
+            yield Alignment(network.frame, traffic, None if degrees else network)
+        yield Alignment(traffic, traffic, used if degrees else None)
+        yield from (Alignment(raw, traffic, used) for raw in _raw_frames(traffic.projection))
 
 
 def _traffic_frames(
@@ -64,7 +64,7 @@ def _raw_frames(projection: str | None) -> list[MapFrame]:
     return [MapFrame(projection), MapFrame(projection, _SOUTHERN_OFFSET_M)] if projection else []
 
 
-def moved(points: Floats, source: MapFrame, target: MapFrame) -> Floats:
+def reproject(points: Floats, source: MapFrame, target: MapFrame) -> Floats:
     """Points that the target's projection cannot show come back as infinite."""
     if source == target:
         return points
