@@ -34,7 +34,7 @@ class Fleet:
     ) -> None:
         if sites and traffic.layout:
             raise ValueError("--sites needs positions; choose --scenario freeway, urban or crossing, or a --trace")
-        self._traffic, self.cell, self._seed = traffic, cell, seed
+        self.cell = cell
         self._channel_rng, decoding_rng, packet_rng, fault_rng = np.random.default_rng(seed).spawn(4)
         radio, pool = settings.radio, cell.resources
         on_air = traffic.layout is None and not radio.no_radio
