@@ -6,7 +6,7 @@ python3 scripts/run.py testbed       an eNodeB and a fleet in containers; see it
 python3 scripts/run.py test          the tests; further arguments go to pytest
 python3 scripts/run.py test --all    those too that need Docker, a browser, SUMO or another program
 python3 scripts/run.py lint          ruff, strict mypy and the import rules
-python3 scripts/run.py benchmark     every speed and memory figure, beside its baseline
+python3 scripts/run.py benchmark     every speed and memory figure
 python3 scripts/run.py generate      rewrites the OpenAPI spec and the compose files
 """
 
@@ -56,6 +56,8 @@ def wait_for(command: list[str]) -> int:
 def main(arguments: list[str]) -> None:
     if not arguments:
         sys.exit(__doc__)
+    if arguments[0] in ("-h", "--help"):
+        print(__doc__, flush=True)
     if arguments[0] == "testbed":
         import testbed
 
