@@ -17,4 +17,4 @@ run="$work/venv/bin/enb-scheduler"
 "$run" simulate --scenario freeway --vehicles 100 --duration-s 1 --algorithm min-interference,mode-4 --out "$work/road"
 "$work/venv/bin/python" -m pytest -q -p no:cacheprovider tests/test_client.py tests/cli/test_commands.py \
     tests/project/test_released_names.py tests/api/test_{routes,bad_input,other_clients,connections,heads,idle}.py \
-    tests/allocation/test_{library,every_option}.py
+    tests/allocation/library/test_library.py tests/allocation/test_every_option.py

@@ -1,6 +1,8 @@
 import contextlib
+import functools
 import gc
 import os
+import ssl
 
 import httpx
 import pytest
@@ -13,6 +15,8 @@ os.environ["no_proxy"] = "*"  # The tests' own plain clients talk to loopback on
 # The tests fill every core already. The variable is for child processes, and for libraries that load later.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpool_limits(1)
+# Every httpx client loads the certificates, which takes longer than starting a server.
+ssl.create_default_context = functools.cache(ssl.create_default_context)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.oracles", "tests.support")
@@ -36,8 +40,7 @@ def start():
 
         def start(**settings):
             url = stack.enter_context(embedded_enodeb(**{"subframes": 4, "subchannels": 2, **settings}))
-            # There is no TLS to verify, and loading the certificates would take longer than starting the server.
-            return stack.enter_context(httpx.Client(base_url=url, timeout=30, verify=False))
+            return stack.enter_context(httpx.Client(base_url=url, timeout=30))
 
         yield start
 

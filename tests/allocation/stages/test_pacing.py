@@ -144,7 +144,7 @@ def test_no_pair_shares_a_subframe_on_two_turns_running(algorithm, options):
     cell, books = Cell(CellSettings(clock="manual", algorithm=algorithm, **settings)), Books()
     rng, paced = np.random.default_rng(0), []
     places_m = np.vstack([queue(60, 300), queue(15, 1500) + np.array([400, 0])])
-    for _ in range(14):
+    for _ in range(20):
         places_m[:, 0] += rng.normal(0, 8, 75)
         if cell.published.cycle:
             cell.vehicles.detach(f"{rng.integers(75):02}")
