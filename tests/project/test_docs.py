@@ -160,7 +160,7 @@ def test_the_example_algorithm(http, monkeypatch):
 
 
 @pytest.mark.outside
-@pytest.mark.skipif(not importlib.util.find_spec("sumo"), reason="the sumo extra is not installed")
+@pytest.mark.skipif(not importlib.util.find_spec("traci"), reason="the sumo extra is not installed")
 def test_sumo_in_lockstep():
     output = run(sys.executable, ROOT / "docs" / "examples" / "sumo_lockstep.py")
     assert re.search(r"SUMO at 60 s, cycle 600: \d{5} grants, 0 conflicts", output)
