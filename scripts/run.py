@@ -30,8 +30,9 @@ TASKS = {
     "generate": [["python", "scripts/write_generated.py"]],
 }
 TASKS["openapi"] = TASKS["generate"]
-# The containers' tests go one at a time, since they run in real time.
-ALL_TESTS = [[*IN_PARALLEL, "-m", "not containers"], [*PYTEST, "-m", "containers"]]
+# A browser beside four workers would starve the tests that keep real time. The containers' tests go one at a time.
+ONE_FOR_EACH_CORE = [*PYTEST, "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
+ALL_TESTS = [[*ONE_FOR_EACH_CORE, "-m", "not containers"], [*PYTEST, "-m", "containers"]]
 
 
 def install(extra: str) -> None:

@@ -183,14 +183,14 @@ def test_sigterm_ends_the_run_while_a_cell_is_frozen(stack, tmp_path):
 
 def test_a_heavy_cycle_that_is_on_time_is_no_outage(stack, tmp_path, caplog, monkeypatch):
     replace_bgm_sa(
-        monkeypatch, lambda problem, board: time.sleep(0.35 * problem.rules.border.own if problem.rules.border else 0)
+        monkeypatch, lambda problem, board: time.sleep(0.6 * problem.rules.border.own if problem.rules.border else 0)
     )
     ports = free_ports(2)
     path = sites_file(tmp_path, PLACES_M, [f"http://127.0.0.1:{port}" for port in ports])
     for number, port in enumerate(ports):
-        stack.enter_context(embedded_enodeb(sites=path, site=f"s{number}", port=port, clock="realtime", period_ms=500))
+        stack.enter_context(embedded_enodeb(sites=path, site=f"s{number}", port=port, clock="realtime", period_ms=1000))
     remote = stack.enter_context(connect_to_sites(Sites(path), None, 10))
-    emulator = Emulator(remote, Traffic(TrafficSettings(**ROAD | {"duration_s": 4})), FleetSettings(), 0)
+    emulator = Emulator(remote, Traffic(TrafficSettings(**ROAD | {"duration_s": 7})), FleetSettings(), 0)
     list(emulator.run())
     assert emulator.summary()["without_cell"] == 0
     assert "is down" not in caplog.text
