@@ -4,13 +4,13 @@ import asyncio
 import logging
 import math
 import secrets
-import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 from enb_scheduler._allocation.solve import Algorithm
+from enb_scheduler._background import in_background
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.outcome import Outcome, Snapshot
@@ -186,15 +186,4 @@ def _new_run_id() -> str:
 
 
 def _off_the_loop(snapshot: Snapshot, seconds_left: Callable[[], float]) -> Future[Outcome]:
-    """On a daemon thread, because an executor would hold up the exit until a stuck algorithm returned."""
-    result: Future[Outcome] = Future()
-    result.set_running_or_notify_cancel()
-
-    def work() -> None:
-        try:
-            result.set_result(run_cycle(snapshot, seconds_left))
-        except Exception as fault:
-            result.set_exception(fault)
-
-    threading.Thread(target=work, name="enb-cycle", daemon=True).start()
-    return result
+    return in_background(lambda: run_cycle(snapshot, seconds_left), "enb-cycle")

@@ -6,7 +6,7 @@ from functools import partial
 
 import httpx
 
-from enb_scheduler._fleet.emulator.background import in_background
+from enb_scheduler._background import in_background
 from enb_scheduler._fleet.emulator.outage_log import OutageLog, cause_of
 from enb_scheduler._fleet.emulator.remote import RemoteCell, leave_all, silence_limit_s
 from enb_scheduler._fleet.exchange import Grants, Reports

@@ -11,8 +11,8 @@ from typing import Any
 import httpx
 import numpy as np
 
+from enb_scheduler._background import in_background
 from enb_scheduler._cell.explanation import PACED
-from enb_scheduler._fleet.emulator.background import in_background
 from enb_scheduler._fleet.emulator.own_connections import OwnConnections
 from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
 from enb_scheduler._sidelink.sizing import NO_MCS

@@ -13,7 +13,7 @@ from statistics import fmean
 
 import httpx
 
-from enb_scheduler._fleet.emulator.background import in_background
+from enb_scheduler._background import in_background
 from enb_scheduler._fleet.emulator.outage_log import OutageLog, cause_of, logger
 from enb_scheduler._fleet.emulator.remote import RemoteCell
 from enb_scheduler._fleet.exchange import Grants, Reports
