@@ -9,7 +9,7 @@ from enb_scheduler._fleet.emulator.emulator import Emulator
 from enb_scheduler._fleet.emulator.remote import RemoteCell
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
-from enb_scheduler._fleet.vehicles.rate_control import RateControl
+from enb_scheduler._fleet.vehicles.mode4.rate_control import RateControl
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 from tests.support import simulate, sites_file

@@ -134,6 +134,8 @@ class ResultFolder:
 
 def _differences(old: Record, new: Record) -> Iterator[str]:
     then, now = old["settings"], new["settings"]
+    if "one_shots" in now:  # A study from before that flag made none.
+        then = {"one_shots": False} | then
     if "format" not in old:  # It knew fewer settings, kept paths as typed, and wrote the default warm-up as 2.
         then = now | {name: then[name] for name in then.keys() - {"warmup_s"} if not _names_a_file(now.get(name))}
     elif old.get("settings_sha256") != _settings_digest(old):  # The saved runs are of the settings as they were.

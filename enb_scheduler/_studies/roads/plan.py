@@ -9,6 +9,7 @@ from enb_scheduler._allocation.algorithms.registry import REGISTRY, name_of
 from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
+from enb_scheduler._fleet.vehicles.mode4.settings import Mode4Settings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 MODE_4 = "mode-4"
@@ -16,9 +17,8 @@ _DEFAULT_DURATION_S = 6.0
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
-class StudySettings(BaseModel):
+class StudySettings(Mode4Settings):
     seeds: int = Field(1, ge=1, le=10_000, description="Runs of each, on the seeds from --seed up.")
-    keep_probability: float = Field(0, ge=0, le=0.8, description="Of mode 4, when its count runs out.")
 
 
 NOT_FOR_THE_CELL = {"algorithm", "clock", "expiry_cycles", "site", "message_bytes", *LinkSettings.model_fields}
@@ -33,7 +33,7 @@ class Run(NamedTuple):
     traffic: Traffic
     cell: CellSettings
     fleet: FleetSettings
-    keep_probability: float = 0.0
+    mode_4: Mode4Settings = Mode4Settings()
     own_function: bytes | OwnFunction | str | None = None  # A user's algorithm: pickled, itself, or where it is.
     swept: tuple[tuple[str, Any], ...] = ()
 
@@ -56,7 +56,7 @@ def plan(
     cell = build(CellSettings, {name: flags[name] for name in flags.keys() - NOT_FOR_THE_CELL})
     fleet = FleetSettings(build(RadioSettings, flags), build(PacketSettings, flags), build(FaultSettings, flags))
     settings = {name: value for model in (traffic, cell, *fleet, study) for name, value in model if name in FIELDS}
-    return Run("", cell.seed, traffics[traffic], cell, fleet, study.keep_probability), study, settings
+    return Run("", cell.seed, traffics[traffic], cell, fleet, build(Mode4Settings, flags)), study, settings
 
 
 def plan_one(flags: Mapping[str, Any]) -> Run:

@@ -22,7 +22,7 @@ from enb_scheduler._fleet.local_cell import LocalCell
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._fleet.settings import FaultSettings
-from enb_scheduler._fleet.vehicles.mode4 import Mode4
+from enb_scheduler._fleet.vehicles.mode4.scheduler import Mode4
 from enb_scheduler._limits import MAX_COUNT
 from enb_scheduler._settings_file import naming_the_file, unknown_setting, with_settings
 from enb_scheduler._studies.roads.plan import FIELDS, MODE_4, Run, plan_one
@@ -104,7 +104,7 @@ class Simulation:
         self._lone_cell = cells[0] if cells and not sites else None
         self._roaming = sites and Roaming(sites, lambda asked: [cell(*asked[row]) for row, cell in enumerate(cells)])
         self._scheduler: Scheduler = (
-            (self._roaming or cells[0]) if cells else Mode4(self._fleet, run.keep_probability, run.seed)
+            (self._roaming or cells[0]) if cells else Mode4(self._fleet, run.mode_4.keep_probability, run.seed)
         )
 
     @property

@@ -13,7 +13,7 @@ from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, rows_in, span
 from enb_scheduler._cell.control import control_words
 from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.fleet import Fleet
-from enb_scheduler._fleet.vehicles.rate_control import RateControl
+from enb_scheduler._fleet.vehicles.mode4.rate_control import RateControl
 from enb_scheduler._radio.air import Transmissions, listen
 from enb_scheduler._radio.link import from_db, to_db
 from enb_scheduler._sidelink.sci import MAX_GAP

@@ -1,0 +1,1 @@
+"""Mode 4, in which vehicles choose their own resources by sensing."""
