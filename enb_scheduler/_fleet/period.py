@@ -33,7 +33,8 @@ class Period:
         return self._deliveries or Deliveries.of_nobody(self._sending)
 
     def packets(self) -> dict[str, NDArray[Any]]:
-        """Columns, with a row for each packet that was sent or dropped. A dropped one has -1 for its resource."""
+        """Columns, with a row for each packet that was sent or dropped. A dropped one has -1 for its resource,
+        and NaN for its delay."""
         sending, (sender, audience, received) = self._sending, self.count()
         sent, dropped = len(sending.waited), len(sender) - len(sending.waited)
         positions_m = self.frame.positions_m
@@ -49,4 +50,5 @@ class Period:
             "subchannel": np.append(sending.sent.subchannel[:sent], np.full(dropped, -1)),
             "audience": audience,
             "received": received,
+            "delay_ms": np.append(sending.done_ms[:sent] - sending.made_ms, np.full(dropped, np.nan)).round(6),
         }

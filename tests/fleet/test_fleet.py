@@ -53,7 +53,13 @@ def test_a_vehicle_served_every_other_cycle(drive):
         pir_mean_ms=(7 * 100 + 3 * 200) / 10,
         pir_p99_ms=200,
         delay_mean_ms=(8 * 1 + 4 * 2) / 12,
-        data_age_mean_ms=(12 * 100 + 4 * 200) / 16,
+        # Areas under the sawtooth. It rises for 800 ms, and each later packet takes off its gap for the time left.
+        data_age_mean_ms=(
+            2 * 800**2 / 2
+            - sum(100 * (800 - done_ms) for done_ms in range(101, 800, 100))
+            - sum(200 * (800 - done_ms) for done_ms in range(202, 800, 200))
+        )
+        / (2 * 800),
         cbr=12 / (8 * 2 + 4 * 2 + 4 * 3),
         grant_change_ratio=4 / 11,
     )
@@ -92,8 +98,8 @@ def test_each_cycle_withheld_or_refused_costs_one_packet_under_its_own_cause(dri
 
 def test_a_silence_that_never_ends_is_a_blind_spot_though_pir_hides_it(drive):
     summary, _ = drive([(0, 1)] * 5 + [(0, -1)] * 15)
-    # Of the 11 periods in which both links are a second old, b has been silent for a second at the end of 6.
-    assert_figures(summary, pir_p99_ms=100, blind_spot_ratio=6 / 22)
+    # Both links are a second old for the last 1,000 ms. b was last heard at 402 ms, so it is missed from 1,402 ms.
+    assert_figures(summary, pir_p99_ms=100, blind_spot_ratio=598 / 2000)
     assert drive([(0, 0)] * 12)[0]["blind_spot_ratio"] == 1
 
 

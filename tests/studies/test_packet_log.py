@@ -21,6 +21,14 @@ def test_the_rows_add_up_to_each_runs_prr_in_both_formats(tmp_path):
     assert {"sent", "grant_moved"} <= set(packets.status)
 
 
+def test_the_delays_add_up_to_the_runs_mean_and_a_dropped_packet_has_none(tmp_path):
+    (run,) = simulate("random", **ROAD, packets=tmp_path / "p.csv", workers=1)
+    packets = pandas.read_csv(tmp_path / "p.csv")
+    assert set(packets.status) > {"sent"}
+    assert packets.delay_ms.isna().equals(packets.status != "sent")
+    assert (packets.delay_ms * packets.received).sum() / packets.received.sum() == pytest.approx(run["delay_mean_ms"])
+
+
 def test_the_log_has_every_column_of_a_period():
     period = Simulation(**ROAD).step()._period
     assert list(packet_columns(period)) == list(period.packets())

@@ -1,4 +1,12 @@
-"""How up to date each vehicle is kept about each neighbour: delay, gaps, data age and blind spots."""
+"""How up to date each vehicle is kept about each neighbour: delay, gaps, data age and blind spots.
+
+Age and blind spots are averages over time, since a sample at the period's edge would favour the late subframes.
+At time t, a link's age is t - made, and it is blind if t - heard > 1 s. Both are of its newest packet; until there is
+one, they are the time at which it came into range. Over a period from `start` to `end`, with receptions at `done`:
+
+    area under the age = period x (middle - made at the start) - sum of (made - made before) x (end - done)
+    time spent blind   = sum, over silences that last until `done` or `end`, of what lies after start and heard + 1 s
+"""
 
 from collections import Counter
 from typing import Any
@@ -21,8 +29,7 @@ class Freshness:
         self._times_ms: Floats = np.empty((0, 3))
         self._measuring = False
         self._delays, self._gaps = _Durations(), _Durations()
-        self._age_sum_ms = 0.0
-        self._aged = self._blind = self._settled = 0
+        self._age_area_ms2 = self._in_range_ms = self._blind_ms = self._long_in_range_ms = 0.0
 
     def begin_period(self, sender: Ints, receiver: Ints, old_rows: Ints, measuring: bool) -> None:
         """The links that are in range now, in ascending order."""
@@ -31,28 +38,44 @@ class Freshness:
         found = self._links.searchsorted(before)
         found[np.append(self._links, -1)[found] != before] = -1
         self._start_ms += self._period_ms
-        self._times_ms = carry_over(self._times_ms, found, np.nan)
-        self._times_ms[found < 0, _ENTERED] = self._start_ms
+        self._times_ms = carry_over(self._times_ms, found, self._start_ms)
         self._vehicles, self._measuring = len(old_rows), measuring
         self._links = sender * self._vehicles + receiver
+        if measuring:
+            middle_ms = self._start_ms + self._period_ms / 2
+            self._age_area_ms2 += self._period_ms * float((middle_ms - self._times_ms[:, _MADE]).sum())
+            self._in_range_ms += self._period_ms * len(found)
 
     def receive(self, links: Ints, made_ms: Floats, done_ms: Floats) -> None:
-        """At most one packet for each link, with times from the period's start."""
+        """At most one packet for each link, and later than its last, with times from the period's start."""
+        made_at_ms, done_at_ms = self._start_ms + made_ms, self._start_ms + done_ms
         if self._measuring:
-            gaps_ms = self._start_ms + done_ms - self._times_ms[links, _HEARD]
-            self._gaps.add(gaps_ms[~np.isnan(gaps_ms)])
+            entered_ms, heard_ms, made_before_ms = self._times_ms[links].T
+            self._gaps.add((done_at_ms - heard_ms)[heard_ms > entered_ms])
             self._delays.add(done_ms - made_ms)
-        self._times_ms[links, _HEARD] = self._start_ms + done_ms
-        self._times_ms[links, _MADE] = self._start_ms + made_ms
+            self._age_area_ms2 -= float(((made_at_ms - made_before_ms) * (self._period_ms - done_ms)).sum())
+            self._blind_ms += self._beyond_a_second_ms(heard_ms, done_at_ms)
+        self._times_ms[links, _HEARD] = done_at_ms
+        self._times_ms[links, _MADE] = made_at_ms
 
     def end_period(self) -> None:
-        if not self._measuring:
-            return
-        entered_ms, heard_ms, made_ms = (self._start_ms + self._period_ms - self._times_ms).T  # Ago.
-        self._age_sum_ms += float(np.where(np.isnan(made_ms), entered_ms, made_ms).sum())
-        self._aged += len(made_ms)
-        self._settled += int((entered_ms >= _BLIND_MS).sum())
-        self._blind += int((np.fmin(heard_ms, entered_ms) >= _BLIND_MS).sum())
+        if self._measuring:
+            end_ms = self._start_ms + self._period_ms
+            self._blind_ms += self._beyond_a_second_ms(self._times_ms[:, _HEARD], end_ms)
+            self._long_in_range_ms += self._beyond_a_second_ms(self._times_ms[:, _ENTERED], end_ms)
+
+    def _beyond_a_second_ms(self, since_ms: Floats, until_ms: Floats | float) -> float:
+        """Within this period, summed over the links. It is rounded, so that a gap of just a second adds nothing."""
+        beyond_ms = until_ms - np.maximum(since_ms + _BLIND_MS, self._start_ms)
+        return round(float(np.maximum(beyond_ms, 0).sum()), 6)
+
+    @property
+    def age_sums(self) -> tuple[float, float]:
+        return self._age_area_ms2, self._in_range_ms
+
+    @property
+    def blind_sums(self) -> tuple[float, float]:
+        return self._blind_ms, self._long_in_range_ms
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -60,8 +83,8 @@ class Freshness:
             "pir_p99_ms": self._gaps.p99_ms,
             "delay_mean_ms": self._delays.mean_ms,
             "delay_p99_ms": self._delays.p99_ms,
-            "data_age_mean_ms": ratio(self._age_sum_ms, self._aged),
-            "blind_spot_ratio": ratio(self._blind, self._settled),
+            "data_age_mean_ms": ratio(*self.age_sums),
+            "blind_spot_ratio": ratio(*self.blind_sums),
         }
 
 

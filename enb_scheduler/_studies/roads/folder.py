@@ -13,10 +13,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from enb_scheduler._studies.roads.plan import FIELDS
 from enb_scheduler._studies.roads.saved_runs import SAVED_FILE
 from enb_scheduler._studies.whole_files import PARTIAL, write_json
 
 FORMAT = 2
+_UPGRADED_VERSION = "0.1.0"  # `SavedRuns` upgrades its runs as it reads them.
 SETTINGS, INCOMPLETE, SAVED_RUNS = "settings.json", "INCOMPLETE.txt", "saved-runs"
 _FILE_OF_FORMAT_1 = re.compile(r"summary\.(json|csv)|prr\.csv|(prr|losses)(-[-+.\de]*\d)?\.png")
 _UNTIL_IT_ENDS = "The study in this folder has not ended. Any results here cover only a part of it.\n"
@@ -140,6 +142,8 @@ def _differences(old: Record, new: Record) -> Iterator[str]:
         then = now | {name: then[name] for name in then.keys() - {"warmup_s"} if not _names_a_file(now.get(name))}
     elif old.get("settings_sha256") != _settings_digest(old):  # The saved runs are of the settings as they were.
         yield f"its {SETTINGS} has been edited"
+    # A setting that it did not know stands at its default.
+    then = {name: FIELDS[name].default for name in now if name in FIELDS and name not in then} | then
     for name in now | then:
         if then.get(name) != now.get(name):
             yield f"{name} was {json.dumps(then.get(name))} and is {json.dumps(now.get(name))}"
@@ -147,7 +151,7 @@ def _differences(old: Record, new: Record) -> Iterator[str]:
         for name, digest in new[key].items():
             if old.get(key, {}).get(name, digest) != digest:
                 yield f"{name} has changed"
-    if "format" in old and old["version"] != new["version"]:
+    if "format" in old and old["version"] not in (new["version"], _UPGRADED_VERSION):
         yield f"the version was {old['version']} and is {new['version']}"
 
 

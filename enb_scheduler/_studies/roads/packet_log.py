@@ -29,6 +29,7 @@ _TYPES = {
     "subchannel": "int64",
     "audience": "int64",
     "received": "int64",
+    "delay_ms": "float64",
 }
 _ROWS_IN_A_GROUP = 32_768
 
@@ -36,7 +37,7 @@ _ROWS_IN_A_GROUP = 32_768
 def packet_columns(period: Period) -> Columns:
     """As plain lists, with None for what is unknown."""
     columns = period.packets()
-    for name in ("x_m", "y_m"):
+    for name in ("x_m", "y_m", "delay_ms"):
         columns[name] = np.where(np.isnan(columns[name]), np.array(None), columns[name])
     return {name: columns[name].tolist() for name in _TYPES}
 

@@ -50,6 +50,7 @@ _ROWS = {
     "restarts": ("  restarts", _COUNT),
 }
 _EVEN_IF_ZERO = ("conflicts", "unserved", "loss_ratio", "loss_within_50m_ratio", "blind_spot_ratio", "on_time_ratio")
+_WITH_INTERVAL = ("loss_ratio", "blind_spot_ratio", "data_age_mean_ms")
 _SHOWN_BINS_FROM_M = (40, 100, 200, 280, 400, 500)
 
 
@@ -71,7 +72,7 @@ def _figures(comparison: Comparison) -> Iterator[list[str]]:
         if any(samples) and (key in _EVEN_IF_ZERO or any(map(any, samples))):
             yield [
                 label.format_map(next(iter(comparison.values()))[0]),
-                *(_cell(values, digits, with_interval=key == "loss_ratio") for values in samples),
+                *(_cell(values, digits, with_interval=key in _WITH_INTERVAL) for values in samples),
             ]
             if key == "without_cell":
                 yield from _without_cell_by_site(comparison)
