@@ -17,7 +17,7 @@ from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.measures.grant_tally import GrantTally
 from enb_scheduler._fleet.measures.reception import ReceptionTally
 from enb_scheduler._fleet.period import Period
-from enb_scheduler._fleet.settings import FleetSettings
+from enb_scheduler._fleet.settings import PACED_MODE_4_WARMUP_S, FleetSettings
 from enb_scheduler._fleet.size import require_manageable
 from enb_scheduler._fleet.vehicles.packets import Packets
 from enb_scheduler._fleet.vehicles.radios import Radios
@@ -61,8 +61,8 @@ class Fleet:
             if on_air
             else None
         )
-        warmup_s, warmup_notes = radio.warm_up(traffic.duration_s, cell.period_s)
-        self._warmup_cycles = round(warmup_s / cell.period_s)
+        self._warm_up = partial(radio.warm_up, traffic.duration_s, cell.period_s)
+        _, warmup_notes = self._warm_up()
         self.labels = {"density_per_km": traffic.density_per_km, "seed": seed}
         self.notes = [*traffic.notes, *cell.notes, *self.packets.notes, *warmup_notes]
         if (
@@ -78,6 +78,15 @@ class Fleet:
         self._last_period: Period | None = None
         self._moved = False  # Whether the radios are where this period's frame has them.
         self._advance(())
+
+    @property
+    def _paced_mode_4(self) -> bool:
+        """Known only once the scheduler has been made."""
+        return self.cell.pace and not self.packets.must_ask
+
+    @cached_property
+    def _warmup_s(self) -> float:
+        return self._warm_up(self._paced_mode_4)[0]
 
     @cached_property
     def reports(self) -> Reports:
@@ -97,7 +106,8 @@ class Fleet:
     def step(self, grants: Grants) -> Period:
         """Send on those grants, and go on to the next period."""
         self.catch_up()
-        frame, old_rows, measured = self.frame, self._old_rows, self._periods >= self._warmup_cycles
+        frame, old_rows = self.frame, self._old_rows
+        measured = self._periods >= round(self._warmup_s / self.cell.period_s)
         heard = grants.known & self._signalling.grants_through(len(old_rows))
         reported = self._signalling.as_reported(frame), self._signalling.reported_bytes
         self._grants.count(*reported, old_rows, grants, heard, measured)
@@ -141,6 +151,24 @@ class Fleet:
         if self._last_period:
             self._last_period.count()
         return self._grants.summary() | (self._reception.summary() if self.radios else {})
+
+    def notes_on_settling(self) -> list[str]:
+        """Empty unless the figures so far were taken too early."""
+        summary = self.summary()
+        if not summary.get("measured_cycles"):
+            return []
+        # Its drift is too slow to be sure of in a short run, so this goes by the clock.
+        if self._paced_mode_4 and summary["paced"] and self._warmup_s < PACED_MODE_4_WARMUP_S:
+            return [
+                f"Paced mode 4 takes {PACED_MODE_4_WARMUP_S:g} s or more to settle, and was measured after "
+                f"{self._warmup_s:g} s; give --warmup-s {PACED_MODE_4_WARMUP_S:g} and --duration-s 20, or more."
+            ]
+        if drifting := self._reception.drift.drifting():
+            return [
+                f"The figures were still drifting ({', '.join(drifting)}) after a warm-up of {self._warmup_s:g} s; "
+                "raise --warmup-s and --duration-s, unless the traffic itself changes."
+            ]
+        return []
 
 
 def why_nothing_was_measured(summary: Mapping[str, Any]) -> str | None:

@@ -14,6 +14,9 @@ from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY
 
 _USUAL_WARMUP_S = 2.0
+# It starts on random resources, and keeps each for up to 15 packets, which pacing sends up to 600 ms apart.
+PACED_MODE_4_WARMUP_S = 10.0
+_LEAST_MEASURED_S = 4.0  # As in a run of the default length.
 
 
 class _Settings(BaseModel):
@@ -34,7 +37,10 @@ class RadioSettings(LinkSettings):
         0, ge=0, le=1e7, description="Leave out senders this near the traffic's east and west ends."
     )
     warmup_s: float | None = Field(
-        None, ge=0, le=MAX_SECONDS, description="Reception is measured after this: 2, or half a short run."
+        None,
+        ge=0,
+        le=MAX_SECONDS,
+        description="Reception is measured after this: 2, or half a short run; 10 for paced mode 4 in a run of 14.",
     )
 
     @model_validator(mode="after")
@@ -43,11 +49,12 @@ class RadioSettings(LinkSettings):
             raise ValueError("--path-loss tr-37.885 has no antenna height; leave out --true-height-m")
         return self
 
-    def warm_up(self, duration_s: float, period_s: float) -> tuple[float, list[str]]:
+    def warm_up(self, duration_s: float, period_s: float, paced_mode_4: bool = False) -> tuple[float, list[str]]:
         """Its length in seconds, and any note on it."""
         usual_s = min(_USUAL_WARMUP_S, duration_s / 2)
         if self.warmup_s is None:
-            return usual_s, []
+            takes_longer = paced_mode_4 and duration_s >= PACED_MODE_4_WARMUP_S + _LEAST_MEASURED_S
+            return PACED_MODE_4_WARMUP_S if takes_longer else usual_s, []
         if not self.warmup_s or round(self.warmup_s / period_s) < duration_s / period_s - 1e-9:
             return self.warmup_s, []
         cause = f"--warmup-s {self.warmup_s:g} leaves nothing to measure of a run of {duration_s:g} s"

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from enb_scheduler._arrays import Bools, Floats, Ints, ratio
+from enb_scheduler._fleet.measures.drift import Drift
 from enb_scheduler._fleet.measures.freshness import Freshness
 from enb_scheduler._fleet.settings import RadioSettings
 from enb_scheduler._fleet.vehicles.packets import Sending
@@ -44,6 +45,7 @@ class ReceptionTally:
         self._borders: tuple[KDTree, float] | None = None
         self._by_border = np.zeros((2, 2), dtype=np.int64)  # (at a border, lost)
         self._freshness = Freshness(period_ms)
+        self.drift = Drift()
 
     def count_by_border(self, sites_m: Floats, within_m: float) -> None:
         """Also tell apart the senders that are about that near a border."""
@@ -85,6 +87,9 @@ class ReceptionTally:
             sensed_mw = air.sensed_mw if measured.all() else air.sensed_mw[measured]
             self._busy += int(np.count_nonzero(sensed_mw > _BUSY_MW))
             self._sensed += int(np.count_nonzero(sensed_mw > 0))
+            packets = self._in_range.sum()
+            loss_sums = packets - self._in_range[Fate.RECEIVED], packets
+            self.drift.add([loss_sums, self._freshness.age_sums, self._freshness.blind_sums], int(measured.sum()))
         return deliveries
 
     def _away_from_the_ends(self, frame: Frame) -> Bools:

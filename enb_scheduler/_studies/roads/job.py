@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from enb_scheduler._studies.roads.comparison import in_words
 from enb_scheduler._studies.roads.grant_log import log_grants
 from enb_scheduler._studies.roads.packet_log import packet_columns
 from enb_scheduler._studies.roads.plan import Run
@@ -49,4 +50,7 @@ def simulate_run(job: Job, progress: Progress = lambda share: None) -> RunResult
                 logs[PACKETS].write(msgspec.json.encode(packet_columns(period)).decode() + "\n")
             progress(min(done / cycles, 1))
     packed = {kind: buffer.getvalue() for kind, buffer in in_memory.items()}
-    return RunResult(simulation.summary() | run.labels, simulation._notes, packed)
+    # Without the seed, so that a study says it once for each combination.
+    which = ", ".join([run.algorithm, *in_words(tuple(each for each in run.swept if each[0] != "seed"))])
+    settling = [f"With {which}: {note}" for note in simulation._fleet.notes_on_settling()]
+    return RunResult(simulation.summary() | run.labels, [*simulation._notes, *settling], packed)
