@@ -103,9 +103,7 @@ class Simulation:
         self._cells = cells = [LocalCell(_cell(run, name)) for name in names]
         self._lone_cell = cells[0] if cells and not sites else None
         self._roaming = sites and Roaming(sites, lambda asked: [cell(*asked[row]) for row, cell in enumerate(cells)])
-        self._scheduler: Scheduler = (
-            (self._roaming or cells[0]) if cells else Mode4(self._fleet, run.mode_4.keep_probability, run.seed)
-        )
+        self._scheduler: Scheduler = (self._roaming or cells[0]) if cells else Mode4(self._fleet, run.mode_4, run.seed)
 
     @property
     def done(self) -> bool:
