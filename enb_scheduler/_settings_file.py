@@ -63,13 +63,26 @@ _ALTERNATIVES = {
 }
 
 
-def with_settings(keywords: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+class Merged(dict[str, Any]):
+    """Settings by name. `built_in` names those that etsi-road set, which are thus not the user's own choice."""
+
+    def __init__(self, values: Mapping[str, Any], built_in: Collection[str] = ()) -> None:
+        super().__init__(values)
+        self.built_in = frozenset(built_in)
+
+    def under(self, given: Mapping[str, Any], used: Mapping[str, Any] | None = None) -> "Merged":
+        """With `given` laid over it. Of those, only the `used` displace their alternatives."""
+        kept = not_overridden(given if used is None else used, self)
+        return Merged(kept | dict(given), self.built_in & kept.keys() - given.keys())
+
+
+def with_settings(keywords: Mapping[str, Any], known: Collection[str]) -> Merged:
     """The `known` keys of `keywords["settings"]`, overlaid by the other keywords. Those pass on unchecked."""
     given = dict(keywords)
     if (source := given.pop("settings", None)) is None:
-        return given
-    from_file = not_overridden(given, read_settings(source, known))
-    return {key: value for key, value in from_file.items() if key in known} | given
+        return Merged(given)
+    merged = read_settings(source, known).under(given)
+    return Merged({key: value for key, value in merged.items() if key in known or key in given}, merged.built_in)
 
 
 def unknown_setting(name: str, known: Collection[str]) -> ValueError:
@@ -95,11 +108,12 @@ def naming_the_file(source: object, keys: Collection[str]) -> Iterator[None]:
         raise
 
 
-def read_settings(source: object, known: Collection[str], within: tuple[Path, ...] = ()) -> dict[str, Any]:
+def read_settings(source: object, known: Collection[str], within: tuple[Path, ...] = ()) -> Merged:
     """All that it sets, also for other commands than the one with the `known` keys."""
     if source == "etsi-road":
         # A cell has no pattern, so it sizes a bare report's grant for the pattern's largest message.
-        return _ETSI_ROAD | ({"message_pattern": "tr-36.885"} if "message_pattern" in known else {"message_bytes": 300})
+        sizes = {"message_pattern": "tr-36.885"} if "message_pattern" in known else {"message_bytes": 300}
+        return Merged(_ETSI_ROAD | sizes, {*_ETSI_ROAD, *sizes})
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"settings must be a file or etsi-road, not {source!r}")
     path = Path(os.path.expanduser(source))
@@ -110,11 +124,11 @@ def read_settings(source: object, known: Collection[str], within: tuple[Path, ..
             raise ValueError("it builds on itself")
         values = _read_file(path, known)
         if (base := values.pop("settings", None)) is None:
-            return values
+            return Merged(values)
         if isinstance(base, str) and base != "etsi-road":
             base = _beside(path, base)
         used = {key: value for key, value in values.items() if key in known}
-        return not_overridden(used, read_settings(base, known, (*within, path.resolve()))) | values
+        return read_settings(base, known, (*within, path.resolve())).under(values, used)
     except (ValueError, OSError, RecursionError) as error:
         raise ValueError(f"{source}: {getattr(error, 'strerror', None) or error}") from None
 

@@ -1,13 +1,16 @@
 """What the service adds to a cell's settings: where it listens, and its limits."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
+from enb_scheduler._allocation.algorithms.registry import name_of
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._limits import MAX_COUNT, MAX_SECONDS
+from enb_scheduler._settings.effects import Setup, notes_on_effects
 from enb_scheduler._settings_file import naming_the_file, with_settings
 from enb_scheduler._wire.calls import TOKEN_PATTERN
 
@@ -39,9 +42,15 @@ class ServiceSettings(CellSettings):
         description="Longest wait for a cycle, a request's headers, or the next part of its body.",
     )
 
+    def notes_at_the_start(self, built_in: Collection[str]) -> list[str]:
+        return [*self.notes, *notes_on_effects([Setup([self], name_of(self.algorithm))], built_in)]
+
 
 def embedded_settings(keywords: Mapping[str, Any], **defaults: Any) -> ServiceSettings:
     """For an eNodeB inside a test. Its address is not taken from a settings file, so that many can share one."""
     values = with_settings(keywords, ServiceSettings.model_fields.keys() - {"host", "port"})
     with naming_the_file(keywords.get("settings"), values.keys() - keywords.keys()):
-        return ServiceSettings(**{"clock": "manual", **defaults, **values})
+        settings = ServiceSettings(**{"clock": "manual", **defaults, **values})
+    for note in settings.notes_at_the_start(values.built_in):
+        logging.getLogger("enb_scheduler").warning(note)
+    return settings

@@ -20,6 +20,7 @@ from enb_scheduler._sidelink.sizing import DEFAULT_MCS, highest_mcs, notes_on_fo
 
 Clock = Literal["realtime", "manual"]
 PoolName = Literal["paper", "etsi-10mhz", "sae-20mhz"]
+_MAX_SUBFRAMES = 1000
 
 
 class LinkSettings(BaseModel):
@@ -43,7 +44,7 @@ class CellSettings(LinkSettings):
     pool: PoolName = Field(
         "paper", description="paper: 100 x 7 of 1.26 MHz. etsi-10mhz: 100 x 5 of 1.8 MHz. sae-20mhz: 100 x 10."
     )
-    subframes: int | None = Field(None, ge=1, le=1000, description="L, in place of the pool's.")
+    subframes: int | None = Field(None, ge=1, le=_MAX_SUBFRAMES, description="L, in place of the pool's.")
     subchannels: int | None = Field(None, ge=1, le=100, description="K, in place of the pool's.")
     message_bytes: int | None = Field(
         None,
@@ -114,12 +115,19 @@ class CellSettings(LinkSettings):
     @property
     def notes(self) -> list[str]:
         """What a user should know about these settings."""
-        subframes = self.resources.subframes
-        squeezed = (
-            f"A period of {self.period_ms:g} ms is shorter than its {subframes} subframes of 1 ms, so no real pool "
-            f"is like this one; --subframes {int(self.period_ms)} would fit."
-        )
-        return [squeezed] if self.period_ms < subframes else []
+        subframes, fitting = self.resources.subframes, min(int(self.period_ms), _MAX_SUBFRAMES)
+        if fitting < subframes:
+            return [
+                f"A period of {self.period_ms:g} ms is shorter than its {subframes} subframes of 1 ms, so no real pool "
+                f"is like this one; --subframes {fitting} would fit."
+            ]
+        if fitting > subframes and self.subframes is None:
+            return [
+                f"The pool keeps its {subframes} subframes of 1 ms in a period of {self.period_ms:g} ms, so "
+                f"{1 - subframes / self.period_ms:.0%} of the channel goes unused; --subframes {fitting} would use "
+                f"{'all' if self.period_ms < fitting + 1 else 'more'} of it."
+            ]
+        return []
 
     def notes_on_sizes(self, sizes_bytes: Sequence[int] | None) -> list[str]:
         """What a user should know who sends messages of those sizes, or with None of any."""

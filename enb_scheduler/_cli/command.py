@@ -11,6 +11,7 @@ from typer.core import TyperCommand, TyperOption
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cli.help import help_text
 from enb_scheduler._cli.terminal import print_notes
+from enb_scheduler._cli.variables import notes_on_variables
 from enb_scheduler._settings_file import naming_the_file, not_overridden, read_settings
 
 _BOOLEANS = re.compile(r"(true|false)(,(true|false))*", re.IGNORECASE)
@@ -39,10 +40,13 @@ class Command(TyperCommand):
         return super().parse_args(ctx, spelled_out)
 
     def invoke(self, ctx: Any) -> Any:
+        print_notes(*notes_on_variables(self.name, self._options.values()))
         if (source := ctx.params["settings"]) is None:
             return super().invoke(ctx)
         given = {key: ctx.params[option.name] for key, option in self._options.items() if _is_given(option, ctx)}
-        values = not_overridden(given, read_settings(source, self._options))
+        from_file = read_settings(source, self._options)
+        values = not_overridden(given, from_file)
+        ctx.params["settings"] = from_file.built_in & values.keys()
         used = {key: value for key, value in values.items() if key in self._options}
         for key, value in used.items():
             try:

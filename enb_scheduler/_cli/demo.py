@@ -2,17 +2,20 @@ from typing import Annotated
 
 import typer
 
+from enb_scheduler._allocation.algorithms.registry import name_of
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.local_sites import serve_sites
 from enb_scheduler._api.transport.server import Server
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._cli.emulate import drive
-from enb_scheduler._cli.options import Flags
+from enb_scheduler._cli.options import BuiltIn, Flags
 from enb_scheduler._cli.serve import announce
+from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._fleet.emulator.emulator import Emulator
 from enb_scheduler._fleet.emulator.remote import RemoteCell
 from enb_scheduler._fleet.emulator.remote_sites import connect_to_sites
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
+from enb_scheduler._settings.effects import Setup, notes_on_effects
 from enb_scheduler._studies.roads.results import ResultSettings
 from enb_scheduler._testbed.site_plan import lay_sites
 from enb_scheduler._traffic.buildings.footprints import rings_of
@@ -28,12 +31,14 @@ def demo(
     traffic_settings: Annotated[TrafficSettings, Flags()],
     packets: Annotated[PacketSettings, Flags()],
     cells: Annotated[bool, typer.Option("--cells", help="Several cells along a road, each on a free port.")] = False,
+    built_in: BuiltIn = (),
 ) -> None:
     """Run an eNodeB and a fleet that talks to it over HTTP, until Ctrl-C.
 
     Example: enb-scheduler demo --scenario figure-8 --algorithm bgm-pa
     """
     traffic = Traffic(traffic_settings)
+    print_notes(*notes_on_effects([Setup([settings, packets], name_of(settings.algorithm), traffic, cells)], built_in))
     if cells:
         _several_cells(settings, traffic, FleetSettings(packets=packets))
         return

@@ -8,7 +8,7 @@ import typer
 from pydantic import BaseModel, Field
 
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._cli.options import AsJson, Flags
+from enb_scheduler._cli.options import AsJson, BuiltIn, Flags
 from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
@@ -20,6 +20,7 @@ from enb_scheduler._fleet.fleet import why_nothing_was_measured
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_SEED
+from enb_scheduler._settings.effects import Setup, notes_on_effects
 from enb_scheduler._studies.progress import status_line
 from enb_scheduler._studies.roads.comparison import Labels
 from enb_scheduler._studies.roads.folder import ResultFolder
@@ -56,6 +57,7 @@ def emulate(
     own: Annotated[EmulatorSettings, Flags()],
     token: Annotated[str | None, typer.Option(envvar=["ENB_TOKEN", "ENB_VEHICLE_TOKEN"], help=_TOKEN_HELP)] = None,
     as_json: AsJson = False,
+    built_in: BuiltIn = (),
 ) -> None:
     """Drive a fleet against a running eNodeB, until the traffic ends or Ctrl-C.
 
@@ -75,6 +77,7 @@ def emulate(
             settings["awareness_range_m"] = own.awareness_range_m
         files = result_files([_labels(emulator)])
         folder = stack.enter_context(results.folder(settings, inputs, files))
+        print_notes(*notes_on_effects([Setup([*fleet, own], traffic=traffic)], built_in))
         print_notes(*folder.notes if folder else ())
         drive(emulator, results, as_json, folder, endless=traffic.duration_s == math.inf)
 

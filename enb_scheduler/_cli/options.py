@@ -17,6 +17,8 @@ _SETTINGS_HELP = "TOML with the flags' names, a study's settings.json, or etsi-r
 _Settings = Annotated[
     str | None, typer.Option(metavar="FILE|NAME", envvar="ENB_SETTINGS", show_envvar=False, help=_SETTINGS_HELP)
 ]
+# A command with a parameter of this type is told which of its settings came from etsi-road.
+BuiltIn = Annotated[Collection[str], None]
 _METAVARS = {bool: "", int: "N", float: "NUMBER", str: "TEXT", Path: "PATH"}
 
 
@@ -36,9 +38,13 @@ class Flags:
 def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [inspect.Parameter("settings", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Settings)]
     sweepable: set[str] = set()
+    told: list[str] = []
     groups: dict[str, tuple[Callable[..., Any], list[str]]] = {}
     for parameter in inspect.signature(command).parameters.values():
         kind, mark = get_args(parameter.annotation)
+        if parameter.annotation is BuiltIn:
+            told.append(parameter.name)
+            continue
         if not isinstance(mark, Flags | list):
             mark.metavar = mark.metavar or _METAVARS[_value_type(kind)]
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
@@ -56,12 +62,12 @@ def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        del values["settings"]  # `Command` has put the file's values among the others.
+        built_in = values.pop("settings") or ()  # `Command` has put the file's values among the others, and left this.
         models = {
             parameter: kind(**{name: value for name in names if (value := values.pop(name)) is not None})
             for parameter, (kind, names) in groups.items()
         }
-        command(**values, **models)
+        command(**values, **models, **dict.fromkeys(told, built_in))
 
     run.sweepable = sweepable  # type: ignore[attr-defined]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -5,20 +5,20 @@ from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.server import Server
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station
-from enb_scheduler._cli.options import Flags
+from enb_scheduler._cli.options import BuiltIn, Flags
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
 from enb_scheduler._text import printable
 
 
-def serve(settings: Annotated[ServiceSettings, Flags()]) -> None:
+def serve(settings: Annotated[ServiceSettings, Flags()], built_in: BuiltIn = ()) -> None:
     """Run the eNodeB.
 
     Example: enb-scheduler serve --algorithm bgm-pa --pool etsi-10mhz
     """
     server = Server(settings)
     announce(server)
-    print_notes(*settings.notes)
+    print_notes(*settings.notes_at_the_start(built_in))
     _note_sizes_once(server.service.station)
     if recorder := server.service.station.recorder:
         print_notes(f"Recording to {recorder.path}")

@@ -9,7 +9,7 @@ import typer
 
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._cli.options import AsJson, Flags
+from enb_scheduler._cli.options import AsJson, BuiltIn, Flags
 from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._fleet.settings import FaultSettings, PacketSettings, RadioSettings
@@ -30,10 +30,12 @@ _FLAGS = [
 def simulate(
     *,
     algorithm: Annotated[
-        list[str] | None, typer.Option(show_default="bgm-sa", metavar="NAMES", help=_ALGORITHM_HELP)
+        list[str] | None,
+        typer.Option(show_default="bgm-sa", metavar="NAMES", envvar="ENB_ALGORITHM", help=_ALGORITHM_HELP),
     ] = None,
     flags: Annotated[dict[str, Any], _FLAGS],
     as_json: AsJson = False,
+    built_in: BuiltIn = (),
 ) -> None:
     """Compare algorithms on identical traffic, with no HTTP and no clock. Give any setting several values, with
     commas, to sweep it.
@@ -48,7 +50,7 @@ def simulate(
         for part in value.split(",")
         for name in ([part.strip()] if ":" in part else part.split())
     ]
-    study = Study(names or ["bgm-sa"], flags)
+    study = Study(names or ["bgm-sa"], flags, built_in)
     try:
         with _one_interrupt():
             study.run(print_notes, show_progress=True)

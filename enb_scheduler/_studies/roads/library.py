@@ -38,8 +38,8 @@ def simulate(
     """
     if algorithm is not _DEFAULT_ALGORITHM:
         flags["algorithm"] = algorithm
-    flags = with_settings(flags, KEYWORDS | {"algorithm"})
-    chosen = flags.pop("algorithm", "bgm-sa")
-    study = Study([chosen] if isinstance(chosen, str) or callable(chosen) else list(chosen), flags)
+    merged = with_settings(flags, KEYWORDS | {"algorithm"})
+    chosen = merged.pop("algorithm", "bgm-sa")
+    study = Study([chosen] if isinstance(chosen, str) or callable(chosen) else list(chosen), merged, merged.built_in)
     study.run(logging.getLogger("enb_scheduler").warning, progress)
     return study.summaries

@@ -1,5 +1,6 @@
 """From the flags of one combination to its checked runs."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,9 +11,11 @@ from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
 from enb_scheduler._fleet.vehicles.mode4.settings import Mode4Settings
+from enb_scheduler._settings.effects import MODE_4 as MODE_4
+from enb_scheduler._settings.effects import Setup, notes_on_effects
+from enb_scheduler._settings_file import Merged
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
-MODE_4 = "mode-4"
 _DEFAULT_DURATION_S = 6.0
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -43,6 +46,10 @@ class Run(NamedTuple):
         actual = {"density_per_km": self.traffic.density_per_km, "seed": self.seed}
         return {"algorithm": self.algorithm} | dict(self.swept) | actual
 
+    @property
+    def setup(self) -> Setup:
+        return Setup([self.cell, *self.fleet, self.mode_4], self.algorithm, self.traffic)
+
 
 def plan(
     flags: Mapping[str, Any], traffics: dict[TrafficSettings, Traffic]
@@ -59,12 +66,17 @@ def plan(
     return Run("", cell.seed, traffics[traffic], cell, fleet, build(Mode4Settings, flags)), study, settings
 
 
-def plan_one(flags: Mapping[str, Any]) -> Run:
-    """With `flags["algorithm"]`, to be run in this process."""
+def plan_one(flags: Merged) -> Run:
+    """With `flags["algorithm"]`, to be run in this process. It logs which settings change nothing."""
     algorithm = flags.get("algorithm", "bgm-sa")
     run, name = plan(flags, {})[0], name_of(algorithm)
     require_runnable(name, run.traffic, run.fleet.radio)
-    return run._replace(algorithm=name, own_function=None if name == MODE_4 or name in REGISTRY else algorithm)
+    run = run._replace(algorithm=name, own_function=None if name == MODE_4 or name in REGISTRY else algorithm)
+    # With no algorithm named, the caller may well make the schedules itself.
+    setup = (run if "algorithm" in flags else run._replace(algorithm=f"{name} or your own schedules")).setup
+    for note in notes_on_effects([setup], flags.built_in):
+        logging.getLogger("enb_scheduler").warning(note)
+    return run
 
 
 def build(model: type[_Model], flags: Mapping[str, Any]) -> _Model:

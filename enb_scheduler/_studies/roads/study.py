@@ -2,7 +2,7 @@
 
 import contextlib
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -10,6 +10,7 @@ from pydantic import Field
 
 from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._fleet.fleet import why_nothing_was_measured
+from enb_scheduler._settings.effects import Setup, notes_on_effects
 from enb_scheduler._settings_file import unknown_setting
 from enb_scheduler._studies.progress import progress_line
 from enb_scheduler._studies.roads.algorithms import prepare_algorithms
@@ -34,7 +35,10 @@ KEYWORDS = frozenset({*FIELDS, *StudyResultSettings.model_fields, *RunnerSetting
 class Study:
     """Checked whole before anything is run or written."""
 
-    def __init__(self, algorithms: Sequence[str | OwnFunction], flags: Mapping[str, Any]) -> None:
+    def __init__(
+        self, algorithms: Sequence[str | OwnFunction], flags: Mapping[str, Any], built_in: Collection[str] = ()
+    ) -> None:
+        """`built_in` names the flags that etsi-road set."""
         for name in flags.keys() - KEYWORDS:
             raise unknown_setting(name, KEYWORDS)
         self.results, self._runner = build(StudyResultSettings, flags), build(RunnerSettings, flags)
@@ -47,6 +51,10 @@ class Study:
         self._sweep = Sweep(self._algorithms, flags)
         self.results.require_usable(self._sweep.inputs)
         self.swept, self.planned = self._sweep.swept, [run.labels for run in self._sweep.runs]
+        self._notes = [
+            *notes_on_effects(self._sweep.setups, built_in, self.swept),
+            *notes_on_effects([Setup([self._runner])]),
+        ]
         self.complete = False
         self._ended: dict[int, RunResult] = {}
 
@@ -67,7 +75,7 @@ class Study:
 
     def run(self, on_note: Callable[[str], None], show_progress: bool) -> None:
         """However it ends, the files sum up the runs that ended. `on_note` is given each note."""
-        for note in dict.fromkeys([*self._sweep.notes, *self._notes_on_objects()]):
+        for note in dict.fromkeys([*self._notes, *self._sweep.notes, *self._notes_on_objects()]):
             on_note(note)
         with contextlib.ExitStack() as stack:
             folder = stack.enter_context(self._folder())

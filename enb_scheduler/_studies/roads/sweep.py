@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from enb_scheduler._limits import require_at_most
+from enb_scheduler._settings.effects import Setup
 from enb_scheduler._studies.roads.algorithms import PreparedAlgorithm
 from enb_scheduler._studies.roads.comparison import value_in_words
 from enb_scheduler._studies.roads.plan import FIELDS, Run, StudySettings, build, plan, require_runnable
@@ -37,6 +38,7 @@ class Sweep:
         require_at_most(_MAX_RUNS, runs, "runs", ", ".join([*swept_flags, "--algorithm or --seeds"]))
         self.inputs: set[Path] = set()
         self.notes: list[str] = []
+        self.setups: list[Setup] = []
         self._algorithms = algorithms
         self._runs: dict[frozenset[tuple[str, Any]], Run] = {}
         self._traffics: dict[TrafficSettings, Traffic] = {}
@@ -63,6 +65,7 @@ class Sweep:
             require_runnable(name, common.traffic, common.fleet.radio)
             first = common._replace(algorithm=name, own_function=algorithm.function)
             Simulation._of(first)  # Only building the fleet and the cells shows every misfit.
+            self.setups.append(first.setup)
             for seed in range(first.seed, first.seed + study.seeds):
                 self._add_once(first._replace(seed=seed))
         return settings
