@@ -94,7 +94,7 @@ class Sensing:
         heard_mw, decoded = self._listen(packet, signal_mw, heeded, now)
         place = self._place(fresh, now)
         fresh_mw = np.where(heeded[place, None], heard_mw[place], np.nan)
-        reservations = Reservations(*(column[decoded[claimant]] for column in claims))
+        reservations = Reservations._make(column[decoded[claimant]] for column in claims)
         return Sensed(unmonitored, reservations, self._mean_rssi_mw(vehicle, fresh % subframes, fresh_mw))
 
     def _place(self, slot: Ints, now: int) -> Ints:
