@@ -2,6 +2,8 @@
 
 Gonzalez-Martin, Sepulcre, Molina-Masegosa and Gozalvez, "Analytical Models of the Performance of C-V2X
 Mode 4 Vehicular Communications", IEEE Transactions on Vehicular Technology, 2019 (their simulation).
+
+It runs four seeds. Any arguments go to `simulate`, as in `--seeds 1`.
 """
 
 import json
@@ -25,7 +27,7 @@ COMMAND = """simulate --algorithm mode-4 --scenario freeway --length-m 5000 --ma
     --noise-figure-db 10.43 --sensitivity-dbm -90.5 --duration-s 20 --warmup-s 10 --seeds 4 --json
     --no-in-band-emission"""  # Their settings list none, and their own model has none.
 
-runs = json.loads(subprocess.check_output([sys.executable, "-m", "enb_scheduler", *COMMAND.split()]))
+runs = json.loads(subprocess.check_output([sys.executable, "-m", "enb_scheduler", *COMMAND.split(), *sys.argv[1:]]))
 print("| vehicles/km |", " | ".join(f"{distance} m" for distance in DISTANCES_M), "|")
 differences = []
 for ((_, density),), comparison in by_setting(runs).items():
