@@ -15,7 +15,7 @@ from enb_scheduler._allocation.time_budget import Backlog
 from enb_scheduler._allocation.validator import validate, validate_border
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._sidelink.coding import coding
-from enb_scheduler._sidelink.sizing import NO_MCS
+from enb_scheduler._sidelink.sizing import NO_MCS, Formats, max_bytes
 
 
 def _no_entries() -> Ints:
@@ -64,6 +64,8 @@ class Allocation:
     _held: tuple[Ints, Ints] | None = field(default=None, repr=False)  # Also by those who wait for their turn.
     _turns: Ints | None = field(default=None, repr=False)
     _backlog: Backlog = field(default_factory=Backlog, repr=False)
+    max_bytes: Ints = field(default_factory=_no_entries)
+    """The largest message that the grant can carry; 0 where there is no grant, or no size was given."""
 
 
 def require_valid(problem: Problem, subframe: Ints, subchannel: Ints, copies: Copies | None = None) -> None:
@@ -115,6 +117,7 @@ def validated(
         hidden_node_vehicles=hidden_node_vehicles,
         subchannel_count=count,
         tbs_bits=8 * coding(problem.pool).block_bytes[mcs, count * (mcs != NO_MCS)],
+        max_bytes=max_bytes(problem.pool, Formats(mcs, count), problem.rules.adapt_mcs),
         idle=idle,
         cycle=problem.input.cycle,
         _user_state=problem.history.user_state,

@@ -107,6 +107,7 @@ def drive(
         summary = emulator.summary()
         if summary["cycles"]:
             print_results([summary], summary if as_json else None)
+            print_notes(*emulator.fleet.notes_on_settling())
             if (kept_up := summary["kept_up_ratio"]) < 0.99:
                 print_notes(
                     f"The emulator fell behind, and took part in {kept_up:.0%} of the cycles that the service ran; "

@@ -116,7 +116,7 @@ class Fleet:
             air = self.radios.transmit(sending.sent, sending.second)
             count = partial(self._reception.count, frame, old_rows, self.radios.channel, sending, air, measured)
         start_s = self._periods * self.cell.period_s
-        period = Period(frame, grants, measured, start_s, sending, count)
+        period = Period(frame, grants, measured, start_s, self.cell.resources.subchannels, sending, count)
         self._last_period = period if count else None  # Without a radio there is nothing to count.
         self._periods, self._last_cycle = self._periods + 1, grants.cycle
         del self.reports

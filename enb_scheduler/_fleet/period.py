@@ -1,6 +1,6 @@
 """One period of a fleet, once its packets are on the air."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.measures.reception import Deliveries
 from enb_scheduler._fleet.vehicles.packets import Sending
 from enb_scheduler._radio.air import Fate
+from enb_scheduler._sidelink.sci import with_mcs
 from enb_scheduler._traffic.frame import Frame
 
 _STATUS = np.array(["sent" if fate is Fate.RECEIVED else fate.name.lower() for fate in Fate], dtype=object)
@@ -22,6 +23,7 @@ class Period:
     grants: Grants
     measured: bool  # False during the warm-up.
     start_s: float  # From the start of the run.
+    _subchannels: int
     _sending: Sending
     _count: Callable[[], Deliveries] | None  # None without a radio, and once it has been done.
     _deliveries: Deliveries | None = None
@@ -37,7 +39,7 @@ class Period:
         and NaN for its delay."""
         sending, (sender, audience, received) = self._sending, self.count()
         sent, dropped = len(sending.waited), len(sender) - len(sending.waited)
-        positions_m = self.frame.positions_m
+        positions_m, mcs = self.frame.positions_m, sending.sent.mcs
         x_m, y_m = np.full((2, len(sender)), np.nan) if positions_m is None else positions_m[sender].T
         return {
             "cycle": np.full(len(sender), self.grants.cycle),
@@ -51,4 +53,13 @@ class Period:
             "audience": audience,
             "received": received,
             "delay_ms": np.append(sending.done_ms[:sent] - sending.made_ms, np.full(dropped, np.nan)).round(6),
+            "mcs": np.append(np.full(sent, -1) if mcs is None else mcs[:sent], np.full(dropped, -1)),
+            "sci": np.array([*self._control_words(), *[None] * dropped], dtype=object),
         }
+
+    def _control_words(self) -> Iterator[str | None]:
+        """Of each first copy: the grant's, with the MCS that the vehicle used."""
+        (sender, *_, mcs), old_grants = self._sending.sent, self.grants.for_waiting or self.grants
+        for index, waited in enumerate(self._sending.waited.tolist()):
+            word = (old_grants if waited else self.grants).sci[sender[index]]
+            yield None if word is None or mcs is None else with_mcs(word, mcs.item(index), self._subchannels)

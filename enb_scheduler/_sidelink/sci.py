@@ -45,6 +45,10 @@ def decode(word: str, subchannels: int) -> Sci:
     return Sci(priority + 1, reservation, extra + 1, mcs, start, gap, retransmission)
 
 
+def with_mcs(word: str, mcs: int, subchannels: int) -> str:
+    return encode(decode(word, subchannels)._replace(mcs=mcs), subchannels)
+
+
 def _widths(subchannels: int) -> tuple[int, ...]:
     return 3, 4, (subchannels * (subchannels + 1) // 2 - 1).bit_length(), 4, 5, 1
 

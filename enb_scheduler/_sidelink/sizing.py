@@ -38,6 +38,13 @@ def largest_bytes(pool: Pool, mcs: int) -> int:
     return int(coding(pool).usable_bytes[: mcs + 1].max())
 
 
+def max_bytes(pool: Pool, granted: Formats, adapt_mcs: bool) -> Ints:
+    """The largest message that each grant can carry; 0 without a size. With `adapt_mcs`, at a raised MCS."""
+    table, width = coding(pool), granted.width * (granted.mcs != NO_MCS)
+    block_bytes: Ints = table.block_bytes[granted.mcs, width]
+    return table.usable_bytes[: ETSI_MAX_MCS + 1].max(axis=0)[width] if adapt_mcs else block_bytes
+
+
 def require_fit(pool: Pool, mcs: int, message_bytes: int) -> None:
     if message_bytes > (largest := largest_bytes(pool, mcs)):
         raise TooLargeError(

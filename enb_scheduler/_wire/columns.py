@@ -24,7 +24,8 @@ class GrantColumns(BaseModel):
     tbs_bits: list[int | None]
     sci: list[str | None]
     handover_to: list[SiteName | None]
-    retransmission: list[Retransmission | None] | None = None  # An older service has none.
+    retransmission: list[Retransmission | None] | None = None  # An older service has none, nor the next.
+    max_bytes: list[int | None] | None = None
 
     @model_validator(mode="after")
     def _equally_long(self) -> Self:

@@ -25,6 +25,7 @@ _GRANT_EXAMPLE: dict[str, Any] = {
     "rate_bps": 8160000.0,
     "mcs": 7,
     "tbs_bits": 2216,
+    "max_bytes": 277,
     "sci": "80A07000",
     "reason": None,
     "run_id": "5f0c2a9be1d4",
@@ -68,6 +69,11 @@ class Grant(_Timed):
     sci: str | None = Field(None, description="SCI format 1, as 8 hex digits.")
     handover_to: SiteName | None = Field(None, description="The name of the site to report to from now on.")
     retransmission: Retransmission | None = None
+    max_bytes: int | None = Field(
+        None,
+        description="The largest message that the grant can carry. Under --adapt-mcs the vehicle may raise its MCS "
+        "for that; otherwise it is the transport block's size. Null where no size was given.",
+    )
 
 
 class Explanation(BaseModel):

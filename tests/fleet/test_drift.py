@@ -3,6 +3,7 @@ import pytest
 
 from enb_scheduler import Simulation, simulate
 from enb_scheduler._fleet.measures.drift import Drift
+from tests.support import address_of, cli, process
 
 CROWD = {"scenario": "crossing", "length_m": 120, "vehicles": 50, "pool": "etsi-10mhz", "message_bytes": 190}
 
@@ -69,3 +70,18 @@ def test_paced_mode_4_warms_up_for_longer_where_the_run_allows(algorithm, warmup
     while not simulation.done:
         simulation.step()
     assert simulation.summary()["measured_cycles"] == measured
+
+
+def test_a_simulation_says_once_that_it_has_not_settled(caplog):
+    simulation = Simulation("mode-4", **CROWD, pace=True, duration_s=0.6)
+    while not simulation.done:
+        simulation.step()
+        simulation.summary()
+    assert caplog.text.count("--warmup-s 10") == 1
+
+
+def test_the_emulator_says_that_it_has_not_settled():
+    road = ["--scenario=crossing", "--length-m=120", "--vehicles=50", "--sensitivity-dbm=-40"]
+    with process("serve", "--port=0", "--clock=manual") as server:
+        printed = cli("emulate", "--url", address_of(server), *road, "--duration-s=1", "--warmup-s=0.2").stderr
+    assert "still drifting" in printed

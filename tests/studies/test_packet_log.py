@@ -55,3 +55,15 @@ def test_a_lost_service_leaves_marked_files_that_can_be_read(tmp_path):
         json.loads((tmp_path / "summary.json").read_text()),
     )
     assert packets.received.sum() / packets.audience.sum() == run["prr"]
+
+
+def test_a_vehicle_that_raises_its_mcs_says_so_in_its_control_word(tmp_path):
+    late = {"settings": "etsi-road", "vehicles": 10, "duration_s": 2, "report_delay_cycles": 1}
+    simulate(**late, packets=tmp_path / "packets.csv", grants_csv=tmp_path / "grants.csv")
+    packets, grants = (pandas.read_csv(tmp_path / f"{name}.csv", dtype={"sci": str}) for name in ("packets", "grants"))
+    both = packets.merge(grants, on=["cycle", "vehicle_id"], suffixes=("", "_granted"))
+    words, granted_words = (both[name].map(lambda word: int(word, 16)) for name in ("sci", "sci_granted"))
+    shift = 32 - (3 + 4 + 4 + 4 + 5)  # The MCS is the fifth field.
+    assert (both.mcs >= both.mcs_granted).all()
+    assert 0.1 < (both.mcs > both.mcs_granted).mean() < 0.3  # One packet in five has 300 bytes.
+    assert (words - granted_words).equals((both.mcs - both.mcs_granted) * 2**shift)

@@ -11,6 +11,7 @@ import numpy as np
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.time_budget import Backlog
 from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._sidelink.pool import Pool
 
 UNSERVED = -1
 
@@ -43,11 +44,14 @@ class Copies(NamedTuple):
 
 
 class Adaptation(NamedTuple):
-    """The load that each vehicle's MCS goes by."""
+    """What each vehicle's width and MCS go by."""
 
+    pool: Pool
     activity: Floats  # (N,) The share of recent cycles in which it had something to send.
     radius_m: Floats  # (N, counts) Holds as many senders as the pool has grants, by how many fit in a subframe.
-    shares: Mapping[Any, float]  # Of all senders, by the formats that they can choose from.
+    shares: Mapping[int, float]  # Of all senders, by the least width that they need.
+    recent_bytes: Ints  # (N, messages) The latest first, and 0 where it has not sent that many.
+    width: Ints  # (N,) The one chosen, which a rare size may not get. 0 before its first sized message.
 
 
 class Pacing(NamedTuple):

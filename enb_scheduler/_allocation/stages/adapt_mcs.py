@@ -1,15 +1,17 @@
-"""Chooses each vehicle's MCS, and so its width, for the fewest packets lost at the load around it.
+"""Chooses each vehicle's width for the fewest packets lost at the load around it, and then the MCS for its message.
 
 A wider grant has a sturdier MCS, but the pool holds only L x floor(K / width) of them. Somebody must have the same
 resource again at about the distance within which there are that many senders: the reuse distance. So each width has
 
-    loss = noise + what the senders on its resource add at that distance,
+    loss = mean over the vehicle's recent messages of (noise + what the senders on its resource add at that distance),
 
-from the link's `expected_loss`, and the least loss wins. A vehicle's reuse distances are kept until they are far off,
-so that its choice does not flap.
+from the link's `expected_loss`, where a message that cannot have that width counts as lost. The least loss wins. Since
+it goes by all recent messages, the grant stays as it is when the next one has another size. A vehicle's reuse distances
+are kept until they are far off, so that its choice does not flap.
 """
 
 import functools
+from collections import Counter
 
 import numpy as np
 
@@ -18,60 +20,82 @@ from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.stages.load import grants_per_subframe, senders_within, smoothed
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.expected_loss import distances_m, expected_loss
-from enb_scheduler._radio.link import Link, known_link, to_db
-from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS, coding
-from enb_scheduler._sidelink.pool import Pool
-from enb_scheduler._sidelink.sizing import ETSI_MAX_MCS, ETSI_MIN_MCS_IF_WIDE, Formats, formats_for
+from enb_scheduler._radio.formats import narrowest_formats, nearest_formats, sturdiest_mcs
+from enb_scheduler._radio.link import Link
+from enb_scheduler._sidelink.sizing import NO_MCS, UNSIZED
 
-_CREDIT_FOR_16QAM_DB = 0.5  # It leaks 3 dB less into the next subchannel, so it wins a near tie.
+_RECENT_MESSAGES = 50
+_RARE = 0.15  # A width must suit all but this share of them, however crowded the road.
+_COST_OF_UNSUITED = 100.0  # Beyond that share. It outweighs any loss.
+_STAYING_DISCOUNT = 0.9  # On the loss of the present width, since the mix of sizes wobbles.
 _DEAD_BAND, _SHARE_DEAD_BAND = 1.3, 0.15  # As a ratio of distances, and as a difference of shares.
 _REUSE_PER_RADIUS = 1.8  # 2 on an even road under a perfect schedule; 1 at its end, or beside a queue.
 
 
-Options = tuple[tuple[int, int], ...]  # (MCS, width), narrowest first.
-
-
 def adapt_mcs(problem: Problem, spaces_reuse: bool, packs: bool) -> Problem:
-    if not problem.rules.adapt_mcs:
-        return problem
     """`spaces_reuse`: the algorithm keeps the users of a resource far apart, and not just out of conflict.
     `packs`: it also fits grants of different widths beside each other."""
-    link, range_m, sizes = problem.link_at(None), problem.rules.awareness_range_m, problem.input.demand.message_bytes
-    groups = _by_options(problem.pool, sizes)
-    adaptation = _follow_the_load(problem, groups)
-    mcs, width = narrowest_formats(problem.pool, sizes)
-    least_width = width.copy()
-    for options, rows in groups.items():
-        others = np.delete(least_width, rows)
-        others_width = int(np.median(others[others > 0])) if others.any() else problem.subchannels
-        share, losses = adaptation.shares[options] if packs else 1.0, []
-        for its_mcs, its_width in options:
-            per_subframe = grants_per_subframe(problem.subchannels, its_width, share, others_width)
-            radius_m = adaptation.radius_m[
-                rows, _whole_counts(problem.subchannels).searchsorted(per_subframe, "right") - 1
-            ]
-            by_radius = _loss_by_radius(
-                link, its_mcs, its_width, range_m, problem.input.conflicts.range_m, spaces_reuse
-            )
-            losses.append(np.interp(radius_m, distances_m(range_m), by_radius))
-        mcs[rows], width[rows] = np.array(options)[np.argmin(losses, axis=0)].T
-    return problem.with_prepared(formats=Formats(mcs, width), adaptation=adaptation)
+    if not problem.rules.adapt_mcs:
+        return problem
+    sizes, last = problem.input.demand.message_bytes, problem.history.adaptation
+    last = last if last and last.pool == problem.pool else None
+    recent_bytes, held_width = _recent_bytes(problem, last), np.zeros(problem.vehicles, np.intp)
+    if last:
+        held_width = carry_over(last.width, problem.history.rows, 0)
+    least_width = _least_width(problem, recent_bytes)
+    activity, radius_m = _follow_the_load(problem, last)
+    shares, width = _shares(least_width, int(np.count_nonzero(sizes)), last), held_width.copy()
+    for least, share in shares.items():
+        rows = np.flatnonzero(least_width == least)
+        others = np.maximum(least_width, sizes == UNSIZED)[(least_width != least) & (sizes != 0)]
+        crowd = share if packs else 1.0, int(np.median(others)) if len(others) else problem.subchannels
+        loss = _loss_by_width(problem, recent_bytes[rows], radius_m[rows], crowd, spaces_reuse)
+        loss[np.arange(len(rows)), held_width[rows]] *= _STAYING_DISCOUNT
+        width[rows] = loss.argmin(axis=1)
+    width = np.where(problem.history.keep & (held_width > 0), held_width, width)  # A lease promises the same grant.
+    adaptation = Adaptation(problem.pool, activity, radius_m, shares, recent_bytes, width)
+    return problem.with_prepared(formats=nearest_formats(problem.pool, sizes, width), adaptation=adaptation)
 
 
-def narrowest_formats(pool: Pool, message_bytes: Ints) -> Formats:
-    """What is chosen in a crowd."""
-    mcs, width = formats_for(pool, ETSI_MAX_MCS, message_bytes)
-    for options, rows in _by_options(pool, message_bytes).items():
-        mcs[rows], width[rows] = options[0]
-    return Formats(mcs, width)
+def _recent_bytes(problem: Problem, last: Adaptation | None) -> Ints:
+    sizes, recent_bytes = problem.input.demand.message_bytes, np.zeros((problem.vehicles, _RECENT_MESSAGES), np.int16)
+    if last:
+        recent_bytes = carry_over(last.recent_bytes, problem.history.rows, 0)
+    recent_bytes[sizes > 0] = np.column_stack([sizes, recent_bytes[:, :-1]])[sizes > 0]
+    return recent_bytes
 
 
-def _by_options(pool: Pool, message_bytes: Ints) -> dict[Options, Ints]:
-    """The rows of the sized messages that have the same formats to choose from."""
-    sizes: dict[Options, list[int]] = {}
-    for size in np.unique(message_bytes[message_bytes > 0]).tolist():
-        sizes.setdefault(_sturdiest_formats(pool, size), []).append(size)
-    return {options: np.flatnonzero(np.isin(message_bytes, alike)) for options, alike in sizes.items()}
+def _least_width(problem: Problem, recent_bytes: Ints) -> Ints:
+    """(N,) That carries all but a rare few of the recent messages; 0 for one that has no sized message now."""
+    rare = (_RARE * np.count_nonzero(recent_bytes, axis=1)).astype(np.intp)
+    large_bytes = np.sort(recent_bytes)[np.arange(len(rare)), -1 - rare]
+    return narrowest_formats(problem.pool, large_bytes * (problem.input.demand.message_bytes > 0)).width
+
+
+def _shares(least_width: Ints, senders: int, last: Adaptation | None) -> dict[int, float]:
+    shares = {width: count / senders for width, count in Counter(least_width.tolist()).items() if width}
+    held = last.shares.items() if last else ()
+    return shares | {width: old for width, old in held if abs(shares.get(width, np.inf) - old) < _SHARE_DEAD_BAND}
+
+
+def _loss_by_width(
+    problem: Problem, recent_bytes: Ints, radius_m: Floats, crowd: tuple[float, int], spaces_reuse: bool
+) -> Floats:
+    """(vehicles, K + 1). `crowd` is their share of all senders, and the width of the others."""
+    range_m, table = problem.rules.awareness_range_m, sturdiest_mcs(problem.pool, snug=True)
+    geometry = range_m, problem.input.conflicts.range_m, spaces_reuse
+    sizes = np.flatnonzero(np.bincount(recent_bytes.ravel()))
+    messages, loss = np.count_nonzero(recent_bytes, axis=1), np.full((len(recent_bytes), table.shape[1]), np.inf)
+    for width in np.flatnonzero((table[sizes] != NO_MCS).any(axis=0)).tolist():
+        per_subframe = grants_per_subframe(problem.subchannels, width, *crowd)
+        reach_m = radius_m[:, _whole_counts(problem.subchannels).searchsorted(per_subframe, "right") - 1]
+        recent_mcs, lost, unsuited = table[:, width].take(recent_bytes), 0.0, 1.0
+        for mcs in set(table[sizes, width].tolist()) - {NO_MCS}:
+            share = np.count_nonzero(recent_mcs == mcs, axis=1) / messages
+            by_radius = _loss_by_radius(problem.link_at(None), mcs, width, *geometry)
+            lost, unsuited = lost + share * np.interp(reach_m, distances_m(range_m), by_radius), unsuited - share
+        loss[:, width] = lost + unsuited + _COST_OF_UNSUITED * np.maximum(unsuited - _RARE, 0)
+    return loss
 
 
 def _whole_counts(subchannels: int) -> Ints:
@@ -79,43 +103,21 @@ def _whole_counts(subchannels: int) -> Ints:
     return np.unique(subchannels // np.arange(1, subchannels + 1))
 
 
-@functools.lru_cache(maxsize=4096)
-def _sturdiest_formats(pool: Pool, size_bytes: int) -> Options:
-    """The best MCS for each width, if it needs less received power than all narrower ones."""
-    link = known_link(pool, None)
-    usable_bytes, formats, least_dbm = coding(link.pool).usable_bytes, [], np.inf
-    needed_dbm = link.block_errors.half_lost_db + to_db(link.noise_mw)
-    needed_dbm[FIRST_16QAM_MCS:] -= _CREDIT_FOR_16QAM_DB
-    for width in range(1, link.pool.subchannels + 1):
-        allowed = range(ETSI_MIN_MCS_IF_WIDE if width > 1 else 0, ETSI_MAX_MCS + 1)
-        fitting = [mcs for mcs in allowed if usable_bytes[mcs, :width].max() < size_bytes <= usable_bytes[mcs, width]]
-        best = min(fitting, key=lambda mcs: needed_dbm[mcs, width], default=None)
-        if best is not None and needed_dbm[best, width] < least_dbm:
-            formats.append((best, width))
-            least_dbm = needed_dbm[best, width]
-    return tuple(formats)
-
-
-def _follow_the_load(problem: Problem, groups: dict[Options, Ints]) -> Adaptation:
-    last, old_rows = problem.history.adaptation, problem.history.rows
+def _follow_the_load(problem: Problem, last: Adaptation | None) -> tuple[Floats, Floats]:
+    """The `activity` and `radius_m` of an `Adaptation`."""
+    old_rows, range_m = problem.history.rows, problem.rules.awareness_range_m
     activity: Floats = (problem.input.demand.message_bytes != 0).astype(float)
     if last:
         activity = smoothed(carry_over(last.activity, old_rows, np.nan), activity)
-    within = senders_within(problem.input.conflicts, activity, problem.rules.awareness_range_m)
-    radii_m, grants = (
-        distances_m(problem.rules.awareness_range_m),
-        problem.subframes * _whole_counts(problem.subchannels),
-    )
+    within, radii_m = senders_within(problem.input.conflicts, activity, range_m), distances_m(range_m)
+    grants = problem.subframes * _whole_counts(problem.subchannels)
     radius_m = np.column_stack([_radius_holding(within, each, radii_m) for each in grants.tolist()])
-    if last and last.radius_m.shape[1] == radius_m.shape[1]:
+    if last:
         held_m = carry_over(last.radius_m, old_rows, np.nan)
-        # Near 0 a ratio says nothing. And a lease promises the same grant again.
+        # Near 0 a ratio says nothing.
         near = np.abs(np.log((radius_m + radii_m[1]) / (held_m + radii_m[1]))) < np.log(_DEAD_BAND)
-        radius_m = np.where(near | (problem.history.keep[:, None] & ~np.isnan(held_m)), held_m, radius_m)
-    senders, held = np.count_nonzero(problem.input.demand.message_bytes), last.shares if last else {}
-    shares = {options: float(len(rows) / senders) for options, rows in groups.items()}
-    shares |= {each: held[each] for each in shares.keys() & held if abs(held[each] - shares[each]) < _SHARE_DEAD_BAND}
-    return Adaptation(activity, radius_m, shares)
+        radius_m = np.where(near, held_m, radius_m)
+    return activity, radius_m
 
 
 def _radius_holding(within: Floats, senders: int, radii_m: Floats) -> Floats:

@@ -110,6 +110,7 @@ class ScheduleEncoder:
             "rate_bps": _or_null(allocation.rate_bps, granted),
             "mcs": _or_null(allocation.mcs, sized),
             "tbs_bits": _or_null(allocation.tbs_bits, sized),
+            "max_bytes": _or_null(allocation.max_bytes, sized),
             "sci": outcome.sci,
             "handover_to": handover_to,
             "retransmission": _retransmissions(outcome),

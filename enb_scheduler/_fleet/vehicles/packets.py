@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enb_scheduler._allocation.stages.adapt_mcs import narrowest_formats
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.settings import PacketSettings
 from enb_scheduler._fleet.vehicles.messages import DEFAULT_CAM_BYTES, TR_36_885_BYTES, Cams, RepeatingSizes
 from enb_scheduler._radio.air import Fate, Transmissions
-from enb_scheduler._sidelink.coding import MAX_MCS, coding
-from enb_scheduler._sidelink.sizing import UNSIZED, Formats, formats_for, require_fit
+from enb_scheduler._radio.formats import mcs_to_send, narrowest_formats
+from enb_scheduler._sidelink.coding import MAX_MCS
+from enb_scheduler._sidelink.sizing import UNSIZED, Formats, formats_for, max_bytes, require_fit
 from enb_scheduler._traffic.frame import Frame
 
 _SENT_ON = ("subframe", "subchannel", "subchannel_count", "mcs", "retransmission_subframe", "retransmission_subchannel")
@@ -64,7 +64,12 @@ class Packets:
     @property
     def asked_bytes(self) -> Ints:
         """(N,) Enough for the waiting packet or the new one, whichever its grant turns out to carry."""
-        return np.maximum(self.new_bytes, self._waiting_bytes) if self.sized else self.new_bytes
+        if not self.sized:
+            return self.new_bytes
+        larger = self._waiting_bytes > self.new_bytes
+        if self._cell.adapt_mcs:  # On the same width, a higher MCS will do.
+            larger &= self.formats(self._waiting_bytes).width > self.formats(self.new_bytes).width
+        return np.where(larger, self._waiting_bytes, self.new_bytes)
 
     def formats(self, message_bytes: Ints) -> Formats:
         """What a vehicle takes that has no cell to tell it."""
@@ -83,7 +88,7 @@ class Packets:
     def send(self, grants: Grants, heard: Bools) -> Sending:
         """`heard` is False where the vehicle got no answer, and so must keep silent. All masks are (N,).
 
-        A vehicle buffers one packet. It fits if the vehicle heard of a grant that is large enough for it. Then
+        A vehicle buffers one packet. It fits if the vehicle heard of a grant whose `max_bytes` hold it. Then
 
             the waiting one is sent     if it fits, and there is no new one or its subframe < `first_subframe`
             the new one is sent         if it fits, and its subframe >= `first_subframe`
@@ -107,6 +112,9 @@ class Packets:
         subframe, subchannel, width, mcs, *copies = (
             np.where(waited, getattr(old_grants, name)[sender], getattr(grants, name)[sender]) for name in _SENT_ON
         )
+        if self.sized:
+            sent_bytes = np.where(waited, self._waiting_bytes[sender], self.new_bytes[sender])
+            mcs = mcs_to_send(self._pool, Formats(mcs, width), sent_bytes)
         first_copies = Transmissions(sender, subframe, subchannel, width, mcs if self.sized else None)
         sent, second = first_copies.with_copies(*copies)
         sending = Sending(
@@ -138,9 +146,8 @@ class Packets:
     def _holds(self, grants: Grants, message_bytes: Ints) -> Bools:
         if not self.sized:
             return grants.subchannel_count > 0
-        width = np.minimum(grants.subchannel_count, self._pool.subchannels) * (grants.mcs >= 0)
-        holds: Bools = coding(self._pool).block_bytes[np.minimum(grants.mcs, MAX_MCS), width] >= message_bytes
-        return holds
+        granted = Formats(np.minimum(grants.mcs, MAX_MCS), np.minimum(grants.subchannel_count, self._pool.subchannels))
+        return max_bytes(self._pool, granted, self._cell.adapt_mcs) >= message_bytes
 
 
 def _messages(settings: PacketSettings, cell: CellSettings, rng: np.random.Generator) -> Cams | RepeatingSizes:

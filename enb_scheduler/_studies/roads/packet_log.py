@@ -30,6 +30,8 @@ _TYPES = {
     "audience": "int64",
     "received": "int64",
     "delay_ms": "float64",
+    "mcs": "int64",
+    "sci": "string",
 }
 _ROWS_IN_A_GROUP = 32_768
 
@@ -40,6 +42,11 @@ def packet_columns(period: Period) -> Columns:
     for name in ("x_m", "y_m", "delay_ms"):
         columns[name] = np.where(np.isnan(columns[name]), np.array(None), columns[name])
     return {name: columns[name].tolist() for name in _TYPES}
+
+
+def with_every_column(columns: Columns) -> Columns:
+    """Those that an earlier release did not write are empty."""
+    return {name: columns.get(name, [None] * len(columns["cycle"])) for name in _TYPES}
 
 
 def require_writable_format(path: Path) -> None:

@@ -14,7 +14,7 @@ import msgspec
 
 from enb_scheduler._studies.roads.comparison import Labels
 from enb_scheduler._studies.roads.job import GRANTS, PACKETS, RunResult
-from enb_scheduler._studies.roads.packet_log import PacketLog
+from enb_scheduler._studies.roads.packet_log import PacketLog, with_every_column
 from enb_scheduler._studies.whole_files import finish, partial_name, write_json
 
 SAVED_FILE = re.compile(rf"\d+\.(json|{GRANTS}|{PACKETS})(\.partial)?")
@@ -22,7 +22,7 @@ _RECORD = "json"
 _SAMPLED_BY_0_1 = ("data_age_mean_ms", "blind_spot_ratio")  # At the period's edge; they are time averages now.
 _NOTE_ON_0_1 = (
     "Runs that version 0.1.0 saved are kept, though this version may schedule them differently. Their data age and "
-    "blind spots are left out, since they were measured another way, and their packets have no delay_ms. "
+    "blind spots are left out, since they were measured another way, and their packets have no delay_ms, mcs or sci. "
     "To run them again, leave out --resume."
 )
 
@@ -69,9 +69,7 @@ class SavedRuns:
     def copy_packets(self, index: int, labels: Labels, log: PacketLog) -> None:
         with gzip.open(self._path(index, PACKETS)) as part:
             for line in part:
-                columns = msgspec.json.decode(line)
-                columns.setdefault("delay_ms", [None] * len(columns["cycle"]))  # 0.1.0 had none; it is the last.
-                log(labels, columns)
+                log(labels, with_every_column(msgspec.json.decode(line)))
 
     def _path(self, index: int, kind: str) -> Path:
         return self._folder / f"{index + 1}.{kind}"

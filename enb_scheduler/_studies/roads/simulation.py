@@ -80,8 +80,11 @@ class Simulation:
         **keywords: Those of `simulate`, with one value each, and without those for a study's seeds, files and workers.
     """
 
+    _logs_notes = False  # A study gathers them itself.
+
     def __init__(self, algorithm: Any = None, **keywords: Any) -> None:
         self._start(one_run(keywords if algorithm is None else keywords | {"algorithm": algorithm}))
+        self._logs_notes = True
         for note in self._notes:
             logging.getLogger("enb_scheduler").warning(note)
 
@@ -133,6 +136,10 @@ class Simulation:
 
     def summary(self) -> dict[str, Any]:
         """The record that `simulate` gives, for the cycles so far. Your own schedules go by the name "own"."""
+        for note in self._fleet.notes_on_settling() if self._logs_notes else ():
+            if note not in self._notes:
+                self._notes.append(note)
+                logging.getLogger("enb_scheduler").warning(note)
         chosen_by = {"algorithm": ", ".join(self._algorithms_used)} if self._algorithms_used else {}
         failures = {"validation_failures": sum(cell.fallbacks for cell in self._cells) if self._cells else None}
         handovers = self._roaming.summary() if self._roaming else {}

@@ -44,6 +44,7 @@ class Mode4:
         self._held: Ints = np.empty((0, 2), np.intp)  # The resource of each copy, or -1.
         self._last_used = self._held  # Not the held one, after a one-shot; -1 where there was no packet.
         self._last_formats = Formats(np.empty(0, np.intp), np.empty(0, np.intp))
+        self._reserved: Ints = np.empty(0, np.intp)  # The cycles that the last packet's control word announced.
 
     def __call__(self, frame: Frame, reports: Reports) -> Grants:
         old_rows, self._ids = rows_in(self._ids, frame.ids), frame.ids
@@ -68,14 +69,11 @@ class Mode4:
         self._cycle += 1
         last_mcs, last_width = self._last_formats
         last_formats = Formats(carry_over(last_mcs, old_rows, NO_MCS), carry_over(last_width, old_rows, 0))
-        for_waiting = self._grants(carry_over(self._last_used, old_rows, -1), last_formats, paced)
-        self._last_used, self._last_formats = used, formats
-        grants = self._grants(used, formats, paced)
-        sci, second_sci = control_words_on_demand(
-            self._cell, np.full(len(now), self._priority), grants, reserved_cycles
-        )
-        rate_bps = self._rates_bps(grants, reports.sinr_db)
-        return replace(grants, rate_bps=rate_bps, sci=sci, retransmission_sci=second_sci, for_waiting=for_waiting)
+        last_used, last_reserved = carry_over(self._last_used, old_rows, -1), carry_over(self._reserved, old_rows, 0)
+        for_waiting = self._grants(last_used, last_formats, last_reserved, paced)
+        self._last_used, self._last_formats, self._reserved = used, formats, reserved_cycles
+        grants = self._grants(used, formats, reserved_cycles, paced)
+        return replace(grants, rate_bps=self._rates_bps(grants, reports.sinr_db), for_waiting=for_waiting)
 
     def _pace(self, frame: Frame, old_rows: Ints) -> tuple[Bools, Ints]:
         """Whose packet is held back, and the cycles from a packet that is sent now to the next."""
@@ -109,13 +107,13 @@ class Mode4:
         subframe, subchannel = np.divmod(resource, self._pool.subchannels)
         return np.where(resource >= 0, now + (subframe - now) % self._pool.subframes, NEVER), subchannel
 
-    def _grants(self, resource: Ints, formats: Formats, paced: Bools) -> Grants:
-        """Without rates or control words."""
+    def _grants(self, resource: Ints, formats: Formats, reserved_cycles: Ints, paced: Bools) -> Grants:
+        """Without rates."""
         (subframe, again), (subchannel, restart) = np.where(
             resource.T >= 0, np.divmod(resource.T, self._pool.subchannels), -1
         )
         mcs, width = formats
-        return Grants(
+        grants = Grants(
             cycle=self._cycle,
             subframe=subframe,
             subchannel=subchannel,
@@ -130,6 +128,9 @@ class Mode4:
             known=np.ones(len(width), dtype=bool),
             paced=paced,
         )
+        priority = np.full(len(width), self._priority)
+        sci, second_sci = control_words_on_demand(self._cell, priority, grants, reserved_cycles)
+        return replace(grants, sci=sci, retransmission_sci=second_sci)
 
     def _rates_bps(self, grants: Grants, sinr_db: Floats) -> Floats:
         rate_bps, rows = np.zeros(len(sinr_db)), np.flatnonzero(grants.subchannel_count)
