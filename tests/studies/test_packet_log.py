@@ -15,7 +15,8 @@ def test_the_rows_add_up_to_each_runs_prr_in_both_formats(tmp_path):
     for name in ("p.csv", "p.parquet"):
         runs = simulate(["random", "mode-4"], **ROAD, message_bytes=[None, 300], packets=tmp_path / name, workers=1)
     packets = pandas.read_parquet(tmp_path / "p.parquet")
-    pandas.testing.assert_frame_equal(packets, pandas.read_csv(tmp_path / "p.csv"), check_dtype=False)
+    as_csv = pandas.read_csv(tmp_path / "p.csv", dtype={"sci": str})
+    pandas.testing.assert_frame_equal(packets, as_csv, check_dtype=False)
     sums = packets.fillna(0).groupby(["setting_message_bytes", "algorithm"], sort=False)[["received", "audience"]].sum()
     assert list(sums.received / sums.audience) == [run["prr"] for run in runs]
     assert {"sent", "grant_moved"} <= set(packets.status)
@@ -66,4 +67,4 @@ def test_a_vehicle_that_raises_its_mcs_says_so_in_its_control_word(tmp_path):
     shift = 32 - (3 + 4 + 4 + 4 + 5)  # The MCS is the fifth field.
     assert (both.mcs >= both.mcs_granted).all()
     assert 0.1 < (both.mcs > both.mcs_granted).mean() < 0.3  # One packet in five has 300 bytes.
-    assert (words - granted_words).equals((both.mcs - both.mcs_granted) * 2**shift)
+    assert (words - granted_words == (both.mcs - both.mcs_granted) * 2**shift).all()
