@@ -33,13 +33,16 @@ class TimeBudget:
         )
         self.backlog = Backlog(turns_yielded=last.turns_yielded + 1 if self._first else 0)
 
+    def note_unfinished(self) -> None:
+        self.backlog = self.backlog._replace(unfinished=True)
+
     def in_time(self, work: Work, pieces: Iterable[_T]) -> Iterator[_T]:
         """As many as can begin within its share of the time left, which is as large as that of each later work."""
         left_s = self._seconds_left()
         for_later_s = left_s * (Work.SEARCH - work) / (len(Work) - work) if left_s < math.inf else 0
         for number, piece in enumerate(pieces):
             if work < self._first:
-                self.backlog = self.backlog._replace(unfinished=True)
+                self.note_unfinished()
                 return
             if (self._seconds_left() if number else left_s) <= max(for_later_s, 0):
                 earlier = self.backlog.went_without

@@ -38,6 +38,11 @@ class Outcome:
         return {attachment: row for row, attachment in enumerate(self.attachments.tolist())}
 
     @property
+    def cut_short(self) -> bool:
+        """The deadline left some of a search's work undone."""
+        return self.allocation._backlog.unfinished
+
+    @property
     def unserved(self) -> int:
         return int(((self.allocation.subframe < 0) & ~self.allocation.idle).sum())
 

@@ -38,20 +38,20 @@ class PricedSearch:
         """Aim for the largest sum of (N, L) `values`. Returns the prices that bound that sum best."""
         rows = np.flatnonzero(self._blank.to_place)
         market = Market(self.members[:, rows], self._problem.subframes)
-        if not self._in_time():
+        if not self._in_time(self._pass_s):
             return market.prices
         offered = np.where(self._blank.open_subframes(rows), values[rows], _CLOSED).astype(np.float32)
         steps = self._problem.rules.steps or DEFAULT_STEPS
         committing_steps = int(steps * _COMMITTING_SHARE)
         for temperature in np.geomspace(_HOT, _COLD, steps - committing_steps).tolist():
-            if not self._in_time():
+            if not self._in_time(self._pass_s):
                 break
             market.step(offered, temperature)
         bounding_prices = market.prices
         # Demand split between equally good subframes rounds badly, so reward what each vehicle already prefers.
         bias = np.zeros_like(offered)
         for step in range(1, committing_steps + 1):
-            if not self._in_time():
+            if not self._in_time(self._pass_s):
                 break
             bias = _COMMITMENT * step / committing_steps * market.demand
             market.step(offered + bias, _COLD)
@@ -73,7 +73,7 @@ class PricedSearch:
         """Each clique in turn at its best while the others stand still; the sum of `values` cannot fall."""
         _reorder_subframes(board, values)
         for clique in self._problem.input.conflicts.cliques:
-            if self._problem.input.seconds_left() <= 0:
+            if not self._in_time(0):
                 return
             movable = clique[board.served[clique] & ~board.kept[clique]]
             board.remove(movable)
@@ -89,8 +89,10 @@ class PricedSearch:
         precedence = self._problem.precedence[served].sum()
         return served.sum(), precedence, self._merit(self._problem.rate_bps[served, board.subframe[served]])
 
-    def _in_time(self) -> bool:
-        return self._problem.input.seconds_left() > self._pass_s
+    def _in_time(self, needed_s: float) -> bool:
+        if not (in_time := self._problem.input.seconds_left() > needed_s):
+            self._problem.prepared.time_budget.note_unfinished()
+        return in_time
 
 
 def _reorder_subframes(board: Board, values: Floats) -> None:
