@@ -28,6 +28,7 @@ class Metrics(Collector):
         counters, cell = self._station.counters, self._station.cell
         yield CounterMetricFamily("enb_missed_cycles", "Skipped because the loop was behind.", counters.missed_cycles)
         yield CounterMetricFamily("enb_late_cycles", "Published after their period began.", counters.late_cycles)
+        yield CounterMetricFamily("enb_cut_short_cycles", "Their search ran out of time.", counters.cut_short_cycles)
         yield CounterMetricFamily("enb_validation_failures", "Cycles that fell back.", counters.validation_failures)
         yield GaugeMetricFamily("enb_vehicles", "Attached now.", len(cell.vehicles))
         yield GaugeMetricFamily("enb_unserved_vehicles", "In the latest cycle.", cell.published.unserved)

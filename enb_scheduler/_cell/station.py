@@ -34,6 +34,7 @@ class Counters:
     cycles_run: int = 0
     late_cycles: int = 0  # Ran, but were published after their period had begun.
     missed_cycles: int = 0  # Never ran.
+    cut_short_cycles: int = 0  # A search left work undone for lack of time.
     validation_failures: int = 0
     cycle_time_ms: float = 0.0
     clock_steps: int = 0
@@ -171,6 +172,7 @@ class Station:
             self.counters.late_cycles += 1
         else:
             self._last_on_time_s = published_s
+        self.counters.cut_short_cycles += outcome.cut_short
         self.counters.validation_failures += outcome.fallback
         self.counters.cycle_time_ms = (published_s - started_s) * 1000
         for listener in self.on_publish:

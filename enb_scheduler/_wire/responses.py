@@ -167,6 +167,9 @@ class Status(BaseModel):
     missed_cycles: int = Field(description="Skipped, because the loop was behind.")
     validation_failures: int = Field(description="Cycles whose algorithm raised or made a conflict.")
     cycle_time_ms: float = Field(description="Of the last cycle, from snapshot to publication.")
+    cut_short_cycles: int = Field(
+        0, description="Cycles whose search left work undone for lack of time. Their grants depend on the machine."
+    )
     clock_steps: int = Field(0, description="Times that the wall clock jumped, and the grants' times with it.")
     recording: bool | None = Field(None, description="With --record: false once the recording has stopped.")
 
