@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
+from enb_scheduler._air.settings import RadioSettings
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cli.options import AsJson, BuiltIn, Flags
 from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
-from enb_scheduler._fleet.settings import FaultSettings, PacketSettings, RadioSettings
+from enb_scheduler._fleet.settings import FaultSettings, PacketSettings
 from enb_scheduler._studies.roads.plan import MODE_4, NOT_FOR_THE_CELL, StudySettings
 from enb_scheduler._studies.roads.study import Study, StudyResultSettings
 from enb_scheduler._studies.roads.sweep import SWEEPABLE

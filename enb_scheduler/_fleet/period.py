@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from enb_scheduler._air.sending import Deliveries, Sending
 from enb_scheduler._fleet.exchange import Grants
-from enb_scheduler._fleet.measures.reception import Deliveries
-from enb_scheduler._fleet.vehicles.packets import Sending
 from enb_scheduler._radio.air import Fate
 from enb_scheduler._sidelink.sci import with_mcs
 from enb_scheduler._traffic.frame import Frame
@@ -25,14 +24,13 @@ class Period:
     start_s: float  # From the start of the run.
     _subchannels: int
     _sending: Sending
-    _count: Callable[[], Deliveries] | None  # None without a radio, and once it has been done.
-    _deliveries: Deliveries | None = None
+    _deliveries: Deliveries | Callable[[], Deliveries]  # The latter until they are counted.
 
     def count(self) -> Deliveries:
         """Works out who received what, once. That is put off, so that it can be done while a remote cell thinks."""
-        if self._count:
-            self._deliveries, self._count = self._count(), None
-        return self._deliveries or Deliveries.of_nobody(self._sending)
+        if not isinstance(self._deliveries, Deliveries):
+            self._deliveries = self._deliveries()
+        return self._deliveries
 
     def packets(self) -> dict[str, NDArray[Any]]:
         """Columns, with a row for each packet that was sent or dropped. A dropped one has -1 for its resource,

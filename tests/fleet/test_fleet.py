@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from enb_scheduler._air.settings import RadioSettings
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.fleet import Fleet
-from enb_scheduler._fleet.settings import FleetSettings, PacketSettings, RadioSettings
+from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 PACED = -2  # In a script, in place of a subframe; -1 is unserved.

@@ -1,9 +1,8 @@
 """Each vehicle's packets: made at its phase, sent on the first grant from then on, dropped when the next is made."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from enb_scheduler._air.sending import Sending
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
@@ -16,18 +15,6 @@ from enb_scheduler._sidelink.sizing import UNSIZED, Formats, formats_for, max_by
 from enb_scheduler._traffic.frame import Frame
 
 _SENT_ON = ("subframe", "subchannel", "subchannel_count", "mcs", "retransmission_subframe", "retransmission_subchannel")
-
-
-class Sending(NamedTuple):
-    """What became of one period's packets. Times count from the period's start."""
-
-    sent: Transmissions  # The first copies of P packets, and then the second ones.
-    second: Ints  # (P,) Its second copy's place in `sent`, or -1.
-    waited: Bools  # (P,) It is from an earlier period. A vehicle sends at most one of each kind.
-    made_ms: Floats  # (P,)
-    done_ms: Floats  # For each of `sent`, the end of its subframe.
-    dropped: Ints  # (N,) The `Fate` of a packet that was dropped, else 0.
-    dropped_formats: Formats  # (N,) What it would have needed.
 
 
 class Packets:

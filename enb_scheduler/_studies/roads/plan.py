@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, Field
 
+from enb_scheduler._air.settings import RadioSettings
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, name_of
 from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
-from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
+from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings
 from enb_scheduler._fleet.vehicles.mode4.settings import Mode4Settings
 from enb_scheduler._settings.effects import MODE_4 as MODE_4
 from enb_scheduler._settings.effects import Setup, notes_on_effects

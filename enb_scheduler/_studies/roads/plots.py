@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from enb_scheduler._fleet.measures.reception import CAUSES
+from enb_scheduler._air.tallies.reception import CAUSES
 from enb_scheduler._studies.plot_style import COLOURS, add_legend, new_plot
 from enb_scheduler._studies.roads.comparison import (
     CAUSE_LABELS,

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from enb_scheduler._air.radios import Radios
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, spans
 from enb_scheduler._fleet.vehicles.mode4.selection import THRESHOLD_DBM, Request, Reservations, Sensed
-from enb_scheduler._fleet.vehicles.radios import Radios
 from enb_scheduler._radio.air import Transmissions, listen
 from enb_scheduler._radio.link import from_db, to_db
 from enb_scheduler._sidelink.sci import MAX_GAP

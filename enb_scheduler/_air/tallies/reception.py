@@ -1,16 +1,16 @@
 """Counts which packets arrive, by distance and by cause of loss."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from enb_scheduler._air.sending import Deliveries, Sending
+from enb_scheduler._air.settings import RadioSettings
+from enb_scheduler._air.tallies.drift import Drift
+from enb_scheduler._air.tallies.freshness import Freshness
 from enb_scheduler._arrays import Bools, Floats, Ints, ratio
-from enb_scheduler._fleet.measures.drift import Drift
-from enb_scheduler._fleet.measures.freshness import Freshness
-from enb_scheduler._fleet.settings import RadioSettings
-from enb_scheduler._fleet.vehicles.packets import Sending
 from enb_scheduler._radio.air import Air, Fate
 from enb_scheduler._radio.propagation import Channel
 from enb_scheduler._traffic.frame import Frame
@@ -21,24 +21,15 @@ CAUSES = tuple(fate.name.lower() for fate in Fate if fate is not Fate.RECEIVED)
 _BUSY_MW = 10 ** (-94 / 10)
 
 
-class Deliveries(NamedTuple):
-    """For each packet of a period: those sent, in the order of `Sending`, and then those dropped."""
-
-    sender: Ints
-    audience: Ints  # Vehicles within the awareness range.
-    received: Ints  # Those of them that decoded it.
-
-    @classmethod
-    def of_nobody(cls, sending: Sending) -> "Deliveries":
-        sender = np.append(sending.sent.sender[: len(sending.waited)], np.flatnonzero(sending.dropped))
-        return cls(sender, *np.zeros((2, len(sender)), np.intp))
+def measured_reach_m(settings: RadioSettings, range_m: float) -> int:
+    return BIN_M * math.ceil(max(settings.max_distance_m, range_m, CLOSE_M) / BIN_M)
 
 
 class ReceptionTally:
     def __init__(self, settings: RadioSettings, range_m: float, period_ms: float, rng: np.random.Generator) -> None:
         self._margin_m, self._range_m, self._rng = settings.margin_m, range_m, rng
-        self._bins = math.ceil(max(settings.max_distance_m, range_m, CLOSE_M) / BIN_M)
-        self.reach_m = self._bins * BIN_M
+        self.reach_m = measured_reach_m(settings, range_m)
+        self._bins = self.reach_m // BIN_M
         self._by_distance = np.zeros((self._bins, len(Fate)), dtype=np.int64)
         self._in_range, self._close = np.zeros((2, len(Fate)), dtype=np.int64)
         self._unavoidable = self._cycles = self._busy = self._sensed = 0

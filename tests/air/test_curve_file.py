@@ -1,6 +1,6 @@
 import pytest
 
-from enb_scheduler._fleet.vehicles.curve_file import read_curve
+from enb_scheduler._air.curve_file import read_curve
 from tests.support import simulate
 
 

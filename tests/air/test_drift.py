@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from enb_scheduler import Simulation, simulate
-from enb_scheduler._fleet.measures.drift import Drift
+from enb_scheduler._air.tallies.drift import Drift
 from tests.support import address_of, cli, process
 
 CROWD = {"scenario": "crossing", "length_m": 120, "vehicles": 50, "pool": "etsi-10mhz", "message_bytes": 190}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from enb_scheduler import simulate
-from enb_scheduler._fleet.measures.freshness import Freshness
+from enb_scheduler._air.tallies.freshness import Freshness
 from enb_scheduler._studies.roads.tables import summary_tables
 
 STEP_MS = 0.25

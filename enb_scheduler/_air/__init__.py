@@ -1,0 +1,1 @@
+"""One period on the air, for whoever has packets to send. Start at `radios.py`."""

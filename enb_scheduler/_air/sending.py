@@ -1,0 +1,34 @@
+"""What is put on the air in one period."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._radio.air import Transmissions
+from enb_scheduler._sidelink.sizing import Formats
+
+
+class Sending(NamedTuple):
+    """What became of one period's packets. Times count from the period's start."""
+
+    sent: Transmissions  # The first copies of P packets, each vehicle's in the order of time; then the second ones.
+    second: Ints  # (P,) Its second copy's place in `sent`, or -1.
+    waited: Bools  # (P,) It is from an earlier period.
+    made_ms: Floats  # (P,)
+    done_ms: Floats  # For each of `sent`, the end of its subframe.
+    dropped: Ints  # (N,) The `Fate` of a packet that was dropped, else 0.
+    dropped_formats: Formats  # (N,) What it would have needed.
+
+
+class Deliveries(NamedTuple):
+    """For each packet of a period: those sent, in the order of `Sending`, and then those dropped."""
+
+    sender: Ints
+    audience: Ints  # Vehicles within the awareness range.
+    received: Ints  # Those of them that decoded it.
+
+    @classmethod
+    def of_nobody(cls, sending: Sending) -> "Deliveries":
+        sender = np.append(sending.sent.sender[: len(sending.second)], np.flatnonzero(sending.dropped))
+        return cls(sender, *np.zeros((2, len(sender)), np.intp))

@@ -1,0 +1,1 @@
+"""The figures of reception, summed over the periods."""
