@@ -14,11 +14,13 @@ from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.vehicles.mode4.counters import Counters
 from enb_scheduler._fleet.vehicles.mode4.rate_control import MIN_INTERVAL_MS, RateControl
-from enb_scheduler._fleet.vehicles.mode4.selection import Request, best_resources, pick
+from enb_scheduler._fleet.vehicles.mode4.selection import Requests, best_resources, pick
 from enb_scheduler._fleet.vehicles.mode4.sensing import NEVER, Sensing, Sent
 from enb_scheduler._fleet.vehicles.mode4.settings import Mode4Settings
 from enb_scheduler._sidelink.sizing import NO_MCS, Formats
 from enb_scheduler._traffic.frame import Frame
+
+_SPARE_SELECTIONS = 1
 
 
 class Mode4:
@@ -57,13 +59,12 @@ class Mode4:
 
         now = self._cycle * self._pool.subframes + self._packets.first_subframe
         planned = Sent(np.arange(len(now)), *self._in_time(used, now[:, None]), width, mcs, reserved_cycles)
-        self._sensing.advance(old_rows, reports.sinr_db, planned.only(np.flatnonzero(width)))
         vehicles = np.flatnonzero(selects)
-        vehicles = vehicles[np.argsort(now[vehicles], kind="stable")]  # Each may hear those who selected earlier.
-        wanted_cycles = interval_cycles * turn.reselects
-        for vehicle, window in zip(vehicles.tolist(), self._windows(vehicles), strict=True):
-            request = Request(now.item(vehicle), window, width.item(vehicle), wanted_cycles.item(vehicle))
-            used[vehicle] = self._select(vehicle, request)
+        vehicles = vehicles[np.argsort(now[vehicles], kind="stable")]
+        self._sensing.advance(old_rows, reports.sinr_db, planned.only(np.flatnonzero(width)), vehicles)
+        wanted_cycles = (interval_cycles * turn.reselects)[vehicles]
+        requests = Requests(vehicles, now[vehicles], self._window_slots(vehicles), width[vehicles], wanted_cycles)
+        used[vehicles] = self._select(requests)
         self._held[turn.reselects] = used[turn.reselects]
 
         self._cycle += 1
@@ -84,25 +85,38 @@ class Mode4:
         may_send, interval_cycles = self._rate_control.may_send(frame.positions_m, old_rows, has_packet)
         return has_packet & ~may_send, interval_cycles
 
-    def _windows(self, vehicles: Ints) -> Bools:
-        """(vehicles, L) The subframes that next begin within the selection window."""
+    def _window_slots(self, vehicles: Ints) -> Ints:
+        """How many subframes next begin within each one's selection window."""
         subframe, period_ms = np.arange(self._pool.subframes), self._cell.period_ms
         if self._window_ms == period_ms:
-            return np.ones((len(vehicles), len(subframe)), dtype=bool)
+            return np.full(len(vehicles), len(subframe))
         passed = subframe < self._packets.first_subframe[vehicles, None]
         begins_ms = subframe * self._pool.subframe_ms(period_ms) + period_ms * passed
-        return begins_ms < self._packets.ready_ms[vehicles, None] + self._window_ms
+        slots: Ints = (begins_ms < self._packets.ready_ms[vehicles, None] + self._window_ms).sum(axis=1)
+        return slots
 
-    def _select(self, vehicle: int, request: Request) -> Ints:
-        """(2,) The resource of each copy, or -1."""
-        best = best_resources(request, self._sensing.of(vehicle, request), self._longest_cycles, self._rng)
-        picked = pick(self._in_time(best, request.now)[0], self._pool.subframes, self._copies, self._rng)
-        resource = np.full(2, -1)
-        resource[: len(picked)] = best[picked]
-        self._sensing.enter(vehicle, *self._in_time(resource, request.now))
+    def _select(self, requests: Requests) -> Ints:
+        """(V, 2) The resource of each copy, or -1. The requests come in the order of time.
+
+        A vehicle may hear the packet of one that selected before it. So a few select side by side, and from the first
+        whose time comes after one of their packets, they select again.
+        """
+        count, subframes, done = len(requests.now), self._pool.subframes, 0
+        resource = np.empty((count, 2), np.intp)
+        # About this many select before the first of them sends.
+        at_once = round((6 * requests.window_slots.sum() / subframes) ** (1 / 3)) + _SPARE_SELECTIONS
+        while done < count:
+            some = requests.part(slice(done, done + at_once))
+            best = best_resources(some, self._sensing.of(some), self._longest_cycles, self._rng)
+            picked = pick(best, some.next_slots(subframes), self._copies, self._rng)
+            slot, subchannel = self._in_time(picked, some.now[:, None])
+            valid = int((some.now <= np.minimum.accumulate(slot[:, 0])).sum())
+            self._sensing.enter(some.vehicle[:valid], slot[:valid], subchannel[:valid])
+            resource[done : done + valid] = picked[:valid]
+            done += valid
         return resource
 
-    def _in_time(self, resource: Ints, now: Ints | int) -> tuple[Ints, Ints]:
+    def _in_time(self, resource: Ints, now: Ints) -> tuple[Ints, Ints]:
         """Each resource's first slot from `now` on, and its subchannel."""
         subframe, subchannel = np.divmod(resource, self._pool.subchannels)
         return np.where(resource >= 0, now + (subframe - now) % self._pool.subframes, NEVER), subchannel
