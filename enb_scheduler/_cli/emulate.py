@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 from pydantic import BaseModel, Field
 
+from enb_scheduler._air.settings import RadioSettings
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._cli.options import AsJson, BuiltIn, Flags
 from enb_scheduler._cli.results import print_results
@@ -18,7 +19,7 @@ from enb_scheduler._fleet.emulator.remote import RemoteCell
 from enb_scheduler._fleet.emulator.remote_sites import RemoteSites, connect_to_sites
 from enb_scheduler._fleet.fleet import why_nothing_was_measured
 from enb_scheduler._fleet.period import Period
-from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings, RadioSettings
+from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings
 from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_SEED
 from enb_scheduler._settings.effects import Setup, notes_on_effects
 from enb_scheduler._studies.progress import status_line
@@ -31,6 +32,7 @@ from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
 _CYCLES_BETWEEN_UPDATES = 5
+_OFTEN_CUT_SHORT = 0.1  # Of the cycles. The next cycles make up for a few.
 _TOKEN_HELP = "The vehicles' token; on the manual clock, the operator's."
 
 
@@ -112,6 +114,11 @@ def drive(
                 print_notes(
                     f"The emulator fell behind, and took part in {kept_up:.0%} of the cycles that the service ran; "
                     "its traffic slowed down with it. The manual clock avoids that."
+                )
+            if (cut_short := summary["cut_short_ratio"] or 0) >= _OFTEN_CUT_SHORT:
+                print_notes(
+                    f"The deadline cut the eNodeB's search short in {cut_short:.0%} of its cycles, so these figures "
+                    "depend on its machine. The manual clock has no deadline."
                 )
             if folder:
                 write_results([summary], folder.path)

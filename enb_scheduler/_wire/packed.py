@@ -6,7 +6,7 @@ All little-endian. Rows and columns are L and K, or 1 and L x K. NaN stands for 
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import cast
 
 import numpy as np
@@ -24,7 +24,11 @@ _CHUNK_BYTES = 2**18
 class Packed:
     """A body that is put together only as it is read. Its blocks are all of one shape, of `VALUE` and in C order."""
 
-    def __init__(self, json: bytes, blocks: Sequence[Floats]) -> None:
+    def __init__(
+        self, json: bytes, blocks: Sequence[Floats] | Floats, on_sent: Callable[[], None] = lambda: None
+    ) -> None:
+        """`on_sent` is called once the last of `chunks` has been taken."""
+        self._on_sent = on_sent
         json += b" " * (-len(json) % VALUE.itemsize)  # Numpy reads aligned values faster.
         self._head = _PREFIX.pack(len(json), *(1, *blocks[0].shape)[-2:]) + json
         self._blocks, self._block_bytes = cast(Sequence[bytes], blocks), blocks[0].nbytes
@@ -39,7 +43,9 @@ class Packed:
         """The receiver reads one while the next is made, and the sender never holds the whole."""
         step = max(_CHUNK_BYTES // self._block_bytes, 1)
         for start in range(0, len(self._blocks), step):
-            yield b"".join([b"" if start else self._head, *self._blocks[start : start + step]])
+            part = self._blocks[start : start + step]
+            yield b"".join([b"" if start else self._head, *([part.data] if isinstance(part, np.ndarray) else part)])
+        self._on_sent()
 
 
 def unpack(body: bytes) -> tuple[bytes, Floats]:

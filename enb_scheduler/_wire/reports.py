@@ -1,6 +1,6 @@
 """A vehicle's report, and the request body that carries one or a batch of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from enb_scheduler._arrays import Floats
 from enb_scheduler._wire import packed
 
 
@@ -37,7 +38,7 @@ class _Position(msgspec.Struct, gc=False):
 
 class _Fields(msgspec.Struct, gc=False, omit_defaults=True):
     vehicle_id: str | None = None
-    clusters: list[str] | None = None
+    clusters: Sequence[str] | None = None
     position: _Position | None = None
     message_bytes: int | None = None
     priority: int | None = None
@@ -55,6 +56,20 @@ def report_body(report: Report) -> tuple[bytes | packed.Packed, str]:
 def batch_body(reports: Sequence[Report]) -> tuple[bytes | packed.Packed, str]:
     fields = [_fields(report, str(report.vehicle_id)) for report in reports]
     return _encode({"reports": fields}, fields, reports)
+
+
+def batch_body_from_columns(
+    ids: Sequence[str],
+    clusters: Iterable[Sequence[str] | None],
+    positions_m: Floats | None,
+    numbers: Sequence[Iterable[float | None]],
+    sinr_db: Floats,
+    on_sent: Callable[[], None],
+) -> packed.Packed:
+    """`batch_body` for one report or more. `numbers` are the columns from `message_bytes` to `sensed_cycle`."""
+    positions = [None] * len(ids) if positions_m is None else map(_Position, *positions_m.T.tolist())
+    fields = list(map(_Fields, ids, clusters, positions, *numbers))
+    return packed.Packed(_json({"reports": fields}), np.ascontiguousarray(sinr_db, packed.VALUE), on_sent)
 
 
 def _fields(report: Report, vehicle_id: str | None) -> _Fields:

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 from typing import Any, get_args
 
 from enb_scheduler._arrays import ratio
@@ -51,7 +52,8 @@ class Emulator:
             reported["awareness_range_m"] = awareness_range_m
         self._roaming = cell.roaming if isinstance(cell, RemoteSites) else None
         sites = self._roaming.sites if self._roaming else None
-        self.fleet = Fleet(traffic, settings, CellSettings(**reported), seed, sites)
+        in_real_time = cell.config.clock == "realtime"
+        self.fleet = Fleet(traffic, settings, CellSettings(**reported), seed, sites, senses_late=in_real_time)
 
     @property
     def algorithm(self) -> str:
@@ -68,9 +70,12 @@ class Emulator:
         try:
             with ThreadPoolExecutor(1, initializer=_lower_priority) as worker:
                 while not fleet.done:
-                    reports = fleet.reports
-                    catching_up = worker.submit(fleet.catch_up)
-                    grants = self._cell(fleet.frame, reports)
+                    reports, sent = fleet.reports, Event()
+                    catching_up = worker.submit(self._catch_up_after, sent)
+                    try:
+                        grants = self._cell(fleet.frame, reports, sent)
+                    finally:
+                        sent.set()
                     catching_up.result()
                     counted, uncounted = uncounted, fleet.step(grants)
                     if counted:
@@ -81,6 +86,11 @@ class Emulator:
             if uncounted:
                 uncounted.count()
                 on_period(uncounted)
+
+    def _catch_up_after(self, sent: Event) -> None:
+        """Any sooner, it would take the GIL from the reports, which have a tick to catch."""
+        sent.wait()
+        self.fleet.catch_up()
 
     def in_brief(self) -> str:
         totals = self.fleet.totals() | {"missed_cycles": self._cell.counts["missed_cycles"]}
@@ -98,6 +108,8 @@ class Emulator:
             "missed_cycles": counts["missed_cycles"],
             "late_cycles": counts["late_cycles"],
             "on_time_ratio": ratio(counts["cycles_run"] - counts["late_cycles"], service_cycles),
+            "cut_short_cycles": counts["cut_short_cycles"],
+            "cut_short_ratio": ratio(counts["cut_short_cycles"], counts["cycles_run"]),
             "validation_failures": counts["validation_failures"],
             "restarts": counts["restarts"],
             "kept_up_ratio": ratio(counts["seen"], counts["seen"] + max(counts["skipped"], 0)),

@@ -3,6 +3,7 @@
 import time
 from concurrent.futures import Future, wait
 from functools import partial
+from threading import Event
 
 import httpx
 
@@ -21,9 +22,9 @@ class LoneCell:
         self._in_flight: Future[Grants] | None = None
         cell.on_fault(self._note_fault)
 
-    def __call__(self, frame: Frame, reports: Reports) -> Grants:
+    def __call__(self, frame: Frame, reports: Reports, sent: Event) -> Grants:
         asked_s = time.monotonic()
-        self._in_flight = in_background(partial(self._cell, frame, reports))
+        self._in_flight = in_background(partial(self._cell, frame, reports, sent))
         answered = wait([self._in_flight], silence_limit_s(self._cell.config)).done
         if not answered and self._cell.config.clock == "realtime":
             self._log.lost("it does not answer", since_s=asked_s)

@@ -6,7 +6,7 @@ Plain sockets and httptools' parser: a general client costs so much that two cor
 import functools
 import socket
 import ssl
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import httptools
 import httpx
@@ -25,7 +25,7 @@ class OwnConnections:
         self._for_errors = functools.partial(httpx.Request, "POST", self._url)
         self._open: dict[str, _Connection] = {}
 
-    def report(self, reports: Sequence[Report], wait: bool) -> list[Grant]:
+    def report(self, reports: Sequence[Report], wait: bool, on_sent: Callable[[], None] = lambda: None) -> list[Grant]:
         """Raises as `Client.report` does, or OSError if a connection fails. All are then closed."""
         sent = []
         try:
@@ -33,6 +33,7 @@ class OwnConnections:
                 connection, call = self._connection(report.vehicle_id), calls.report(report, wait)
                 connection.send(self._request(call))
                 sent.append((connection, call))
+            on_sent()
             return [call.answer(*connection.answer(), self._for_errors) for connection, call in sent]
         except BaseException:
             self.close_all_but(())

@@ -3,25 +3,26 @@
 import contextlib
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from functools import partial
+from threading import Event
 from typing import Any
 
 import httpx
 import numpy as np
 
 from enb_scheduler._background import in_background
-from enb_scheduler._cell.explanation import PACED
+from enb_scheduler._fleet.emulator import questions
+from enb_scheduler._fleet.emulator.answers import Answer
 from enb_scheduler._fleet.emulator.own_connections import OwnConnections
-from enb_scheduler._fleet.exchange import Grants, Reports, as_sent
-from enb_scheduler._sidelink.sizing import NO_MCS
+from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._traffic.frame import Frame
+from enb_scheduler._wire.calls import Call, T
 from enb_scheduler._wire.errors import GatewayError, is_full
-from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
-from enb_scheduler.client import Client, Config, Grant, Report, Schedule, ServiceError
+from enb_scheduler.client import Client, Config, ServiceError
 
-_LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "validation_failures")
+_LOOP_COUNTERS = ("cycles_run", "late_cycles", "missed_cycles", "cut_short_cycles", "validation_failures")
 _MAX_FAILED_TRIES = 100  # While the service itself answers.
 # All come of a restart or a stall, and sending the reports again cures both.
 _TRANSIENT_FAULTS = (TimeoutError, ConnectionError, httpx.RemoteProtocolError, httpx.ReadError, GatewayError)
@@ -42,7 +43,7 @@ class RemoteCell:
         self.refused: set[str] = set()  # Those for whom it had no room then, by the fleet's own ids.
         self._reachable, self._leaving = True, False
         self.round_trip_s = 0.0  # Of the last request for the status.
-        self._last_seen: tuple[str, int, int] | None = None  # The run, its cycle, and those it had missed by then.
+        self._last_seen: tuple[str, int] | None = None  # The run, and its cycle.
         self.counts: Counter[str] = Counter()
         self.algorithms: dict[str, None] = {}
 
@@ -58,30 +59,34 @@ class RemoteCell:
         """It also hears of those that the client rides out."""
         self._client._on_fault = listener
 
-    def __call__(self, frame: Frame, arrived: Reports) -> Grants:
-        prefix = self._prefix
-        reports = [
-            Report(prefix + each[0], each[1] and [prefix + name for name in each[1]], *each[2:])
-            for each in as_sent(arrived)
-        ]
-        ids = [prefix + name for name in frame.ids]
+    def __call__(self, frame: Frame, arrived: Reports, sent: Event) -> Grants:
+        """Sets `sent` once the reports are on their way. Until then, other threads should leave it the GIL."""
+        reports, ids = questions.with_prefix(arrived, self._prefix), [self._prefix + name for name in frame.ids]
+        run_id, present = self._status.run_id, set(ids)
+        self._attached |= present
+        if self._own_connections:
+            self._own_connections.close_all_but(present)
         try:
-            self._detach_all_but(set(ids))
-            head, grants = self._grants_for(reports, len(ids))
-            while head.run_id != self._status.run_id:
-                # The new process may have seen only some of the reports, or none.
+            answer = None
+            if self._realtime and self._last_seen and not self.refused:
+                answer = self._in_a_hurry(reports, present, sent)
+            # After a restart, the new process may have seen only some of the reports, or none.
+            while answer is None or answer.run_id != run_id:
+                self._detach_all_but(present)
+                answer = self._grants_for(reports, len(ids), sent)
+                run_id = self._status.run_id
                 self.count_cycles()
-                head, grants = self._grants_for(reports, len(ids))
-            self.count_cycles()
         except httpx.TransportError:
             self._reachable = False
             raise
-        self._count_skipped(head)
+        finally:
+            sent.set()
+        self._count_skipped(answer)
         if self.goes_on_when_full:
-            self._taken = {grant.vehicle_id for grant in grants}
-        if isinstance(head, Schedule):
-            self.algorithms[head.algorithm] = None
-        return _in_order(head.cycle, grants, ids)
+            self._taken = set(answer.grants.vehicle_id)
+        if answer.algorithm:
+            self.algorithms[answer.algorithm] = None
+        return answer.in_order(ids)
 
     def reconnect(self) -> Config:
         """After an absence."""
@@ -96,7 +101,11 @@ class RemoteCell:
             wait([after], _LAST_EXCHANGE_S)
         if not self._reachable:  # There is nobody to take leave of.
             self._attached = set()
+        if self._own_connections:
+            self._own_connections.close_all_but(())
         with contextlib.suppress(httpx.TransportError, ServiceError):
+            if self._realtime and self._reachable and after and after.done():
+                self.count_cycles()  # The last count was taken before the last cycle.
             self._detach_all_but(set())
 
     def count_cycles(self) -> None:
@@ -107,15 +116,44 @@ class RemoteCell:
         self.counts["restarts"] += restarted
         for name in _LOOP_COUNTERS:
             self.counts[name] += getattr(self._status, name) - (0 if restarted else getattr(before, name))
+        if self._last_seen and not restarted:  # The fleet cannot have skipped those that never ran.
+            self.counts["skipped"] -= self._status.missed_cycles - before.missed_cycles
 
-    def _grants_for(self, reports: list[Report], vehicles: int) -> tuple[Schedule | Grant, Sequence[Grant]]:
+    def _in_a_hurry(self, reports: Reports, present: set[str], sent: Event) -> Answer | None:
+        """The reports go first, to catch the next tick; the rest is done while they wait. None if that failed."""
+
+        def errands() -> None:
+            self._detach_all_but(present)
+            self.count_cycles()
+
+        def on_sent() -> None:
+            if not running:  # The client may send again.
+                running.append(in_background(errands, "enb-errands"))
+            sent.set()
+
+        running: list[Future[None]] = []
+        answer = None
+        try:
+            answer = self._exchange(reports, len(present), on_sent)
+        except _TRANSIENT_FAULTS:
+            pass
+        except ServiceError as fault:
+            if not is_full(fault):  # Those who leave may make room.
+                raise
+        finally:
+            wait(running)
+        on_sent()  # A client with a transport of its own does not tell.
+        running[0].result()
+        return answer
+
+    def _grants_for(self, reports: Reports, vehicles: int, sent: Event) -> Answer:
         """One cycle's, made from exactly these reports, so that the audit judges them by the right positions."""
         crowded, cause = bool(self.refused), ""
         for _ in range(_MAX_FAILED_TRIES):
             if self._leaving:
                 raise ConnectionError("the fleet has left")
             try:
-                return self._exchange(self._admitted(reports) if crowded else reports, vehicles)
+                return self._exchange(self._admitted(reports) if crowded else reports, vehicles, sent.set)
             except _TRANSIENT_FAULTS as fault:
                 cause = str(fault)
             except ServiceError as fault:
@@ -127,47 +165,44 @@ class RemoteCell:
             self.count_cycles()  # Raises if the service is gone for good.
         raise ConnectionError(f"the eNodeB answers, but takes no reports or runs no cycles: {cause}")
 
-    def _exchange(self, reports: list[Report], vehicles: int) -> tuple[Schedule | Grant, Sequence[Grant]]:
-        if not self._own_connections or not reports:
-            schedule = self._client.report_batch(reports, wait=self._realtime) or self._client.step()
-            return schedule, schedule.grants
-        grants = self._own_connections.report(reports, wait=self._realtime)
+    def _exchange(self, reports: Reports, vehicles: int, on_sent: Callable[[], None]) -> Answer:
+        if not self._own_connections or not reports.frame.ids:
+            return self._ask(questions.batch(reports, self._realtime, on_sent)) or self._ask(questions.STEP)
+        grants = self._own_connections.report(questions.one_by_one(reports), self._realtime, on_sent)
         if self._realtime and len(grants) == vehicles and len({(each.run_id, each.cycle) for each in grants}) == 1:
-            return grants[0], grants
+            return Answer.of(grants[0], grants)
         # A tick fell between the reports, or some were lost on purpose.
-        schedule = self._client.schedule() if self._realtime else self._client.step()
-        return schedule, schedule.grants
+        return self._ask(questions.SCHEDULE if self._realtime else questions.STEP)
 
-    def _admitted(self, reports: list[Report]) -> list[Report]:
+    def _ask(self, call: Call[T]) -> T:
+        return self._client._run(self._client._ask(call))
+
+    def _admitted(self, reports: Reports) -> Reports:
         """A full cell refuses a batch whole, so its newcomers ask one by one."""
         admitted, refused = [], set()
-        for report in reports:
+        for row, report in enumerate(questions.one_by_one(reports)):
             try:
                 if report.vehicle_id not in self._taken:
                     self._client.report(report)
-                admitted.append(report)
+                admitted.append(row)
             except ServiceError as fault:
                 if not is_full(fault):
                     raise
                 refused.add(report.vehicle_id.removeprefix(self._prefix))
         self.refused = refused
-        return admitted
+        return reports.only(np.array(admitted, np.intp))
 
-    def _count_skipped(self, head: Schedule | Grant) -> None:
-        """Cycles that the service ran and the fleet did not see."""
-        now = head.run_id, head.cycle, self._status.missed_cycles
-        if self._last_seen and self._last_seen[0] == now[0]:
-            self.counts["skipped"] += now[1] - self._last_seen[1] - 1 - (now[2] - self._last_seen[2])
-        self._last_seen = now
+    def _count_skipped(self, answer: Answer) -> None:
+        """Cycles that the fleet did not see."""
+        if self._last_seen and self._last_seen[0] == answer.run_id:
+            self.counts["skipped"] += answer.cycle - self._last_seen[1] - 1
+        self._last_seen = answer.run_id, answer.cycle
         self.counts["seen"] += 1
 
     def _detach_all_but(self, present: set[str]) -> None:
-        if self._own_connections:
-            self._own_connections.close_all_but(present)
         for vehicle_id in self._attached - present:
             self._client.detach(vehicle_id)
             self._attached.discard(vehicle_id)
-        self._attached = present
 
 
 def silence_limit_s(config: Config) -> float:
@@ -185,27 +220,3 @@ def leave_all(last_exchanges: Mapping[RemoteCell, Future[Any] | None]) -> None:
             for each in wait(leaving, _LEAVING_S).not_done
             if before[leaving[each]] - leaving[each].attached_vehicles >= _MIN_DETACHES
         }
-
-
-def _in_order(cycle: int, grants: Sequence[Grant], ids: list[str]) -> Grants:
-    by_id = {grant.vehicle_id: grant for grant in grants}
-    ours = [by_id.get(name) for name in ids]
-    granted = [grant if grant and grant.status == "granted" else None for grant in ours]
-    copies = [grant.retransmission if grant else None for grant in granted]
-    return Grants(
-        cycle,
-        subframe=np.array([grant.subframe if grant else -1 for grant in granted], dtype=np.intp),
-        subchannel=np.array([grant.subchannel if grant else -1 for grant in granted], dtype=np.intp),
-        subchannel_count=np.array([grant.subchannel_count or 1 if grant else 0 for grant in granted], dtype=np.intp),
-        rate_bps=np.array([grant.rate_bps if grant else 0.0 for grant in granted]),
-        mcs=np.array([grant.mcs if grant and grant.mcs is not None else NO_MCS for grant in granted], dtype=np.intp),
-        retransmission_subframe=np.array([copy.subframe if copy else -1 for copy in copies], dtype=np.intp),
-        retransmission_subchannel=np.array([copy.subchannel if copy else -1 for copy in copies], dtype=np.intp),
-        sci=[grant.sci if grant else None for grant in granted],
-        retransmission_sci=[copy.sci if copy else None for copy in copies],
-        idle=np.array([grant is not None and grant.status == "idle" for grant in ours], dtype=bool),
-        known=np.array([grant is not None for grant in ours], dtype=bool),
-        paced=np.array([grant is not None and grant.reason == PACED for grant in ours], dtype=bool),
-        handovers={row: grant.handover_to for row, grant in enumerate(ours) if grant and grant.handover_to},
-        sharing_would_serve=sum(SHARING_WOULD_SERVE in grant.reason for grant in ours if grant and grant.reason),
-    )

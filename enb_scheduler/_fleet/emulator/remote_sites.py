@@ -7,6 +7,7 @@ from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from functools import partial
+from threading import Event
 
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.emulator.own_connections import OwnConnections
@@ -28,6 +29,7 @@ _COMMON_SETTINGS = (
     "reference_signal_dbm",
 )
 _WAITS_PER_PERIOD = 10
+_SENDING_PERIODS = 0.25  # A cell that takes its reports more slowly holds up the fleet's other work no longer.
 _BUSY_PERIODS = 1.5  # If even the first answer takes this long, the host is busy.
 _FIRST_ANSWERS_KEPT = 30
 
@@ -48,6 +50,7 @@ class RemoteSites:
         self._all_down_since_s: float | None = None
         self._first_answers_s: deque[float] = deque(maxlen=_FIRST_ANSWERS_KEPT)  # Each from the end of the last wait.
         self._waited_until_s = math.inf
+        self._sent = Event()  # This cycle's reports are on their way to all cells.
 
     @property
     def counts(self) -> Counter[str]:
@@ -57,7 +60,8 @@ class RemoteSites:
     def algorithms(self) -> dict[str, None]:
         return {name: None for cell in self._cells for name in cell.algorithms.copy()}
 
-    def __call__(self, frame: Frame, reports: Reports) -> Grants:
+    def __call__(self, frame: Frame, reports: Reports, sent: Event) -> Grants:
+        self._sent = sent
         return self.roaming(frame, reports)
 
     def leave(self) -> None:
@@ -67,6 +71,10 @@ class RemoteSites:
         asked_s, quickest_s = time.monotonic(), self._quickest_s()
         for link, (frame, reports) in zip(self._links, questions, strict=True):
             link.ask(frame, reports, quickest_s)
+        for link in self._links:
+            if link.in_service:
+                link.sent.wait(max(asked_s + _SENDING_PERIODS * self._period_s - time.monotonic(), 0))
+        self._sent.set()
         self._wait_for_answers(asked_s)
         self._waited_until_s = time.monotonic()
         answers = [link.collect(quickest_s) for link in self._links]

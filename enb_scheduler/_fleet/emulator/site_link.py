@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 from statistics import fmean
+from threading import Event
 
 import httpx
 
@@ -34,6 +35,7 @@ class SiteLink:
         self._log = OutageLog(f"cell {name!r}", _SETTLING_CYCLES)
         self.in_service = True
         self.in_flight: Future[Grants | str] | None = None  # The grants, or why there are none.
+        self.sent = Event()  # The reports of that exchange are on their way.
         self._cause, self._failed = "", False
         self._exchanges_s: deque[float] = deque(maxlen=_SLOW_CYCLES)
         self._served_cycles = self._probes_left = 0
@@ -65,6 +67,7 @@ class SiteLink:
             self._judge_probe(self.in_flight.result(), quickest_s)
             self.in_flight = None
         if not self.in_flight:
+            self.sent = Event()
             self.in_flight = in_background(partial(self._exchange, frame, reports, as_probe=not self.in_service))
 
     def collect(self, quickest_s: float) -> Grants | None:
@@ -85,7 +88,7 @@ class SiteLink:
         try:
             if as_probe:
                 self._require_agreement(self.cell.reconnect())
-            return self.cell(frame, reports)
+            return self.cell(frame, reports, self.sent)
         except (httpx.TransportError, OSError) as fault:
             return cause_of(fault)
         except ServiceError as fault:

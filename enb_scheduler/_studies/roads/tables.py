@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from enb_scheduler._fleet.measures.reception import BIN_M, CAUSES
+from enb_scheduler._air.tallies.reception import BIN_M, CAUSES
 from enb_scheduler._studies.roads.comparison import CAUSE_LABELS, Comparison, Summary, by_setting, in_words, prr_curve
 from enb_scheduler._studies.tables import Estimate, Table
 
@@ -46,6 +46,7 @@ _ROWS = {
     "on_time_ratio": ("  on time, %", _PERCENT),
     "missed_cycles": ("  missed", _COUNT),
     "late_cycles": ("  late", _COUNT),
+    "cut_short_ratio": ("  search cut short, %", _PERCENT),
     "kept_up_ratio": ("  emulator kept up, %", _PERCENT),
     "restarts": ("  restarts", _COUNT),
 }

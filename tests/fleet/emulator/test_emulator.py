@@ -1,25 +1,30 @@
 import gzip
 import json
+import threading
 import time
 
 import numpy as np
 import pytest
 
+from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cli.emulate import drive
+from enb_scheduler._fleet.emulator import questions
+from enb_scheduler._fleet.emulator.answers import Answer
 from enb_scheduler._fleet.emulator.emulator import Emulator
 from enb_scheduler._fleet.emulator.own_connections import OwnConnections
 from enb_scheduler._fleet.emulator.remote import RemoteCell
-from enb_scheduler._fleet.exchange import Grants
+from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.measures.audit import count_misfits, neighbours_in_one_subframe
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._sidelink.pool import POOLS
+from enb_scheduler._sidelink.sizing import UNSIZED
 from enb_scheduler._studies.roads.results import ResultSettings
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.layouts import LAYOUTS
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
-from enb_scheduler._wire import calls
+from enb_scheduler._wire import calls, columns
 from enb_scheduler.client import Client, ServiceError
-from tests.support import fcd_xml, replace_bgm_sa
+from tests.support import fcd_xml, metric, replace_bgm_sa, report
 
 
 def emulate(http, batch=True, **traffic):
@@ -75,6 +80,62 @@ def test_an_emulator_that_falls_behind_says_so_and_blames_nobody(start, monkeypa
     output, notes = capsys.readouterr()
     assert "The emulator fell behind" in notes
     assert json.loads(output)["unserved"] == 0 < json.loads(output)["unanswered"]
+
+
+@pytest.mark.parametrize("cut_short", [range(0), range(2, 4)])
+def test_searches_that_the_deadline_cut_short_are_told(http, monkeypatch, capsys, cut_short):
+    monkeypatch.setattr(Outcome, "cut_short", property(lambda outcome: outcome.cycle in cut_short))
+    monkeypatch.setattr("enb_scheduler._cli.emulate.favour_the_clock", lambda: None)
+    with Client(str(http.base_url)) as client:
+        traffic = Traffic(TrafficSettings(cluster_sizes="2", duration_s=0.4))
+        emulator = Emulator(RemoteCell(client), traffic, FleetSettings(), 0)
+        drive(emulator, ResultSettings())
+        assert client.status().cut_short_cycles == metric(http, "enb_cut_short_cycles_total") == len(cut_short)
+    assert [emulator.summary()[f"cut_short_{key}"] for key in ("cycles", "ratio")] == [
+        len(cut_short),
+        len(cut_short) / 4,
+    ]
+    output, notes = capsys.readouterr()
+    assert ("search cut short" in output) == ("in 50% of its cycles" in " ".join(notes.split())) == bool(cut_short)
+
+
+@pytest.mark.parametrize(
+    "frame", [Frame("ab", np.array([[0, 1.5], [2, 3]])), Frame("ab", clusters=[["x"], ["x", "y"]])]
+)
+def test_a_batch_from_arrays_is_the_one_that_the_client_makes(frame):
+    sinr_db = np.arange(12.0).reshape(2, 3, 2)
+    reports = Reports(frame, sinr_db, np.array([UNSIZED, 0]), 3, np.array([0.5, np.nan]), np.array([-1, 0]))
+    reports, told = questions.with_prefix(reports, "p-"), []
+    ours = questions.batch(reports, True, lambda: told.append(True)).body
+    assert bytes(ours) == bytes(calls.report_batch(questions.one_by_one(reports), True).body)
+    assert not told
+    assert (b"".join(ours.chunks()), told) == (bytes(ours), [True])
+
+
+def test_a_schedule_in_rows_gives_the_same_arrays(start):
+    http = start(pool="etsi-10mhz", message_bytes=190, retransmit=True, subframes=4)
+    for name, size in {"a": 190, "b": 0, "c": 100}.items():
+        report(http, name, position={"x_m": 0, "y_m": 0}, message_bytes=size)
+    in_rows = http.post("/v1/cycles").content
+    in_columns = http.get("/v1/schedule", headers={"Accept": columns.MEDIA_TYPE}).content
+    old, new = (Answer.read(body).in_order("czba") for body in (in_rows, in_columns))
+    np.testing.assert_equal(vars(old), vars(new))
+    assert (new.known.tolist(), new.idle.tolist()) == ([True, False, True, True], [False, False, True, False])
+    grant = http.get("/v1/vehicles/a/grant").json()
+    assert (new.subframe[1:].tolist(), new.sci[1:]) == ([-1, -1, grant["subframe"]], [None, None, grant["sci"]])
+
+
+@pytest.mark.parametrize("batch", [True, False])
+def test_in_real_time_those_who_leave_a_full_cell_make_room(start, batch):
+    http, sinr_db = start(clock="realtime", period_ms=20, subframes=2, max_vehicles=1), np.zeros((1, 2, 2))
+    with Client(str(http.base_url)) as client:
+        cell = RemoteCell(client, None if batch else OwnConnections(str(http.base_url), None))
+        for name in "abc":
+            frame = Frame([name], np.zeros((1, 2)))
+            reports = Reports(frame, sinr_db, np.array([UNSIZED]), 5, np.array([np.nan]), np.array([-1]))
+            assert cell(frame, reports, threading.Event()).known.all()
+        cell.leave(None)
+        assert client.status().vehicles == 0
 
 
 def test_overload_is_counted(http):
