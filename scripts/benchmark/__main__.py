@@ -9,11 +9,13 @@ import sys
 from threadpoolctl import threadpool_limits
 
 import allocation
+import cycles
 import fleets
 import image
 import load
 import memory
 import page
+import real_time
 import towns
 import unused
 from harness import noting_stolen_time
@@ -25,7 +27,8 @@ SECTIONS = {
     "requests": load.against_a_tutorial_route,
     "vehicles": load.each_vehicle_on_its_own_connection,
     "emulate": fleets.keeping_up,
-    "deadline": fleets.never_late,
+    "deadline": real_time.as_shipped,
+    "cycles": cycles.against_the_latest_release,
     "towns": towns.among_buildings,
     "roads": fleets.long_roads,
     "batch": fleets.one_large_batch,

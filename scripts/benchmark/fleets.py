@@ -28,22 +28,6 @@ def help_page():
     print(f"--help: {statistics.median(times_s):.2f} s")
 
 
-def never_late(fleets=(500, 1000, 2000, 2500, 3000, 4000), duration_s=6):
-    """Until a fleet does not hold. A cycle is on time or not whether the emulator keeps up with it or not."""
-    serving = "--pool etsi-10mhz --algorithm min-interference --share-subframes --message-bytes 190 --mcs 5"
-    for vehicles in fleets:
-        road = f"--scenario freeway --vehicles {vehicles} --length-m {5 * vehicles} --duration-s {duration_s}"
-        with enodeb(*serving.split()) as (url, _):
-            run = json.loads(command(f"emulate --url {url} {road} --json")[0])
-        print(
-            f"{vehicles} vehicles: {100 * run['on_time_ratio']:.1f}% of {run['service_cycles']} cycles on time, "
-            f"{100 * run['loss_ratio']:.2f}% of packets lost, {run['conflicts']} conflicts; "
-            f"the emulator kept up with {100 * run['kept_up_ratio']:.0f}%"
-        )
-        if run["on_time_ratio"] < 0.99:
-            break
-
-
 def keeping_up():
     road = "--scenario freeway --density-per-km 120 --length-m 8333"
     for name, serving, driving in (

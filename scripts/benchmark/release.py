@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 OURS, LATEST = "enb_scheduler", "enb_latest"  # Two names, so that one process can import both.
-LATEST_COMMIT = "2d0f7b0"
+LATEST_COMMIT = "68dd43f"
 
 
 @functools.cache
