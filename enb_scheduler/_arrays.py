@@ -12,7 +12,9 @@ Bools = NDArray[np.bool_]
 
 
 def rows_in(old_ids: Sequence[str], ids: Sequence[str]) -> Ints:
-    """Where each of `ids` stands in `old_ids`, or -1."""
+    """Where each of `ids` stands in `old_ids`, which are distinct, or -1."""
+    if old_ids is ids or old_ids == ids:
+        return np.arange(len(ids))
     old_row = {vehicle_id: row for row, vehicle_id in enumerate(old_ids)}
     return np.array([old_row.get(vehicle_id, -1) for vehicle_id in ids], dtype=np.intp)
 

@@ -114,7 +114,7 @@ def cut_into_tiles(
     With `rng`, the cuts fall differently each time, so that no two neighbours are kept apart for good.
     """
     (x_m, y_m), tiles = np.ascontiguousarray(places_m.T), []
-    for members in _split(places_m, np.arange(len(places_m)), math.ceil(len(places_m) / _MEMBERS), rng):
+    for members in neighbourhoods(places_m, rng):
         dx_m, dy_m = (at - at.clip(at[members].min(), at[members].max()) for at in (x_m, y_m))
         away_m2 = dx_m**2 + dy_m**2
         away_m2[members] = -1
@@ -124,6 +124,11 @@ def cut_into_tiles(
             around = np.sort(away_m2.argpartition(count - 1)[:count])
         tiles.append(Tile(members, around))
     return tiles
+
+
+def neighbourhoods(places_m: Floats, rng: np.random.Generator | None = None) -> list[Ints]:
+    """The members of each tile."""
+    return _split(places_m, np.arange(len(places_m)), math.ceil(len(places_m) / _MEMBERS), rng)
 
 
 def _split(places_m: Floats, rows: Ints, parts: int, rng: np.random.Generator | None) -> list[Ints]:

@@ -17,7 +17,6 @@ from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN, Demand
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, UNSIZED
-from enb_scheduler._tiles import PairTable
 from tests.forked import CAN_FORK, ForkedCommand
 
 ROOT = Path(__file__).parent.parent
@@ -118,9 +117,9 @@ def now_reported(case):
 
 def dense(channel):
     """(N, N) distances and powers."""
-    everyone = np.arange(channel.vehicles)
-    distances_m = PairTable(channel.power_mw.tiles, channel.distances_m)
-    return distances_m.read(everyone, everyone, np.inf), channel.power_mw.read(everyone, everyone, 0)
+    everyone, positions_m = np.arange(channel.vehicles), channel.seating.places_m[channel.seating.seats[:-1]]
+    distances_m = np.linalg.norm(positions_m[:, None] - positions_m, axis=2).astype(np.float32)
+    return distances_m, channel.power_mw.read(everyone, everyone, 0)
 
 
 def sites_file(folder, places_m, urls=None):

@@ -4,6 +4,7 @@ radios.move(positions_m, old_rows)
 period = radios.transmit(sending)
 """
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from enb_scheduler._air.sending import Sending
 from enb_scheduler._air.settings import RadioSettings
 from enb_scheduler._air.tallies.reception import ReceptionTally
 from enb_scheduler._arrays import Floats, Ints, carry_over
-from enb_scheduler._radio.link import DEFAULT_REFERENCE_DBM, to_db
+from enb_scheduler._radio.draws import NORMAL, draw_levels, look_up
+from enb_scheduler._radio.link import DEFAULT_REFERENCE_DBM
 from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._sidelink.pool import Pool
 
@@ -40,34 +42,36 @@ class Radios:
         """`mcs` is that of a packet that names none, and None where messages have no size."""
         self.link, self.reference_dbm = settings.link(pool, mcs, on_a_highway), reference_dbm
         shadowing_rng, self._scatter_rng, self._decoding_rng = rng.spawn(3)
-        self.tally = ReceptionTally(settings, range_m, period_ms, self._decoding_rng)
+        self.tally = ReceptionTally(settings, range_m, period_ms)
         self._propagation = Propagation(self.link, shadowing_rng, self.tally.reach_m, footprints)
+        self._scattered_dbm = reference_dbm + _SCATTER_DB * NORMAL
         self._last: AirPeriod | None = None
-        self._rows_then: Ints = np.empty(0, np.intp)  # Each vehicle's row in that period, or -1.
+        self._seats_then: Ints = np.empty(0, np.intp)  # By row: each vehicle's seat in that period, or -1.
 
     def move(self, positions_m: Floats, old_rows: Ints, streets: Ints | None = None) -> None:
         """As `Propagation.advance` takes them. These are the rows of all that follows, until the next move."""
-        self.channel, self._positions_m = self._propagation.advance(positions_m, old_rows, streets), positions_m
-        self._rows_then = carry_over(self._rows_then, old_rows, -1)
+        self.channel = self._propagation.advance(positions_m, old_rows, streets)
+        self._seats_then = carry_over(self._seats_then, old_rows, -1)
 
     def transmit(self, sending: Sending, measured: bool = True) -> AirPeriod:
         """Counting the period can be put off until the next is sent. One that is not `measured` adds to no figure."""
         if self._last:
             self._last.count()
-        self._last = AirPeriod(
-            self.link, self.channel, sending, self.tally, self._positions_m, self._rows_then, measured
-        )
-        self._rows_then = np.arange(self.channel.vehicles)
+        seating = self.channel.seating
+        old_seats, self._seats_then = self._seats_then[seating.rows], seating.seats[:-1]
+        self._last = AirPeriod(self.link, self.channel, sending, self.tally, self._decoding_rng, old_seats, measured)
         return self._last
 
     def sinr_db(self, old_rows: Ints) -> Floats:
         """(rows, L, K): the reference signal, over what those rows of the last period sensed. Row -1 has the noise."""
         pool = self.link.pool
         last_mw = self._last.sensed_mw if self._last else np.empty((0, pool.subframes, pool.subchannels), np.float32)
-        sensed_mw = carry_over(last_mw, old_rows, self.link.noise_mw[1])
-        # Without it, all quiet resources would tie exactly, and an algorithm's tie-break would decide the result.
-        scatter_db = _SCATTER_DB * self._scatter_rng.standard_normal(sensed_mw.shape, dtype=np.float32)
-        return self.reference_dbm - to_db(sensed_mw) + scatter_db
+        sinr_db = carry_over(last_mw, old_rows, self.link.noise_mw[1])
+        np.log(sinr_db, out=sinr_db)  # In place, and far faster than log10.
+        sinr_db *= -10 / math.log(10)
+        # Without scatter, all quiet resources would tie exactly, and an algorithm's tie-break would decide the result.
+        sinr_db += look_up(self._scattered_dbm, draw_levels(self._scatter_rng, sinr_db.shape))
+        return sinr_db
 
     def totals(self) -> dict[str, float]:
         """Sums over the periods that have been counted."""

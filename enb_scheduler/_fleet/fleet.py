@@ -98,7 +98,7 @@ class Fleet:
         self._periods, self._last_cycle = 0, -1
         self._last_period: Period | None = None
         self._sensed_ahead: _Sensed | None = None  # For the next period's reports.
-        self.frame = Frame(())
+        self.frame, self._caught_up = Frame(()), False
         self._advance()
 
     @property

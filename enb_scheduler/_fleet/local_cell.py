@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.inputs.border import STAYING
 from enb_scheduler._allocation.library.cycle_view import Cycle
@@ -13,8 +15,9 @@ from enb_scheduler._arrays import Ints, carry_over, rows_in
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.cycle import Draft, draft_cycle, finish_cycle, run_cycle
 from enb_scheduler._cell.outcome import Outcome, Snapshot
-from enb_scheduler._cell.reports import Report
-from enb_scheduler._fleet.exchange import NO_GRANT, Grants, Reports, as_sent
+from enb_scheduler._cell.reports import Columns, Numbers
+from enb_scheduler._fleet.exchange import NO_GRANT, Grants, Reports
+from enb_scheduler._sidelink.sizing import UNSIZED
 from enb_scheduler._traffic.frame import Frame
 
 _THE_CALLERS = Algorithm(lambda problem, board: None, own=True)  # What a draft needs to know of it.
@@ -43,7 +46,7 @@ class LocalCell:
         if not self._snapshot:
             for vehicle_id in self.cell.vehicles.ids() - set(frame.ids):
                 self.cell.vehicles.detach(vehicle_id)
-            self.cell.submit([Report(each[0], each[1] or (), *each[2:]) for each in as_sent(reports)])
+            self.cell.submit(_in_columns(reports))
             self._snapshot = self.cell.take_snapshot(self.cell.published.cycle + 1)
 
     @property
@@ -71,6 +74,15 @@ class LocalCell:
             board = set_board(draft.problem, _THE_CALLERS)
             self._paused = _Paused(draft, board, Cycle(draft.problem, board.kept))
         return self._paused
+
+
+def _in_columns(reports: Reports) -> Columns:
+    frame, vehicles = reports.frame, len(reports.frame.ids)
+    x_m, y_m = np.full((2, vehicles), np.nan) if frame.positions_m is None else frame.positions_m.T
+    message_bytes = np.where(reports.message_bytes == UNSIZED, np.nan, reports.message_bytes)
+    numbers = Numbers(x_m, y_m, message_bytes, np.full(vehicles, float(reports.priority)), reports.arrival_ms)
+    sensed_cycle = np.where(reports.sensed_cycle < 0, np.nan, reports.sensed_cycle)
+    return Columns(frame.ids, frame.clusters or [()] * vehicles, numbers, reports.sinr_db, sensed_cycle)
 
 
 def grants_of(cell: Cell, outcome: Outcome, ids: Sequence[str]) -> Grants:

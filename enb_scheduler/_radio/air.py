@@ -8,6 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._radio.decoding import loss_test
+from enb_scheduler._radio.draws import UNIFORM, Levels
 from enb_scheduler._radio.error_curve import R1_160284
 from enb_scheduler._radio.link import Link, to_db
 from enb_scheduler._radio.propagation import Channel
@@ -52,100 +54,105 @@ class Transmissions(NamedTuple):
 
 
 class Fates(NamedTuple):
+    """Each is (packets, receivers)."""
+
     fate: Ints
     too_weak: Bools  # Noise alone would have lost it.
-    decoded_at: Ints  # The transmission that completed it: its own, or its second copy.
+    by_second: Bools  # Its first copy was lost, so its fate is that of both.
 
 
 class Air:
     def __init__(self, link: Link, channel: Channel, sent: Transmissions, second: Ints | None = None) -> None:
         """`second` is as `Transmissions.with_copies` gives it."""
-        self._link, self.sent, self._second = link, sent, second
-        self._co_channel_mw = self._arriving_mw(link.footprint[sent.width, sent.subchannel], channel)
-        self._heard_mw = self._arriving_mw(shares_of(link, sent), channel)
-        self._deaf = np.zeros((channel.vehicles, link.pool.subframes), dtype=bool)
-        self._deaf[sent.sender, sent.subframe] = True
+        self._link, self._channel, self._sent = link, channel, sent
+        self._second = np.full(len(sent.sender), -1) if second is None else second
+        self._seated = sent._replace(sender=channel.seating.seats[sent.sender])
+        self._resource = sent.subframe * link.pool.subchannels + sent.subchannel
+        self._heard_mw = self._arriving_mw(shares_of(link, sent))
+        self._deaf = np.zeros((link.pool.subframes, channel.vehicles), dtype=bool)  # By seat.
+        self._deaf[sent.subframe, self._seated.sender] = True
 
-    def _arriving_mw(self, shares: Floats, channel: Channel) -> Floats:
-        """(N, L x K)"""
-        lands = landing(shares, self.sent, self._link.pool.subframes, channel.vehicles)
-        arriving_mw = np.empty((channel.vehicles, lands.shape[0]), np.float32)
-        for (members, around), power_mw in zip(channel.power_mw.tiles, channel.power_mw.blocks, strict=True):
-            arriving_mw[members] = (lands[:, around] @ power_mw.T).T
+    @cached_property
+    def _co_channel_mw(self) -> list[Floats]:
+        return self._arriving_mw(self._link.footprint[self._sent.width, self._sent.subchannel])
+
+    def _arriving_mw(self, shares: Floats) -> list[Floats]:
+        """For each tile, (L x K, members)."""
+        channel = self._channel
+        lands = landing(shares, self._seated, self._link.pool.subframes, channel.vehicles)
+        lands.eliminate_zeros()
+        arriving_mw = []
+        for (_, around), block_mw in zip(channel.tiles, channel.blocks_mw, strict=True):
+            in_a_row = around[-1] - around[0] < len(around)  # As on a road, and a slice is far quicker.
+            arriving_mw.append((lands[:, around[0] : around[-1] + 1] if in_a_row else lands[:, around]) @ block_mw)
         return arriving_mw
 
     @cached_property
     def sensed_mw(self) -> Floats:
         """(N, L, K) all power that reached each vehicle, with noise; NaN while it was sending, and so deaf."""
-        heard_mw = self._heard_mw.reshape(*self._deaf.shape, self._link.pool.subchannels)
-        sensed_mw: Floats = heard_mw + self._link.noise_mw[1]
-        sensed_mw[self._deaf] = np.nan
+        channel, pool = self._channel, self._link.pool
+        sensed_mw = np.empty((channel.vehicles, pool.subframes, pool.subchannels), np.float32)
+        for (members, _), heard_mw in zip(channel.tiles, self._heard_mw, strict=True):
+            sensed_mw.reshape(channel.vehicles, -1)[channel.seating.rows[members]] = heard_mw.T
+        sensed_mw += self._link.noise_mw[1]
+        sensed_mw[self._sent.sender, self._sent.subframe] = np.nan
         return sensed_mw
 
-    def fates(self, transmission: Ints, receiver: Ints, signal_mw: Floats, draw: Floats) -> Fates:
-        """Of each packet at one receiver. `draw` is uniform in [0, 1); below the block error rate, it is lost."""
-        fate, too_weak = self._fates_of_one_copy(transmission, receiver, signal_mw, draw)
-        decoded_at = transmission
-        if self._second is not None and len(self._second) < len(self.sent.sender):
-            again = np.flatnonzero((fate != Fate.RECEIVED) & (self._second[transmission] >= 0))
-            copies = np.array([transmission[again], self._second[transmission[again]]])
-            fate[again], too_weak[again] = self._fates_of_two(copies, receiver[again], signal_mw[again], draw[again])
-            decoded_at = transmission.copy()
-            decoded_at[again] = copies[1]
-        return Fates(fate, too_weak, decoded_at)
+    def fates(self, tile: int, packets: Ints, signal_mw: Floats, levels: Levels, wanted: Bools) -> Fates:
+        """Of some first copies at the members of a tile. Second copies, which cost more, count only where `wanted`."""
+        width, mcs = self._format(packets)
+        lost, noise_mw = loss_test(self._link, signal_mw, levels, width, mcs), self._link.noise_mw[width, None]
+        too_weak = lost(noise_mw)
+        by_any = lost(self._unwanted_mw(self._heard_mw[tile], packets, signal_mw))
+        by_co_channel = lost(self._unwanted_mw(self._co_channel_mw[tile], packets, signal_mw))
+        # NOISE, CO_CHANNEL and IN_BAND_EMISSION follow each other, so each lesser cause that is enough takes off one.
+        lesser = (too_weak | by_co_channel).view(np.int8) + too_weak.view(np.int8)
+        deaf = self._deaf_to(tile, packets)
+        fate = (Fate.IN_BAND_EMISSION.value - lesser) * (by_any & ~deaf) + Fate.HALF_DUPLEX.value * deaf.view(np.int8)
+        by_second = np.zeros(fate.shape, dtype=bool)
+        if len(copied := np.flatnonzero(self._second[packets] >= 0)):
+            by_second[copied] = again = (fate[copied] != Fate.RECEIVED.value) & wanted[copied]
+            of_two = self._fates_of_two(tile, packets[copied], signal_mw[copied], levels[copied], again)
+            fate[by_second], too_weak[by_second] = of_two
+        return Fates(fate, too_weak, by_second)
 
-    def too_weak(self, signal_mw: Floats, mcs: Ints | None, width: Ints, draw: Floats) -> Bools:
-        """Whether noise alone would have lost one copy."""
-        return self._link.lost(signal_mw, signal_mw / self._link.noise_mw[width], width, mcs, draw)
-
-    def _fates_of_one_copy(
-        self, transmission: Ints, receiver: Ints, signal_mw: Floats, draw: Floats
+    def _fates_of_two(
+        self, tile: int, packets: Ints, signal_mw: Floats, levels: Levels, again: Bools
     ) -> tuple[Ints, Bools]:
-        def lost_among(rows: Ints | slice, by_resource_mw: Floats | None) -> Bools:
-            sinr = self._sinr(by_resource_mw, transmission[rows], receiver[rows], signal_mw[rows])
-            return self._link.lost(signal_mw[rows], sinr, *self._format(transmission[rows]), draw[rows])
+        """Where `again` is set. A receiver combines the two copies, but has nothing of one that it was deaf to."""
+        copies, at = (packets, self._second[packets]), np.flatnonzero(again)
+        width, mcs = self._format(packets[at // again.shape[1]])
+        its_mw, draw = signal_mw.take(at), UNIFORM[levels.take(at)]
+        listening = np.array([~self._deaf_to(tile, each).take(at) for each in copies])
 
-        lost = lost_among(slice(None), self._heard_mw)
-        fate = np.where(lost, Fate.IN_BAND_EMISSION, Fate.RECEIVED)
-        # Less interference cannot lose a packet that arrived, so only the lost need a second look.
-        suspects = np.flatnonzero(lost)
-        fate[suspects[lost_among(suspects, self._co_channel_mw)]] = Fate.CO_CHANNEL
-        fate[suspects[lost_among(suspects, None)]] = Fate.NOISE
-        too_weak = fate == Fate.NOISE
-        fate[self._deaf[receiver, self.sent.subframe[transmission]]] = Fate.HALF_DUPLEX
-        return fate, too_weak
+        def sinr_among(by_resource_mw: Floats) -> Floats:
+            sinr: Floats = its_mw / [self._unwanted_mw(by_resource_mw, each, signal_mw).take(at) for each in copies]
+            return sinr
 
-    def _fates_of_two(self, copies: Ints, receiver: Ints, signal_mw: Floats, draw: Floats) -> tuple[Ints, Bools]:
-        """`copies` is (2, packets). A receiver combines the two, but has nothing of one that it was deaf to."""
-        listening = ~self._deaf[receiver, self.sent.subframe[copies]]
-
-        def lost(by_resource_mw: Floats | None, heard: Bools | bool = listening) -> Bools:
-            sinr = np.array([self._sinr(by_resource_mw, each, receiver, signal_mw) for each in copies]) * heard
-            return self._link.both_lost(signal_mw, sinr, *self._format(copies[0]), draw)
-
-        too_weak = lost(None, heard=True)
-        causes = [~listening.any(axis=0), too_weak, lost(None), lost(self._co_channel_mw), lost(self._heard_mw)]
+        snr = np.broadcast_to(its_mw / self._link.noise_mw[width], listening.shape)
+        by_cause = snr, sinr_among(self._co_channel_mw[tile]), sinr_among(self._heard_mw[tile])
+        heard = (each * listening for each in by_cause)
+        too_weak, *lost = self._link.both_lost(its_mw, np.stack([snr, *heard], axis=1), width, mcs, draw)
         fates = [Fate.HALF_DUPLEX, Fate.NOISE, Fate.HALF_DUPLEX, Fate.CO_CHANNEL, Fate.IN_BAND_EMISSION]
-        return np.select(causes, fates, Fate.RECEIVED), too_weak
+        return np.select([~listening.any(axis=0), too_weak, *lost], fates, Fate.RECEIVED), too_weak
 
-    def _format(self, transmission: Ints) -> tuple[Ints, Ints | None]:
-        return self.sent.width[transmission], None if self.sent.mcs is None else self.sent.mcs[transmission]
+    def _format(self, transmissions: Ints) -> tuple[Ints, Ints | None]:
+        return self._sent.width[transmissions], None if self._sent.mcs is None else self._sent.mcs[transmissions]
 
-    def _sinr(self, by_resource_mw: Floats | None, transmission: Ints, receiver: Ints, signal_mw: Floats) -> Floats:
-        """`by_resource_mw` includes the signal, and not the noise. None: there is noise alone."""
-        unwanted_mw: Floats = self._link.noise_mw[self.sent.width[transmission]]
-        if by_resource_mw is not None:
-            unwanted_mw += np.maximum(self._within_grant(by_resource_mw, transmission, receiver) - signal_mw, 0)
-        return signal_mw / unwanted_mw
+    def _deaf_to(self, tile: int, transmissions: Ints) -> Bools:
+        members = self._channel.tiles[tile].members
+        return self._deaf[:, members[0] : members[-1] + 1].take(self._sent.subframe[transmissions], axis=0)
 
-    def _within_grant(self, by_resource_mw: Floats, transmission: Ints, receiver: Ints) -> Floats:
-        sent = self.sent
-        resource = sent.subframe * self._link.pool.subchannels + sent.subchannel
-        where = resource[transmission] + receiver * by_resource_mw.shape[1]
-        total_mw: Floats = by_resource_mw.take(where)
-        for offset in range(1, sent.width.max(initial=0)):
-            wider = np.flatnonzero(sent.width[transmission] > offset)
-            total_mw[wider] += by_resource_mw.take(where[wider] + offset)
+    def _unwanted_mw(self, by_resource_mw: Floats, transmissions: Ints, signal_mw: Floats) -> Floats:
+        """Noise, and all but the signal of what arrives within each one's grant."""
+        resource, width = self._resource[transmissions], self._sent.width[transmissions]
+        total_mw: Floats = by_resource_mw.take(resource, axis=0)
+        for offset in range(1, width.max(initial=0)):
+            wider = np.flatnonzero(width > offset)
+            total_mw[wider] += by_resource_mw.take(resource[wider] + offset, axis=0)
+        total_mw -= signal_mw
+        np.abs(total_mw, out=total_mw)  # Rounding may leave less than nothing.
+        total_mw += self._link.noise_mw[width, None]
         return total_mw
 
 
@@ -167,8 +174,10 @@ def landing(shares: Floats, sent: Transmissions, subframes: int, senders: int) -
 
 def listen(link: Link, sent: Transmissions, signal_mw: Floats, draw: Floats) -> tuple[Floats, Bools]:
     """For one listener, given each transmission's power there: the (L, K) power sensed, and the control decoded."""
-    sensed_mw = np.zeros((link.pool.subframes, link.pool.subchannels))
-    np.add.at(sensed_mw, sent.subframe, signal_mw[:, None] * shares_of(link, sent))
+    subframes, subchannels = link.pool.subframes, link.pool.subchannels
+    resources = (sent.subframe * subchannels)[:, None] + np.arange(subchannels)
+    landing_mw = signal_mw[:, None] * shares_of(link, sent)
+    sensed_mw = np.bincount(resources.ravel(), landing_mw.ravel(), subframes * subchannels).reshape(subframes, -1)
     control_mw = signal_mw / sent.width  # It lies in the grant's lowest subchannel.
     others_mw = np.maximum(sensed_mw[sent.subframe, sent.subchannel] - control_mw, 0)
     sinr_db = to_db(_CONTROL_ADVANTAGE * control_mw / (others_mw + link.noise_mw[1]))

@@ -16,7 +16,7 @@ from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS, MAX_MCS, coding, data_blocks
 from enb_scheduler._sidelink.pool import Pool
 
-_FADING_OFFSET_DB, _SIGMA_DB = -1.0, 1.7
+_FADING_OFFSET_DB, SIGMA_DB = -1.0, 1.7
 _IS_16QAM = np.arange(MAX_MCS + 1) >= FIRST_16QAM_MCS
 _A_DB, _B_DB = np.where(_IS_16QAM, 8.6, 2.7) + _FADING_OFFSET_DB, np.where(_IS_16QAM, 12.7, 9.6)
 # What one copy needs beyond s50: by (MCS, data blocks) where the lost symbol hurts, and at the two highest code rates.
@@ -42,13 +42,13 @@ class BlockErrors:
         )
 
     def error_rate(self, sinr_db: Floats, mcs: Ints | int, width: Ints | int) -> Floats:
-        error_rate: Floats = ndtr((self.half_lost_db[mcs, width] - sinr_db) / _SIGMA_DB)
+        error_rate: Floats = ndtr((self.half_lost_db[mcs, width] - sinr_db) / SIGMA_DB)
         return error_rate
 
     def both_lost(self, first_db: Floats, second_db: Floats, mcs: Ints | int, width: Ints | int, draw: Floats) -> Bools:
         """One copy is lost if `draw` is below its error rate, which is to say in a fade of sigma Q^-1(draw) dB.
         Both copies are taken to meet that same fade."""
-        fade_db = -_SIGMA_DB * ndtri(np.maximum(draw, 1e-12))
+        fade_db = -SIGMA_DB * ndtri(np.maximum(draw, 1e-12))
         first_db, second_db, needed_db = first_db - fade_db, second_db - fade_db, self.half_lost_db[mcs, width]
         alone = (first_db >= needed_db) | ((second_db >= needed_db) & self._second_stands_alone[mcs, width])
         information = sum(-np.expm1(-(10 ** ((each - _A_DB[mcs]) / _B_DB[mcs]))) for each in (first_db, second_db))

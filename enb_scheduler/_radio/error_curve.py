@@ -16,6 +16,10 @@ class ErrorCurve(NamedTuple):
     def at(self, sinr_db: Floats) -> Floats:
         return np.interp(sinr_db, self.sinr_db, self.error_rate, left=1)
 
+    @property
+    def falls_throughout(self) -> bool:
+        return bool((np.diff(self.error_rate) <= 0).all())
+
 
 # 190 bytes in QPSK at rate 0.7 (3GPP R1-160284), as used by Gonzalez-Martin et al.
 R1_160284 = ErrorCurve(

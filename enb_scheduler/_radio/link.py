@@ -18,6 +18,8 @@ DEFAULT_AWARENESS_RANGE_M = 300.0
 DEFAULT_REFERENCE_DBM = -78.1  # What the default link receives from 150 m.
 _FREQUENCY_GHZ = 5.9
 _MIN_DISTANCE_M = 3.0
+_NEAR_AT_1_M_DB = 27 + 20 * math.log10(_FREQUENCY_GHZ)
+_FREE_SPACE_AT_1_M_DB = 46.4 + 20 * math.log10(_FREQUENCY_GHZ / 5)
 # TR 37.885's path loss is A + B log10(metres) + C log10(GHz).
 _URBAN_IN_SIGHT, _HIGHWAY_IN_SIGHT, _BLOCKED = (38.77, 16.7, 18.2), (32.4, 20.0, 20.0), (36.85, 30.0, 18.9)
 
@@ -108,13 +110,30 @@ class Link:
         if self.path_loss == "tr-37.885":
             return _tr_37_885_db(_HIGHWAY_IN_SIGHT if self.on_a_highway else _URBAN_IN_SIGHT, distance_m)
         log_d = np.log10(np.maximum(distance_m, _MIN_DISTANCE_M))
-        log_f, height_m = math.log10(_FREQUENCY_GHZ), self.effective_height_m
-        breakpoint_m = 4 * height_m**2 * _FREQUENCY_GHZ / 0.3
-        near_db = 22.7 * log_d + (27 + 20 * log_f)
-        far_db = 40 * log_d + (7.56 - 34.6 * math.log10(height_m) + 2.7 * log_f)
-        free_space_db = 20 * log_d + (46.4 + 20 * math.log10(_FREQUENCY_GHZ / 5))
-        loss_db: Floats = np.maximum(np.where(distance_m < breakpoint_m, near_db, far_db), free_space_db)
+        near_db, far_db = 22.7 * log_d + _NEAR_AT_1_M_DB, 40 * log_d + self._far_at_1_m_db
+        free_space_db = 20 * log_d + _FREE_SPACE_AT_1_M_DB
+        loss_db: Floats = np.maximum(np.where(distance_m < self._breakpoint_m, near_db, far_db), free_space_db)
         return loss_db
+
+    def median_mw(self, distance_m2: Floats) -> Floats:
+        """What arrives in line of sight, by the distance's square. Beyond WINNER's breakpoint, where most pairs are,
+        it falls with the second power or the fourth, and so needs no logarithm."""
+        if self.path_loss == "tr-37.885":
+            return from_db(self.budget_dbm - self.path_loss_db(np.sqrt(distance_m2)))
+        near = np.flatnonzero(distance_m2 < max(self._breakpoint_m, _MIN_DISTANCE_M) ** 2)
+        with np.errstate(divide="ignore", over="ignore"):  # Those at no distance are among the near.
+            far_mw = 10 ** ((self.budget_dbm - self._far_at_1_m_db) / 10) / distance_m2
+            median_mw: Floats = far_mw.clip(0, 10 ** ((self.budget_dbm - _FREE_SPACE_AT_1_M_DB) / 10)) / distance_m2
+        median_mw.put(near, from_db(self.budget_dbm - self.path_loss_db(np.sqrt(distance_m2.take(near)))))
+        return median_mw
+
+    @property
+    def _breakpoint_m(self) -> float:
+        return 4 * self.effective_height_m**2 * _FREQUENCY_GHZ / 0.3
+
+    @property
+    def _far_at_1_m_db(self) -> float:
+        return 7.56 - 34.6 * math.log10(self.effective_height_m) + 2.7 * math.log10(_FREQUENCY_GHZ)
 
     def blocked_loss_db(self, distance_m: Floats, obstacles_db: Floats | float) -> Floats:
         """Behind buildings. TR 37.885's formula is the same however many they are."""

@@ -1,16 +1,18 @@
 """What each vehicle would receive from each other one: path loss, buildings and correlated shadowing."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._radio.draws import draw_normal
 from enb_scheduler._radio.link import Link, from_db, to_db
 from enb_scheduler._radio.obstacles import TRACED_M, UNTRACED_DB, Obstacles
+from enb_scheduler._radio.seating import Seating, Strips
 from enb_scheduler._radio.walls import Walls
-from enb_scheduler._tiles import PairTable, Tile, cut_into_tiles
+from enb_scheduler._tiles import PairTable, Tile
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -19,46 +21,44 @@ _DECORRELATION_M, _TOWN_DECORRELATION_M = 25.0, 10.0
 _BLOCKED_SHADOWING_RATIO = 4 / 3
 _UNHEARD_DB = 250.0
 _NEGLIGIBLE_DB = -20.0  # Against the noise. Such a sender would raise it by 0.04 dB.
-_MOST_KEPT_WHOLE = 800  # For so few vehicles, cutting saves nothing.
+_MOST_KEPT_WHOLE = 800  # For so few vehicles, leaving out far pairs saves little.
 _MAX_PAIRS = 100_000_000
 
 
-class Links(NamedTuple):
-    """In ascending order of sender, then receiver."""
-
-    sender: Ints
-    receiver: Ints
-    length_m: Floats
-    signal_mw: Floats
-
-
-class Channel(NamedTuple):
+class Channel:
     """One period's received powers, the same both ways. Pairs too far apart to matter are left out."""
 
-    vehicles: int
-    power_mw: PairTable
-    distances_m: list[Floats]  # For the same tiles.
+    def __init__(self, seating: Seating, tiles: list[Tile], blocks_mw: list[Floats]) -> None:
+        """Tiles are in seats, and each block is (around, members)."""
+        self.seating, self.tiles, self.blocks_mw, self.vehicles = seating, tiles, blocks_mw, len(seating.rows)
 
-    def links(self, within_m: float, senders: Bools) -> Links:
-        found: list[tuple[NDArray[Any], ...]] = []
-        for (members, around), power_mw, distance_m in zip(
-            self.power_mw.tiles, self.power_mw.blocks, self.distances_m, strict=True
-        ):
-            linked = (distance_m < within_m) & senders[members, None]
-            linked[np.arange(len(members)), around.searchsorted(members)] = False
-            where, counts = np.flatnonzero(linked), np.count_nonzero(linked, axis=1)
-            column = where - (np.arange(len(members)) * len(around)).repeat(counts)
-            found.append((members.repeat(counts), around[column], distance_m.take(where), power_mw.take(where)))
-        columns = [np.concatenate(parts) for parts in zip(*found, strict=True)]
-        if len(found) > 1:
-            order = np.argsort(columns[0], kind="stable")
-            columns = [column[order] for column in columns]
-        return Links(*columns)
+    @cached_property
+    def power_mw(self) -> PairTable:
+        """The same by row, for those who know no seats."""
+        rows, tiles, blocks_mw = self.seating.rows, [], []
+        for (members, around), block_mw in zip(self.tiles, self.blocks_mw, strict=True):
+            order = rows[around].argsort()
+            tiles.append(Tile(rows[members], rows[around[order]]))
+            blocks_mw.append(block_mw.take(order, axis=0).T)
+        return PairTable(tiles, blocks_mw)
+
+    def signal_mw(self, number: int, seats: Ints) -> Floats:
+        """(seats, members): from some of those around a tile."""
+        return self.blocks_mw[number].take(self.tiles[number].around.searchsorted(seats), axis=0)
+
+    def distance_m(self, number: int, seats: Ints) -> Floats:
+        """Likewise. A vehicle is infinitely far from itself, so that it is never its own receiver."""
+        members = self.tiles[number].members
+        distance_m = np.sqrt(_squared(*self.seating.offsets_m(seats, members)))
+        own = np.flatnonzero(self.seating.tile_of[seats] == number)
+        distance_m[own, seats[own] - members[0]] = np.inf
+        return distance_m
 
     def heard_by(self, receiver: int) -> tuple[Ints, Floats]:
-        """Those around it, and the power of each."""
-        ((number, _, slots),) = self.power_mw.by_tile(np.array([receiver]))
-        return self.power_mw.tiles[number].around, self.power_mw.blocks[number][slots[0]]
+        """The rows of those around it, and the power of each."""
+        seat = self.seating.seats.item(receiver)
+        number = self.seating.tile_of.item(seat)
+        return self.power_mw.tiles[number].around, self.power_mw.blocks[number][seat - self.tiles[number].members[0]]
 
 
 class Propagation:
@@ -74,66 +74,73 @@ class Propagation:
             self._obstacles = Obstacles(Walls(footprints, at_least_m))
         matters = link.budget_dbm - loss_db > to_db(link.noise_mw[1]) + _NEGLIGIBLE_DB
         self._reach_m = max(float(steps_m[matters].max(initial=0)), at_least_m)
-        self._positions_m: Floats = np.empty((0, 2))
-        self._shadowing = PairTable([], [])  # With unit variance.
+        self._seating = Seating(np.empty((0, 2)), 0)
+        self._shadowing = Strips([], [], 0)  # With unit variance.
 
     def advance(self, positions_m: Floats, old_rows: Ints, streets: Ints | None) -> Channel:
         """`old_rows` is each vehicle's row in the last call, -1 if new. In town, `streets` is (N, 2): the
         north-south and the east-west street that it is on, -1 for none.
         """
-        everyone = np.arange(len(positions_m))
-        few = len(everyone) <= _MOST_KEPT_WHOLE
-        tiles = [Tile(everyone, everyone)] if few else cut_into_tiles(positions_m, self._reach_m)
-        if sum(len(members) * len(around) for members, around in tiles) > _MAX_PAIRS:
+        seating = Seating(positions_m, math.inf if len(positions_m) <= _MOST_KEPT_WHOLE else self._reach_m)
+        if seating.pairs > _MAX_PAIRS:
             raise ValueError(f"the radio model holds {_MAX_PAIRS:,} pairs within {self._reach_m:.0f} m; use --no-radio")
+        tiles, old_seats = seating.tiles(), self._seating.seats[old_rows[seating.rows]]
+        moved_m = np.linalg.norm(seating.places_m - carry_over(self._seating.places_m, old_seats, np.inf), axis=1)
         decorrelation_m = _DECORRELATION_M if streets is None else _TOWN_DECORRELATION_M
-        self._move_shadowing(tiles, positions_m, old_rows, decorrelation_m)
-        obstacles_db = self._obstacles.advance(tiles, positions_m, old_rows) if self._obstacles else [None] * len(tiles)
-        blocks = [
-            self._block(*of_a_tile, positions_m, streets)
-            for of_a_tile in zip(tiles, self._shadowing.blocks, obstacles_db, strict=True)
-        ]
-        power_mw = PairTable(tiles, [power_mw for power_mw, _ in blocks])
-        return Channel(len(everyone), power_mw, [distance_m for _, distance_m in blocks])
+        kept = np.exp(-np.minimum(moved_m / decorrelation_m, 20)).astype(np.float32)
+        walls_db = self._obstacles.advance(tiles, seating.places_m, old_seats) if self._obstacles else None
+        streets = None if streets is None else streets[seating.rows]
+        shadowing, power_mw = [], []
+        for number, (members, around) in enumerate(tiles):
+            own = around.searchsorted(members[0])  # Earlier tiles have worked out their links with this one.
+            half = Tile(members, around[own:])
+            shadowing.append(self._moved_shadowing(half, old_seats, kept))
+            obstacles_db = None if walls_db is None else walls_db[number][:, own:].T
+            power_mw.append(self._power_mw(seating, half, shadowing[-1], obstacles_db, streets))
+        self._seating, self._shadowing = seating, Strips(tiles, seating.mirrored(shadowing), len(positions_m))
+        return Channel(seating, tiles, seating.mirrored(power_mw))
 
-    def _block(
-        self, tile: Tile, shadowing: Floats, obstacles_db: Floats | None, positions_m: Floats, streets: Ints | None
-    ) -> tuple[Floats, Floats]:
-        members, around = tile
-        # Near 0, float32 is precise enough.
-        here_m, there_m = ((positions_m[rows] - positions_m[members[:1]]).T.astype(np.float32) for rows in tile)
-        dx_m, dy_m = here_m[0][:, None] - there_m[0], here_m[1][:, None] - there_m[1]
-        distance_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
-        link, shadowing_db = self._link, self._link.shadowing_db * shadowing
-        loss_db = link.path_loss_db(distance_m) + shadowing_db
+    def _moved_shadowing(self, half: Tile, old_seats: Ints, kept: Floats) -> Floats:
+        """A link's correlation c is the product of its two ends' `kept`, and new = c old + sqrt(1 - c²) fresh."""
+        members, around = half
+        fresh = draw_normal(self._rng, (len(around), len(members)))
+        among_members = fresh[: len(members)]
+        among_members[:] = (among_members + among_members.T) * math.sqrt(0.5)
+        correlation = kept[around, None] * kept[members]
+        shadowing = self._shadowing.read(old_seats[around], old_seats[members])
+        shadowing *= correlation
+        fresh *= np.sqrt(1 - correlation * correlation)
+        shadowing += fresh
+        return shadowing
+
+    def _power_mw(
+        self, seating: Seating, half: Tile, shadowing: Floats, obstacles_db: Floats | None, streets: Ints | None
+    ) -> Floats:
+        (members, around), link = half, self._link
+        dx_m, dy_m = seating.offsets_m(around, members)
+        distance_m2, shadowing_db = _squared(dx_m, dy_m), -link.shadowing_db * shadowing
+        power_mw = link.median_mw(distance_m2)
+        power_mw *= from_db(shadowing_db)
         if obstacles_db is not None:
             spread = _BLOCKED_SHADOWING_RATIO if link.path_loss == "tr-37.885" else 1
-            blocked_db = link.blocked_loss_db(distance_m, obstacles_db) + spread * shadowing_db
-            loss_db = np.where(obstacles_db > 0, blocked_db, loss_db)
+            blocked_dbm = link.budget_dbm - link.blocked_loss_db(np.sqrt(distance_m2), obstacles_db)
+            power_mw = np.where(obstacles_db > 0, from_db(blocked_dbm + spread * shadowing_db), power_mw)
         elif streets is not None:
-            in_sight, round_a_corner = _sight(streets[members], streets[around])
+            in_sight, round_a_corner = _sight(streets[around], streets[members])
             if link.path_loss == "tr-37.885":
-                blocked_db = link.blocked_loss_db(distance_m, 0)
+                blocked_db = link.blocked_loss_db(np.sqrt(distance_m2), 0)
             else:
                 blocked_db = np.where(round_a_corner, link.corner_loss_db(np.abs(dx_m), np.abs(dy_m)), _UNHEARD_DB)
-            loss_db = np.where(in_sight, loss_db, blocked_db + _BLOCKED_SHADOWING_RATIO * shadowing_db)
-        power_mw = from_db(self._link.budget_dbm - loss_db)
-        power_mw[np.arange(len(members)), around.searchsorted(members)] = 0
-        return power_mw, distance_m
+            blocked_mw = from_db(link.budget_dbm - blocked_db + _BLOCKED_SHADOWING_RATIO * shadowing_db)
+            power_mw = np.where(in_sight, power_mw, blocked_mw)
+        np.fill_diagonal(power_mw, 0)
+        return power_mw
 
-    def _move_shadowing(self, tiles: list[Tile], positions_m: Floats, old_rows: Ints, decorrelation_m: float) -> None:
-        """A link's correlation falls with the distance that its two ends have moved."""
-        moved_m = np.linalg.norm(positions_m - carry_over(self._positions_m, old_rows, np.inf), axis=1)
-        kept = np.exp(-np.minimum(moved_m / decorrelation_m, 20)).astype(np.float32)
-        draws = [self._rng.standard_normal(tuple(map(len, tile)), dtype=np.float32) for tile in tiles]
-        one_way = PairTable(tiles, draws)
-        blocks = []
-        for (members, around), there in zip(tiles, one_way.blocks, strict=True):
-            fresh = (there + one_way.read(around, members, 0).T) * math.sqrt(0.5)
-            correlation = np.outer(kept[members], kept[around])
-            old = self._shadowing.read(old_rows[members], old_rows[around], 0)
-            blocks.append(correlation * old + np.sqrt(1 - correlation * correlation) * fresh)
-        self._shadowing, self._positions_m = PairTable(tiles, blocks), positions_m
+
+def _squared(dx_m: Floats, dy_m: Floats) -> Floats:
+    distance_m2 = dx_m * dx_m
+    distance_m2 += dy_m * dy_m
+    return distance_m2
 
 
 def _sight(ours: Ints, theirs: Ints) -> tuple[Bools, Bools]:

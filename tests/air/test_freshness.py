@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from enb_scheduler import simulate
-from enb_scheduler._air.tallies.freshness import Freshness
+from enb_scheduler._air.tallies.freshness import Arrivals, Freshness
 from enb_scheduler._studies.roads.tables import summary_tables
+from enb_scheduler._tiles import Tile
 
 STEP_MS = 0.25
 ROAD = {"scenario": "freeway", "vehicles": 8, "length_m": 100, "speed_kmh": 1, "duration_s": 1, "workers": 1}
@@ -30,14 +31,19 @@ def test_age_and_blind_spots_match_a_walk_through_time_in_small_steps(period_ms,
         flips = rng.random(len(sender)) < 2 / periods
         in_range ^= flips
         entered_ms[flips] = heard_ms[flips] = made_ms[flips] = start_ms
-        freshness.begin_period(sender[in_range], receiver[in_range], np.arange(4), measuring)
+        freshness.begin_period(np.arange(4) if period else np.full(4, -1), measuring)
         # A packet that waited, and then a new one, on either side of a phase.
-        phase = rng.integers(2, steps - 1, len(sender))
+        phase = rng.integers(2, steps - 1, 4)
         made = np.array([phase - steps, phase])
         done = np.array([rng.integers(1, phase), rng.integers(phase + 1, steps + 1)])
-        got = in_range & (rng.random(done.shape) < chance)
-        for kind, links in enumerate(got):
-            freshness.receive(np.flatnonzero(links[in_range]), STEP_MS * made[kind, links], STEP_MS * done[kind, links])
+        got = in_range & (rng.random((2, len(sender))) < chance)
+        tables = np.zeros((3, 4, 4), bool)
+        tables[:, sender, receiver] = in_range, *got
+        arrivals = [
+            Arrivals(np.arange(4), *each) for each in zip(tables[1:], STEP_MS * made, STEP_MS * done, strict=True)
+        ]
+        freshness.follow(Tile(np.arange(4), np.arange(4)), tables[0], arrivals)
+        made, done = made[:, sender], done[:, sender]
         freshness.end_period()
         for step in range(steps):
             now_ms = start_ms + (step + 0.5) * STEP_MS
@@ -49,6 +55,15 @@ def test_age_and_blind_spots_match_a_walk_through_time_in_small_steps(period_ms,
     summary = freshness.summary()
     assert summary["data_age_mean_ms"] == pytest.approx(np.concatenate(ages_ms).mean(), rel=1e-9)
     assert 0 < summary["blind_spot_ratio"] == pytest.approx(np.concatenate(blind).mean(), rel=1e-9)
+
+
+def test_a_gap_of_a_day_is_counted_roughly_and_in_little_memory():
+    freshness, tile, linked = Freshness(86_400_001), Tile(np.arange(2), np.arange(2)), ~np.eye(2, dtype=bool)
+    for old_seats in (np.full(2, -1), np.arange(2)):
+        freshness.begin_period(old_seats, True)
+        freshness.follow(tile, linked, [Arrivals(np.arange(2), linked, np.zeros(2), np.full(2, 64.0))])
+        freshness.end_period()
+    assert freshness.summary()["pir_p99_ms"] == pytest.approx(86_400_001, rel=0.002)
 
 
 def test_a_table_has_intervals_for_loss_blind_spots_and_age():

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from enb_scheduler._air.settings import RadioSettings
+from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.fleet import Fleet
+from enb_scheduler._fleet.local_cell import LocalCell
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
@@ -108,3 +110,39 @@ def test_a_silence_that_never_ends_is_a_blind_spot_though_pir_hides_it(drive):
 def test_losses_count_within_the_awareness_range_and_within_50_m(drive, apart_m, in_range, close):
     summary, _ = drive([(0, -1)] * 2, apart_m=apart_m, awareness_range_m=150)
     assert (summary["loss_ratio"], summary["loss_within_50m_ratio"]) == (in_range, close)
+
+
+def test_a_fleet_that_senses_late_reports_the_cycle_before_and_counts_the_same(tmp_path):
+    present = {"a": range(7), "b": range(4), "c": range(2, 7), "d": range(7)}
+    rows = [
+        f"{tick / 10} {name} {1000 + 60 * n + tick} 0\n"
+        for tick in range(7)
+        for n, name in enumerate(present)
+        if tick in present[name]
+    ]
+    (tmp_path / "trace").write_text("".join(rows))
+    cell = CellSettings(pool="etsi-10mhz", algorithm="ordered", clock="manual")
+
+    def run(senses_late):
+        traffic = Traffic(TrafficSettings(trace=tmp_path / "trace"))
+        fleet, scheduler = Fleet(traffic, FleetSettings(), cell, 0, senses_late=senses_late), LocalCell(Cell(cell))
+        sensed = {}
+        while not fleet.done:
+            reports = fleet.reports
+            grants = scheduler(fleet.frame, reports)
+            for name, cycle, sinr_db in zip(reports.frame.ids, reports.sensed_cycle, reports.sinr_db, strict=True):
+                assert cycle in (-1, grants.cycle - 1 - senses_late)
+                if cycle >= 0:
+                    sensed[name, cycle] = sinr_db
+            fleet.catch_up()
+            requests = fleet.totals()["requests"]
+            fleet.step(grants)
+            assert (fleet.totals()["requests"] == requests) == senses_late
+        return sensed, fleet.summary()
+
+    (on_time, summary), (late, late_summary) = run(False), run(True)
+    assert {name for name, _ in late} == set(present)
+    for key, sinr_db in late.items():
+        np.testing.assert_allclose(sinr_db, on_time[key], atol=0.9)
+    for key in ("cycles", "prr", "data_age_mean_ms", "cbr"):
+        assert late_summary[key] == summary[key]

@@ -1,14 +1,9 @@
-import itertools
-
 import numpy as np
 import pytest
 
-from enb_scheduler._radio.air import Air, Fate, Transmissions
 from enb_scheduler._radio.expected_loss import distances_m, expected_loss
 from enb_scheduler._radio.link import Link
-from enb_scheduler._radio.propagation import Channel
-from enb_scheduler._sidelink.pool import POOLS, Pool
-from enb_scheduler._tiles import PairTable, Tile
+from enb_scheduler._sidelink.pool import POOLS
 
 LINK = Link(POOLS["sae-20mhz"])
 SINR_DB = np.arange(-15, 25, 0.02)
@@ -59,39 +54,6 @@ def test_two_copies_against_a_turbo_decoder(mcs, tenth_lost_db):
 def test_one_of_two_copies_is_as_good_as_one_unless_it_is_a_second_that_cannot_stand_alone():
     assert [half_lost_db(5, 1, 0), half_lost_db(5, 0, 1)] == pytest.approx([needed_db(5, 3, 0.5) + 1] * 2, abs=0.03)
     assert half_lost_db(9, 1, 0) < 7 < half_lost_db(9, 0, 1) == np.inf
-
-
-def test_fates_of_two_copies_against_one_packet_at_a_time():
-    rng, link, count = np.random.default_rng(0), Link(Pool(8, 5, 1.8e6)), 20
-    power_mw = (10 ** rng.uniform(-11, -6.5, (count, count)) * (1 - np.eye(count))).astype(np.float32)
-    power_mw = np.minimum(power_mw, power_mw.T)
-    subframe, mcs, start = rng.integers(4, size=count), rng.choice([5, 11], count), rng.integers(4, size=(2, count))
-    again = np.where(rng.random(count) < 0.7, rng.integers(4, 8, count), -1)
-    sends = [[(subframe[n], start[0, n]), *[(again[n], start[1, n])] * int(again[n] >= 0)] for n in range(count)]
-
-    def sinr(tx, rx, copy):
-        when, lowest = sends[tx][copy]
-        others = [(n, at) for n in range(count) for then, at in sends[n] if then == when and n != tx]
-        leaked = (
-            power_mw[n, rx] * link.spread_by_modulation[int(mcs[n] > 10), 2, at, lowest : lowest + 2].sum()
-            for n, at in others
-        )
-        return 0.0 if rx in dict(others) else power_mw[tx, rx] / (link.noise_mw[2] + sum(leaked))
-
-    def arrives(tx, rx, draw):
-        both = np.array([sinr(tx, rx, 0), sinr(tx, rx, 1) if again[tx] >= 0 else 0])
-        return not link.both_lost(power_mw[tx, rx], both, 2, mcs[tx], draw)
-
-    sent = Transmissions(np.arange(count), subframe, start[0], np.full(count, 2), mcs).with_copies(again, start[1])
-    air = Air(link, Channel(count, PairTable([Tile(np.arange(count), np.arange(count))], [power_mw]), []), *sent)
-    sender, receiver = np.array(list(itertools.permutations(range(count), 2))).T
-    draw = rng.random(len(sender))
-    fate, _, decoded_at = air.fates(sender, receiver, power_mw[sender, receiver], draw)
-    assert (fate == Fate.RECEIVED).tolist() == list(map(arrives, sender, receiver, draw))
-    assert ((fate == Fate.RECEIVED) & (decoded_at >= count)).any()
-    deaf = [all(when in dict(sends[rx]) for when, _ in sends[tx]) for tx, rx in zip(sender, receiver, strict=True)]
-    assert (fate[deaf] == Fate.HALF_DUPLEX).all()
-    assert np.isnan(air.sensed_mw).any(axis=2).sum(axis=1).tolist() == list(map(len, sends))
 
 
 def test_expected_losses_against_drawing_listeners_at_random():

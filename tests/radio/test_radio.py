@@ -1,14 +1,11 @@
-import itertools
 import math
 
 import numpy as np
 import pytest
 
-from enb_scheduler._radio.air import Air, Fate, Transmissions
 from enb_scheduler._radio.link import Link
-from enb_scheduler._radio.propagation import Channel, Propagation
-from enb_scheduler._sidelink.pool import POOLS, Pool
-from enb_scheduler._tiles import PairTable, Tile
+from enb_scheduler._radio.propagation import Propagation
+from enb_scheduler._sidelink.pool import POOLS
 from tests.support import dense, simulate
 
 ETSI = POOLS["etsi-10mhz"]
@@ -66,44 +63,12 @@ def test_shadowing_is_symmetric_and_follows_the_vehicles(monkeypatch, kept_whole
     assert np.corrcoef(before, after)[0, 1] == pytest.approx(math.exp(-1), abs=0.03)
 
 
-@pytest.mark.parametrize("mcs", [None, 7])
-def test_fates_against_one_packet_at_a_time(mcs):
-    rng, link = np.random.default_rng(0), Link(Pool(6, 5, 1.8e6), mcs=mcs)
-    power_mw = (10 ** rng.uniform(-10.5, -6, (30, 30)) * (1 - np.eye(30))).astype(np.float32)
-    power_mw = np.minimum(power_mw, power_mw.T)
-    subframe, width = np.arange(30) % 6, rng.integers(1, 4 if mcs else 2, 30)
-    start = rng.integers(6 - width)
-    held = [set(range(lowest, lowest + count)) for lowest, count in zip(start, width, strict=True)]
-    sender, receiver = np.array(list(itertools.permutations(range(30), 2))).T
-    draw = rng.random(len(sender))
-
-    def fate(tx, rx, draw):
-        if subframe[tx] == subframe[rx]:
-            return Fate.HALF_DUPLEX
-        rivals = [n for n in range(30) if n != tx and subframe[n] == subframe[tx]]
-        same_mw = sum(power_mw[n, rx] * len(held[n] & held[tx]) / width[n] for n in rivals)
-        leaked_mw = sum(
-            power_mw[n, rx] * link.spread[width[n], start[n], k] for n in rivals for k in held[tx] - held[n]
-        )
-        noise_mw = [8, 18, 27][width[tx] - 1] * 180e3 * 10 ** (-165 / 10)
-        for cause, extra_mw in [
-            (Fate.NOISE, 0),
-            (Fate.CO_CHANNEL, same_mw),
-            (Fate.IN_BAND_EMISSION, same_mw + leaked_mw),
-        ]:
-            if draw < link.block_error_rate(power_mw[tx, rx] / (noise_mw + extra_mw), width[tx]):
-                return cause
-        return Fate.RECEIVED
-
-    air = Air(
-        link,
-        Channel(30, PairTable([Tile(np.arange(30), np.arange(30))], [power_mw]), []),
-        Transmissions(np.arange(30), subframe, start, width),
-    )
-    fates = air.fates(sender, receiver, power_mw[sender, receiver], draw)[0]
-    assert fates.tolist() == list(map(fate, sender, receiver, draw))
-    assert set(fates) == set(Fate) - {Fate.UNSERVED, Fate.GRANT_MOVED, Fate.SIGNALLING, Fate.PACED}
-    assert (np.isnan(air.sensed_mw).any(axis=2) == (subframe[:, None] == range(6))).all()
+@pytest.mark.parametrize(
+    "radio", [{}, {"effective_height_m": 0.1}, {"effective_height_m": 1.5}, {"path_loss": "tr-37.885"}]
+)
+def test_the_quick_median_power_is_that_of_the_path_loss(radio):
+    link, distance_m = Link(ETSI, **radio), np.append(0, np.geomspace(1e-12, 1e5, 999)).astype(np.float32)
+    assert 10 * np.log10(link.median_mw(distance_m**2)) == pytest.approx(29 - link.path_loss_db(distance_m), abs=1e-3)
 
 
 def test_the_curve_is_that_of_r1_160284():

@@ -9,65 +9,86 @@ one, they are the time at which it came into range. Over a period from `start` t
 """
 
 from collections import Counter
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints, carry_over, ratio
+from enb_scheduler._arrays import Bools, Floats, Ints, ratio
+from enb_scheduler._radio.seating import Strips
+from enb_scheduler._tiles import Tile
 
 _BLIND_MS = 1000.0
-_ENTERED, _HEARD, _MADE = range(3)  # Columns of a link's times.
+_ROUNDING_MS = 1e-3  # Of times in float32. A gap of just a second must not pass for a longer one.
+_EXACT_UP_TO_MS, _BITS_BEYOND = 2**16, 10
+_ENTERED, _HEARD, _MADE = range(3)  # Layers of the links' times.
+
+
+class Arrivals(NamedTuple):
+    """At most one packet of each sender, and later than its last. Times count from the period's start."""
+
+    rows: Ints  # The senders' places in the tile's `around`.
+    got: Bools  # (rows, members), and only where in range.
+    made_ms: Floats
+    done_ms: Floats
 
 
 class Freshness:
-    """Follows each link for as long as it stays within the awareness range, also during the warm-up."""
+    """Follows each link for as long as it stays within the awareness range, also during the warm-up.
+
+    Times are kept as how long before the period's start they were, so float32 holds them however long the run. They
+    are 0 for a link out of range, which is just what it needs when it enters.
+    """
 
     def __init__(self, period_ms: float) -> None:
-        self._period_ms, self._start_ms = period_ms, -period_ms
-        self._links: Ints = np.empty(0, np.intp)  # sender x N + receiver, ascending.
-        self._vehicles = 0
-        self._times_ms: Floats = np.empty((0, 3))
+        self._period_ms = period_ms
+        self._ago_ms = Strips([], [], 0, (3,))
+        self._old_seats: Ints = np.empty(0, np.intp)
+        self._followed: list[tuple[Tile, Floats]] = []  # In this period so far.
         self._measuring = False
         self._delays, self._gaps = _Durations(), _Durations()
         self._age_area_ms2 = self._in_range_ms = self._blind_ms = self._long_in_range_ms = 0.0
 
-    def begin_period(self, sender: Ints, receiver: Ints, old_rows: Ints, measuring: bool) -> None:
-        """The links that are in range now, in ascending order."""
-        old_sender, old_receiver = old_rows[sender], old_rows[receiver]
-        before = np.where((old_sender >= 0) & (old_receiver >= 0), old_sender * self._vehicles + old_receiver, -2)
-        found = self._links.searchsorted(before)
-        found[np.append(self._links, -1)[found] != before] = -1
-        self._start_ms += self._period_ms
-        self._times_ms = carry_over(self._times_ms, found, self._start_ms)
-        self._vehicles, self._measuring = len(old_rows), measuring
-        self._links = sender * self._vehicles + receiver
-        if measuring:
-            middle_ms = self._start_ms + self._period_ms / 2
-            self._age_area_ms2 += self._period_ms * float((middle_ms - self._times_ms[:, _MADE]).sum())
-            self._in_range_ms += self._period_ms * len(found)
+    def begin_period(self, old_seats: Ints, measuring: bool) -> None:
+        self._old_seats, self._measuring = old_seats, measuring
 
-    def receive(self, links: Ints, made_ms: Floats, done_ms: Floats) -> None:
-        """At most one packet for each link, and later than its last, with times from the period's start."""
-        made_at_ms, done_at_ms = self._start_ms + made_ms, self._start_ms + done_ms
+    def follow(self, tile: Tile, in_range: Bools, arrivals: Iterable[Arrivals]) -> None:
+        """The links to a tile's members through this period. `in_range` is (around, members)."""
+        if not len(tile.around):
+            return
+        ago_ms, period_ms = (
+            self._ago_ms.read(self._old_seats[tile.around], self._old_seats[tile.members]),
+            self._period_ms,
+        )
+        counts = in_range.astype(np.float32)
+        ago_ms *= counts
         if self._measuring:
-            entered_ms, heard_ms, made_before_ms = self._times_ms[links].T
-            self._gaps.add((done_at_ms - heard_ms)[heard_ms > entered_ms])
-            self._delays.add(done_ms - made_ms)
-            self._age_area_ms2 -= float(((made_at_ms - made_before_ms) * (self._period_ms - done_ms)).sum())
-            self._blind_ms += self._beyond_a_second_ms(heard_ms, done_at_ms)
-        self._times_ms[links, _HEARD] = done_at_ms
-        self._times_ms[links, _MADE] = made_at_ms
+            in_range_ms = period_ms * int(np.count_nonzero(in_range))
+            self._age_area_ms2 += in_range_ms * period_ms / 2 + period_ms * float(ago_ms[_MADE].sum())
+            self._in_range_ms += in_range_ms
+        for each in arrivals:
+            self._receive(ago_ms, each)
+        ago_ms += period_ms * counts
+        if self._measuring:
+            self._blind_ms += _beyond_a_second_ms(ago_ms[_HEARD], period_ms)
+            self._long_in_range_ms += _beyond_a_second_ms(ago_ms[_ENTERED], period_ms)
+        self._followed.append((tile, ago_ms))
 
     def end_period(self) -> None:
-        if self._measuring:
-            end_ms = self._start_ms + self._period_ms
-            self._blind_ms += self._beyond_a_second_ms(self._times_ms[:, _HEARD], end_ms)
-            self._long_in_range_ms += self._beyond_a_second_ms(self._times_ms[:, _ENTERED], end_ms)
+        tiles, blocks = [tile for tile, _ in self._followed], [block for _, block in self._followed]
+        self._ago_ms, self._followed = Strips(tiles, blocks, len(self._old_seats), (3,)), []
 
-    def _beyond_a_second_ms(self, since_ms: Floats, until_ms: Floats | float) -> float:
-        """Within this period, summed over the links. It is rounded, so that a gap of just a second adds nothing."""
-        beyond_ms = until_ms - np.maximum(since_ms + _BLIND_MS, self._start_ms)
-        return round(float(np.maximum(beyond_ms, 0).sum()), 6)
+    def _receive(self, ago_ms: Floats, arrivals: Arrivals) -> None:
+        rows, got, made_ms, done_ms = arrivals
+        (entered_ms, heard_ms, made_before_ms), counts = ago_ms.take(rows, axis=1), got.astype(np.float32)
+        gap_ms = (heard_ms + done_ms.astype(np.float32)[:, None]) * counts
+        newer_ms = (made_before_ms + made_ms.astype(np.float32)[:, None]) * counts
+        if self._measuring:
+            self._gaps.add(gap_ms[got & (heard_ms < entered_ms)])
+            self._delays.add(done_ms - made_ms, counts.sum(axis=1))
+            self._age_area_ms2 -= float(newer_ms.sum(axis=1) @ (self._period_ms - done_ms))
+            self._blind_ms += _beyond_a_second_ms(gap_ms, done_ms[:, None])
+        ago_ms[_HEARD, rows], ago_ms[_MADE, rows] = heard_ms - gap_ms, made_before_ms - newer_ms
 
     @property
     def age_sums(self) -> tuple[float, float]:
@@ -88,18 +109,33 @@ class Freshness:
         }
 
 
+def _beyond_a_second_ms(lasted_ms: Floats, until_ms: Floats | float) -> float:
+    """Of stretches that have lasted so long at that time, the sum of what lies in this period and after a second."""
+    if lasted_ms.max() <= _BLIND_MS + _ROUNDING_MS:
+        return 0.0
+    return float((lasted_ms - _BLIND_MS).clip(0, until_ms).sum())
+
+
 class _Durations:
-    """An exact mean, and a percentile to the millisecond above."""
+    """An exact mean, and a percentile to the millisecond above; beyond a minute to 0.2%, so that memory stays flat."""
 
     def __init__(self) -> None:
         self._sum_ms = 0.0
         self._counts: Counter[int] = Counter()
 
-    def add(self, durations_ms: Floats) -> None:
-        self._sum_ms += float(durations_ms.sum())
-        counts = np.bincount(np.ceil(durations_ms - 1e-6).astype(np.intp))
-        found_ms = np.flatnonzero(counts)
-        self._counts.update(dict(zip(found_ms.tolist(), counts[found_ms].tolist(), strict=True)))
+    def add(self, durations_ms: Floats, times: Floats | None = None) -> None:
+        """`times` is how often each occurred, if not once."""
+        self._sum_ms += float(durations_ms.sum() if times is None else durations_ms @ times)
+        whole_ms = np.ceil(durations_ms - _ROUNDING_MS)
+        if whole_ms.max(initial=0) <= _EXACT_UP_TO_MS:
+            counts = np.bincount(whole_ms.astype(np.intp), times)
+            found_ms = np.flatnonzero(counts)
+            counts = counts[found_ms]
+        else:
+            step_ms = np.where(whole_ms > _EXACT_UP_TO_MS, 2.0 ** (np.frexp(whole_ms)[1] - _BITS_BEYOND), 1)
+            found_ms, which = np.unique((np.ceil(whole_ms / step_ms) * step_ms).astype(np.intp), return_inverse=True)
+            counts = np.bincount(which, times)
+        self._counts.update(dict(zip(found_ms.tolist(), counts.astype(np.intp).tolist(), strict=True)))
 
     @property
     def mean_ms(self) -> float | None:
@@ -107,7 +143,7 @@ class _Durations:
 
     @property
     def p99_ms(self) -> float | None:
-        if not self._counts:
+        if not self._counts.total():
             return None
         durations_ms, counts = np.array(sorted(self._counts.items())).T
         return float(durations_ms[counts.cumsum().searchsorted(0.99 * counts.sum())])

@@ -1,0 +1,49 @@
+"""Whether one copy of a packet is lost, with no logarithm for each link.
+
+A copy is lost if its uniform draw u is below the block error rate at its SINR. That rate falls as the SINR rises, so
+each draw stands for the SINR s(u) that the copy needs, and
+
+    it is lost if    noise + interference > signal / s(u).
+
+For a sized packet, s(u) is s50 + sigma Q^-1(u) in dB. For a curve, it is the curve read backwards.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._radio.block_errors import SIGMA_DB
+from enb_scheduler._radio.draws import NORMAL, UNIFORM, Levels, look_up
+from enb_scheduler._radio.error_curve import R1_160284, ErrorCurve
+from enb_scheduler._radio.link import Link, from_db
+
+_LUCK = from_db(SIGMA_DB * NORMAL)  # s50 / s(u)
+
+
+def loss_test(
+    link: Link, signal_mw: Floats, levels: Levels, width: Ints, mcs: Ints | None
+) -> Callable[[Floats], Bools]:
+    """A test of which links are lost under some noise and interference in mW. Links are (packets, receivers)."""
+    if link.own_curve or (mcs is None and link.mcs is None):
+        curve = link.own_curve or R1_160284
+        if not curve.falls_throughout:  # A measured one may wobble, and then no one SINR is the threshold.
+            draw = look_up(UNIFORM, levels)
+            return lambda unwanted_mw: link.lost(signal_mw, signal_mw / unwanted_mw, width, None, draw)
+        bearable_mw = look_up(_inverse_thresholds(curve), levels)
+    else:
+        half_lost_db = link.block_errors.half_lost_db[link.mcs if mcs is None else mcs, width]
+        bearable_mw = look_up(_LUCK, levels)
+        bearable_mw *= from_db(-half_lost_db).astype(np.float32)[:, None]
+    bearable_mw *= signal_mw
+    if link.sensitivity_mw:
+        bearable_mw *= signal_mw >= link.sensitivity_mw
+    return lambda unwanted_mw: unwanted_mw > bearable_mw
+
+
+@lru_cache(maxsize=8)
+def _inverse_thresholds(curve: ErrorCurve) -> Floats:
+    """1 / s(u) by level. It is 0 for a draw below the curve's floor, which no SINR saves."""
+    needed_db = np.interp(UNIFORM, curve.error_rate[::-1], curve.sinr_db[::-1], left=np.inf)
+    return from_db(-needed_db).astype(np.float32)
