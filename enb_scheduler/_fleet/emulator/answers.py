@@ -62,8 +62,12 @@ class Answer(msgspec.Struct):
         columns = self.grants
         rows = rows_in(columns.vehicle_id, ids)
 
-        def ours(column: list[Any], kind: type = object) -> Any:
-            return np.array([*column, None], kind)[rows]  # Row -1, of a vehicle that the cell lacks, gets the None.
+        def ours(column: list[Any]) -> Any:
+            return np.fromiter([*column, None], object)[rows]  # Row -1, of one that the cell lacks, gets the None.
+
+        def numbers(column: list[Any], fill: float) -> Any:
+            values = np.fromiter([fill if each is None else each for each in (*column, None)], type(fill))
+            return np.where(granted, values[rows], fill)
 
         status, reason = ours(columns.status), ours(columns.reason)
         granted = status == "granted"
@@ -76,17 +80,13 @@ class Answer(msgspec.Struct):
             "retransmission_subframe": [copy and copy.subframe for copy in columns.retransmission],
             "retransmission_subchannel": [copy and copy.subchannel for copy in columns.retransmission],
         }
-        numbers = {}
-        for name, fill in NO_GRANT.items():
-            values = ours(given[name], float)
-            numbers[name] = np.where(granted & ~np.isnan(values), values, fill).astype(type(fill))
         sci, second_sci = (
             np.where(granted, ours(words), np.array(None)).tolist()
             for words in (columns.sci, [copy and copy.sci for copy in columns.retransmission])
         )
         return Grants(
             self.cycle,
-            **numbers,
+            **{name: numbers(given[name], fill) for name, fill in NO_GRANT.items()},
             sci=sci,
             retransmission_sci=second_sci,
             idle=status == "idle",
