@@ -114,7 +114,7 @@ def cut_into_tiles(
     With `rng`, the cuts fall differently each time, so that no two neighbours are kept apart for good.
     """
     (x_m, y_m), tiles = np.ascontiguousarray(places_m.T), []
-    for members in neighbourhoods(places_m, rng):
+    for members in neighbourhoods(places_m, _MEMBERS, rng):
         dx_m, dy_m = (at - at.clip(at[members].min(), at[members].max()) for at in (x_m, y_m))
         away_m2 = dx_m**2 + dy_m**2
         away_m2[members] = -1
@@ -126,9 +126,9 @@ def cut_into_tiles(
     return tiles
 
 
-def neighbourhoods(places_m: Floats, rng: np.random.Generator | None = None) -> list[Ints]:
-    """The members of each tile."""
-    return _split(places_m, np.arange(len(places_m)), math.ceil(len(places_m) / _MEMBERS), rng)
+def neighbourhoods(places_m: Floats, size: int, rng: np.random.Generator | None = None) -> list[Ints]:
+    """The members of each tile, about `size` at most."""
+    return _split(places_m, np.arange(len(places_m)), math.ceil(len(places_m) / size), rng)
 
 
 def _split(places_m: Floats, rows: Ints, parts: int, rng: np.random.Generator | None) -> list[Ints]:

@@ -81,11 +81,8 @@ class Air:
         channel = self._channel
         lands = landing(shares, self._seated, self._link.pool.subframes, channel.vehicles)
         lands.eliminate_zeros()
-        arriving_mw = []
-        for (_, around), block_mw in zip(channel.tiles, channel.blocks_mw, strict=True):
-            in_a_row = around[-1] - around[0] < len(around)  # As on a road, and a slice is far quicker.
-            arriving_mw.append((lands[:, around[0] : around[-1] + 1] if in_a_row else lands[:, around]) @ block_mw)
-        return arriving_mw
+        pairs = zip(channel.tiles, channel.blocks_mw, strict=True)
+        return [_columns(lands, around) @ block_mw for (_, around), block_mw in pairs]
 
     @cached_property
     def sensed_mw(self) -> Floats:
@@ -154,6 +151,13 @@ class Air:
         np.abs(total_mw, out=total_mw)  # Rounding may leave less than nothing.
         total_mw += self._link.noise_mw[width, None]
         return total_mw
+
+
+def _columns(lands: sparse.csc_array, ascending: Ints) -> sparse.csc_array:
+    if len(ascending) == lands.shape[1]:
+        return lands
+    in_a_row = ascending[-1] - ascending[0] < len(ascending)  # As on a road, and a slice is far quicker.
+    return lands[:, ascending[0] : ascending[-1] + 1] if in_a_row else lands[:, ascending]
 
 
 def shares_of(link: Link, sent: Transmissions) -> Floats:

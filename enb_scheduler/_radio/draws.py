@@ -13,6 +13,7 @@ from enb_scheduler._arrays import Floats
 
 Levels = NDArray[np.uint16]
 
+_AT_ONCE = 2**14  # numpy widens indices to 64 bits first, and these stay in the cache.
 UNIFORM: Floats = (np.arange(2**16) + 0.5) / 2**16
 NORMAL: Floats = ndtri(UNIFORM).astype(np.float32)
 
@@ -24,7 +25,10 @@ def draw_levels(rng: np.random.Generator, shape: tuple[int, ...]) -> Levels:
 
 
 def look_up(table: Floats, levels: Levels) -> Floats:
-    return table.take(levels, mode="wrap")  # None is out of bounds, and this mode checks the fastest.
+    found, flat = np.empty(levels.size, table.dtype), levels.ravel()
+    for start in range(0, len(flat), _AT_ONCE):  # None is out of bounds, and this mode checks that the fastest.
+        table.take(flat[start : start + _AT_ONCE], out=found[start : start + _AT_ONCE], mode="wrap")
+    return found.reshape(levels.shape)
 
 
 def draw_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:

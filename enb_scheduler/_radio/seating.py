@@ -11,11 +11,13 @@ import numpy as np
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._tiles import Tile, Tiling, neighbourhoods
 
+_MEMBERS = 170  # Narrower tiles hold fewer pairs that are out of reach, but take more calls.
+
 
 class Seating:
     def __init__(self, positions_m: Floats, reach_m: float) -> None:
         """Around each tile are all the tiles that come within `reach_m` of it."""
-        groups = neighbourhoods(positions_m)
+        groups = neighbourhoods(positions_m, _MEMBERS)
         self.rows: Ints = np.concatenate([np.empty(0, np.intp), *groups])  # The vehicle on each seat.
         self.seats: Ints = np.full(len(self.rows) + 1, -1)  # Each row's. One spare entry answers for row -1.
         self.seats[self.rows] = np.arange(len(self.rows))

@@ -159,7 +159,7 @@ class SlowFigures:
 )
 def test_fates_causes_bins_and_ages(monkeypatch, tmp_path, tiled, sized, flags):
     if tiled:
-        monkeypatch.setattr("enb_scheduler._tiles._MEMBERS", 5)
+        monkeypatch.setattr("enb_scheduler._radio.seating._MEMBERS", 5)
         monkeypatch.setattr("enb_scheduler._radio.propagation._MOST_KEPT_WHOLE", 0)
     if "error_curve" in flags:
         (tmp_path / "curve").write_text(CURVES[flags["error_curve"]])

@@ -8,7 +8,6 @@ one, they are the time at which it came into range. Over a period from `start` t
     time spent blind   = sum, over silences that last until `done` or `end`, of what lies after start and heard + 1 s
 """
 
-from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -20,7 +19,8 @@ from enb_scheduler._tiles import Tile
 
 _BLIND_MS = 1000.0
 _ROUNDING_MS = 1e-3  # Of times in float32. A gap of just a second must not pass for a longer one.
-_EXACT_UP_TO_MS, _BITS_BEYOND = 2**16, 10
+_EXACT_BELOW_MS = 2**16
+_UP_TO_MS = np.append(np.arange(_EXACT_BELOW_MS), np.geomspace(_EXACT_BELOW_MS, 1e13, 10_000).round())  # Of each bin.
 _ENTERED, _HEARD, _MADE = range(3)  # Layers of the links' times.
 
 
@@ -121,29 +121,21 @@ class _Durations:
 
     def __init__(self) -> None:
         self._sum_ms = 0.0
-        self._counts: Counter[int] = Counter()
+        self._counts = np.zeros(len(_UP_TO_MS))
 
     def add(self, durations_ms: Floats, times: Floats | None = None) -> None:
         """`times` is how often each occurred, if not once."""
         self._sum_ms += float(durations_ms.sum() if times is None else durations_ms @ times)
         whole_ms = np.ceil(durations_ms - _ROUNDING_MS)
-        if whole_ms.max(initial=0) <= _EXACT_UP_TO_MS:
-            counts = np.bincount(whole_ms.astype(np.intp), times)
-            found_ms = np.flatnonzero(counts)
-            counts = counts[found_ms]
-        else:
-            step_ms = np.where(whole_ms > _EXACT_UP_TO_MS, 2.0 ** (np.frexp(whole_ms)[1] - _BITS_BEYOND), 1)
-            found_ms, which = np.unique((np.ceil(whole_ms / step_ms) * step_ms).astype(np.intp), return_inverse=True)
-            counts = np.bincount(which, times)
-        self._counts.update(dict(zip(found_ms.tolist(), counts.astype(np.intp).tolist(), strict=True)))
+        all_short = whole_ms.max(initial=0) < _EXACT_BELOW_MS
+        counts = np.bincount(whole_ms.astype(np.intp) if all_short else _UP_TO_MS.searchsorted(whole_ms), times)
+        self._counts[: len(counts)] += counts
 
     @property
     def mean_ms(self) -> float | None:
-        return ratio(self._sum_ms, self._counts.total())
+        return ratio(self._sum_ms, self._counts.sum())
 
     @property
     def p99_ms(self) -> float | None:
-        if not self._counts.total():
-            return None
-        durations_ms, counts = np.array(sorted(self._counts.items())).T
-        return float(durations_ms[counts.cumsum().searchsorted(0.99 * counts.sum())])
+        total = self._counts.sum()
+        return float(_UP_TO_MS[self._counts.cumsum().searchsorted(0.99 * total)]) if total else None
