@@ -31,6 +31,7 @@ class Algorithm:
     serves_the_rest: bool = False  # Itself, so as to compare finished schedules.
     shares: bool = False  # Where that is allowed, by choice and not only to serve those who would wait.
     learns: bool = False  # It needs `problem.prepared.gains`.
+    prices_by_distance: bool = False  # In the open, where it then needs no gains.
     spaces_reuse: bool = False  # It keeps the users of a resource far apart, and not just out of conflict.
     own: bool = False  # A user's.
 
@@ -50,7 +51,7 @@ def set_board(problem: Problem, algorithm: Algorithm) -> Board:
 
 def solve(problem: Problem, algorithm: Algorithm, board: Board | None = None) -> Allocation:
     """Raises `InvalidScheduleError` rather than return a conflict. `board` is for a caller that has set it already."""
-    problem = _with_gains(problem) if algorithm.learns else problem
+    problem = _with_gains(problem, algorithm) if algorithm.learns else problem
     board = board or set_board(problem, algorithm)
     log = StageLog(board)
     proof = log.run("algorithm", algorithm.place, problem, board)
@@ -63,9 +64,9 @@ def solve(problem: Problem, algorithm: Algorithm, board: Board | None = None) ->
     return validated(problem, board, copies, _still_proven(problem, proof, log), hidden_node_vehicles, log)
 
 
-def _with_gains(problem: Problem) -> Problem:
+def _with_gains(problem: Problem, algorithm: Algorithm) -> Problem:
     problem = problem.with_prepared(time_budget=TimeBudget(problem.input.seconds_left, problem.history.backlog))
-    return problem.with_prepared(gains=learn(problem))
+    return problem.with_prepared(gains=learn(problem, in_the_open_too=not algorithm.prices_by_distance))
 
 
 def _still_proven(problem: Problem, proof: Proof | None, log: StageLog) -> Proof | None:

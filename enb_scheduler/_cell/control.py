@@ -32,21 +32,24 @@ def control_words(
     settings: CellSettings, priority: Ints, grants: Resources, reserved_cycles: Bools | Ints
 ) -> tuple[list[str | None], list[str | None]]:
     """Of the first copy, and of the second. `reserved_cycles` is how much later each uses its resource again, or 0."""
-    first: list[str | None] = [None] * len(priority)
-    second = first.copy()
-    rows, subchannels = np.flatnonzero(grants.mcs >= 0), settings.resources.subchannels
-    intervals = range(int(reserved_cycles.max(initial=0)) + 1)
+    intervals, subchannels = range(int(reserved_cycles.max(initial=0)) + 1), settings.resources.subchannels
     codes = np.array([reservation_code(cycles * settings.period_ms) for cycles in intervals])
     alike = (priority, codes[reserved_cycles.astype(np.intp)], grants.subchannel_count, grants.mcs)
-    gaps = np.maximum(grants.retransmission_subframe - grants.subframe, 0)
-    for row, gap, *fields in zip(rows.tolist(), *(each[rows].tolist() for each in (gaps, *alike)), strict=True):
-        if not gap:
-            first[row] = encode(Sci(*fields), subchannels)
-        else:  # Each names where the other starts.
-            word = Sci(*fields)._replace(gap=gap)
-            first[row] = encode(word._replace(other_start=grants.retransmission_subchannel.item(row)), subchannels)
-            second[row] = encode(word._replace(other_start=grants.subchannel.item(row), retransmission=1), subchannels)
-    return first, second
+    sized, gap = grants.mcs >= 0, np.maximum(grants.retransmission_subframe - grants.subframe, 0)
+    copied = sized & (gap > 0)  # Each copy names where the other starts.
+    return (
+        _words(sized, (*alike, grants.retransmission_subchannel * copied, gap), subchannels),
+        _words(copied, (*alike, grants.subchannel, gap, np.ones_like(gap)), subchannels),
+    )
+
+
+def _words(given: Bools, fields: Sequence[Ints], subchannels: int) -> list[str | None]:
+    """Each distinct one is encoded once. `fields` are those of `Sci`, each from 0 to 255."""
+    table, words = np.column_stack(fields)[given], np.full(len(given), None)
+    _, firsts, which = np.unique(table @ 256 ** np.arange(len(fields)), return_index=True, return_inverse=True)
+    words[given] = np.array([encode(Sci(*each), subchannels) for each in table[firsts].tolist()], dtype=object)[which]
+    found: list[str | None] = words.tolist()
+    return found
 
 
 def control_words_on_demand(

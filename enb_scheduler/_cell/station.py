@@ -16,6 +16,7 @@ from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.recording.deadline import Deadline
 from enb_scheduler._cell.recording.recorder import Recorder
+from enb_scheduler._cell.rehearsal import rehearse
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.waits import Waits
 from enb_scheduler._cell.watchdog import Watchdog
@@ -101,6 +102,7 @@ class Station:
         if self._last_tick:  # An app's lifespan may be run twice, and its cycles cannot count on.
             self._last_tick = 0
             self.restart()
+        rehearse(self.cell.settings)
         # Start-up took a while, and its ticks were nobody's loss.
         self._first_tick_s, self._origin_s = time.monotonic(), time.time()
         self._last_on_time_s, cycle = self._first_tick_s, 1

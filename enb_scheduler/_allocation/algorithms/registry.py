@@ -23,7 +23,9 @@ REGISTRY: dict[str, Algorithm] = {
     "optimal": Algorithm(optimal, keeps_real_time=False, serves_the_rest=True),
     "bgm-refined": Algorithm(bgm_refined, serves_the_rest=True),
     "bgm-fair": Algorithm(bgm_fair, serves_the_rest=True),
-    "min-interference": Algorithm(min_interference, shares=True, learns=True, spaces_reuse=True),
+    "min-interference": Algorithm(
+        min_interference, shares=True, learns=True, prices_by_distance=True, spaces_reuse=True
+    ),
     "random": Algorithm(at_random),
     "ordered": Algorithm(ordered, needs_positions=True, spaces_reuse=True),
     "max-reuse-distance": Algorithm(max_reuse_distance, needs_positions=True, spaces_reuse=True),

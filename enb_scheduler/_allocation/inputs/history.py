@@ -112,12 +112,16 @@ class History:
 
     def met(self, first: Ints, second: Ints) -> Bools:
         """Whether each of these pairs had a subframe in common, on the last turn of either."""
-        _, cycles, copies = self.turns.shape
-        met, turns = np.zeros(len(first), dtype=bool), self.turns.reshape(-1, copies).T
-        for ago in (self._last_turn_ago[first], self._last_turn_ago[second]) if cycles > 1 else (0,):
-            for ours, theirs in itertools.product(turns, repeat=2):
-                met |= ((subframe := ours[first * cycles + ago]) == theirs[second * cycles + ago]) & (subframe >= 0)
+        met, turns, cycles = np.zeros(len(first), dtype=bool), self._turns_by_copy, self.turns.shape[1]
+        for ago in (self._last_turn_ago[first], self._last_turn_ago[second]) if self._last_turn_ago.any() else (0,):
+            ours, theirs = (turns.take(each * cycles + ago, axis=1) for each in (first, second))
+            for subframe, other in itertools.product(ours, theirs):
+                met |= (subframe == other) & (subframe >= 0)
         return met
+
+    @cached_property
+    def _turns_by_copy(self) -> Ints:
+        return np.ascontiguousarray(self.turns.reshape(-1, self.turns.shape[2]).T)
 
     @cached_property
     def _last_turn_ago(self) -> Ints:

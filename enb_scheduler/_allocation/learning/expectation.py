@@ -15,8 +15,9 @@ _HOPS = 4  # Through overlapping clusters, as a guess at distance.
 def distances_m(problem: Problem, rows: Ints, columns: Ints) -> Floats:
     """(rows, columns) float32, NaN where either has no position."""
     positions_m = problem.input.conflicts.positions_m
-    origin_m = np.nan_to_num(np.fmin.reduce(positions_m[rows]))  # Near 0, float32 is precise enough.
-    (x_m, y_m), (to_x_m, to_y_m) = ((positions_m[each] - origin_m).T.astype(np.float32) for each in (rows, columns))
+    here_m, there_m = (np.ascontiguousarray(positions_m.take(each, axis=0).T) for each in (rows, columns))
+    origin_m = np.fmin.reduce(here_m, axis=1, keepdims=True)  # Near 0, float32 is precise enough.
+    (x_m, y_m), (to_x_m, to_y_m) = ((each - origin_m).astype(np.float32) for each in (here_m, there_m))
     distance_m: Floats = np.sqrt((x_m[:, None] - to_x_m) ** 2 + (y_m[:, None] - to_y_m) ** 2)
     return distance_m
 

@@ -27,6 +27,8 @@ class Gains:
     noise_rise_db: Floats  # (N, L x K) float32: from external interference, which no known sender explains.
     learned_cycle: Ints  # (N,) The last one whose report was used.
     grants: dict[int, Ints]  # By cycle, (N, 5): subframe, subchannel and width, and the first two of a copy.
+    surprise: Floats  # (N,) The share of its links that are far from what positions suggest; 1 if it is jammed.
+    in_the_open: bool = False  # Positions explain the reports.
     search_state: Any = None  # What the algorithm has worked out from them, and may use again.
 
     def after(self, cycle: int, *columns: Ints) -> "Gains":

@@ -2,8 +2,10 @@
 
     level = expected level + correction, in dB
 
-In each cycle the correction and the noise rise fade a little, and then each fresh report moves them by `_correct`.
+At each update the correction and the noise rise fade a little, and then a fresh report moves them by `_correct`.
 """
+
+import math
 
 import numpy as np
 
@@ -13,13 +15,13 @@ from enb_scheduler._allocation.learning.gains import NEVER, Gains
 from enb_scheduler._allocation.learning.surroundings import surroundings
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.time_budget import Work
-from enb_scheduler._arrays import Floats, Ints, carry_over
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._radio.air import Transmissions, landing, shares_of
 from enb_scheduler._radio.link import from_db, to_db
 from enb_scheduler._tiles import PairTable, stalest_first
 
 _REACH_IN_RANGES = 2.5  # Beyond this many awareness ranges, a sender hardly disturbs.
-_KEPT_CORRECTION = 0.97  # In each cycle; what is not confirmed fades back to the model,
+_KEPT_CORRECTION = 0.97  # At each update; what is not confirmed fades back to the model,
 _MOST_FADING_DB = 0.1  # but slowly if it is large. That is a building, which would come back as a phantom link.
 _LEARNING_RATE = 0.7
 _MAX_RESIDUAL_DB = 12.0  # A sender that was granted but kept silent must not wipe out what is known of it.
@@ -27,10 +29,16 @@ _MAX_CORRECTION_DB = 80.0
 _SHADOWING_MARGIN_DB = 6.0  # Up to this much more power than predicted is not taken for external interference.
 _KEPT_NOISE_RISE = 0.5  # Of its decibels, once it is no longer heard.
 _ASYMMETRY_DB = 2.0
+_CYCLES_PER_ROUND = 8  # In the open.
+_SURPRISING_DB = 9.0  # More than one update can correct, so that a sender that once kept silent is no surprise.
+_SURPRISE_TO_LEAVE_THE_OPEN, _SURPRISE_TO_RETURN = 0.08, 0.05  # The mean over a tile.
 
 
-def learn(problem: Problem) -> Gains:
-    """A tile at a time, stalest first, for as long as there is time. The others keep what they had."""
+def learn(problem: Problem, in_the_open_too: bool = True) -> Gains:
+    """A tile at a time, stalest first, for as long as there is time. The others keep what they had.
+
+    Without `in_the_open_too`, the tiles take turns while positions explain the reports, only to see if they still do.
+    """
     old, old_rows = problem.history.gains, problem.history.rows
     if old is None or not old.level_dbm.tiles or old.pool != problem.pool:
         old, old_rows = _nothing_learned(problem), np.full(problem.vehicles, -1)
@@ -41,19 +49,25 @@ def learn(problem: Problem) -> Gains:
     sensed_cycle = problem.input.sensing.cycle if problem.input.sensing else learned_cycle
     fresh = np.isin(sensed_cycle, list(grants)) & (sensed_cycle != learned_cycle)
     tiles = surroundings(problem.input.conflicts, _REACH_IN_RANGES * problem.rules.awareness_range_m, problem.rng)
+    surprise, due = carry_over(old.surprise, old_rows, 0), stalest_first(tiles, age_cycles)
+    # A single tile costs so little that it is always learned and priced in full.
+    may_be_open = len(tiles) > 1 and bool(problem.input.conflicts.located.all())
+    if may_be_open and old.in_the_open and not in_the_open_too:
+        due = due[: math.ceil(len(tiles) / _CYCLES_PER_ROUND)]
     done, levels, corrections = [], [], []
-    for tile in problem.prepared.time_budget.in_time(Work.LEARNING, stalest_first(tiles, age_cycles)):
+    for tile in problem.prepared.time_budget.in_time(Work.LEARNING, due):
         members, around = tile
         expected_dbm = expected_levels_dbm(problem, tile)
         correction_db = old.correction_db.read(old_rows[members], old_rows[around], 0)
         correction_db -= np.clip((1 - _KEPT_CORRECTION) * correction_db, -_MOST_FADING_DB, _MOST_FADING_DB)
         level_dbm = expected_dbm + correction_db
         noise_rise_db[members] *= np.float32(_KEPT_CORRECTION)
+        jammed = np.zeros(len(members), dtype=bool)
         for cycle in np.unique(sensed_cycle[members[fresh[members]]]).tolist():
             slots = np.flatnonzero(fresh[members] & (sensed_cycle[members] == cycle))
             rows = members[slots]
             bound_dbm = _reciprocity_bound_dbm(problem, rows, around, cycle, grants[cycle])
-            level_dbm[slots], noise_rise_db[rows] = _correct(
+            level_dbm[slots], noise_rise_db[rows], jammed[slots] = _correct(
                 problem, rows, level_dbm[slots], noise_rise_db[rows], bound_dbm, grants[cycle][around]
             )
             learned_cycle[rows] = cycle
@@ -61,13 +75,26 @@ def learn(problem: Problem) -> Gains:
         corrections.append(np.clip(level_dbm - expected_dbm, -_MAX_CORRECTION_DB, _MAX_CORRECTION_DB))
         levels.append(expected_dbm + corrections[-1])
         age_cycles[members] = 0
+        jammed |= (surprise[members] == 1) & ~fresh[members]
+        surprise[members] = np.where(jammed, 1, _surprising_share(problem, expected_dbm, corrections[-1]))
     tables = old.level_dbm.renewed(old_rows, done, levels), old.correction_db.renewed(old_rows, done, corrections)
-    return Gains(problem.pool, tiles, age_cycles, *tables, noise_rise_db, learned_cycle, grants)
+    most = _SURPRISE_TO_LEAVE_THE_OPEN if old.in_the_open else _SURPRISE_TO_RETURN
+    in_the_open = may_be_open and all(surprise[tile.members].mean() <= most for tile in tiles)
+    return Gains(problem.pool, tiles, age_cycles, *tables, noise_rise_db, learned_cycle, grants, surprise, in_the_open)
+
+
+def _surprising_share(problem: Problem, expected_dbm: Floats, correction_db: Floats) -> Floats:
+    """Of each row's links that should be above the noise, and have been measured."""
+    audible = (expected_dbm > to_db(problem.link.noise_mw[1])) & (correction_db != 0)
+    surprising = np.count_nonzero(audible & (np.abs(correction_db) > _SURPRISING_DB), axis=1)
+    share: Floats = surprising / np.maximum(np.count_nonzero(audible, axis=1), 1)
+    return share
 
 
 def _nothing_learned(problem: Problem) -> Gains:
     nobody, noise_rise_db = np.empty(0, np.intp), np.empty((0, problem.subframes * problem.subchannels), np.float32)
-    return Gains(problem.pool, [], nobody, PairTable([], []), PairTable([], []), noise_rise_db, nobody, {})
+    tables = PairTable([], []), PairTable([], [])
+    return Gains(problem.pool, [], nobody, *tables, noise_rise_db, nobody, {}, np.empty(0), in_the_open=True)
 
 
 def _reciprocity_bound_dbm(problem: Problem, receivers: Ints, senders: Ints, cycle: int, grants: Ints) -> Floats:
@@ -85,8 +112,10 @@ def _reciprocity_bound_dbm(problem: Problem, receivers: Ints, senders: Ints, cyc
 
 def _correct(
     problem: Problem, receivers: Ints, level_dbm: Floats, noise_rise_db: Floats, bound_dbm: Floats, grants: Ints
-) -> tuple[Floats, Floats]:
-    """The new (receivers, around) levels and (receivers, L x K) noise rise. For a sender s whose grant starts at q:
+) -> tuple[Floats, Floats, Bools]:
+    """The new (receivers, around) levels, the (receivers, L x K) noise rise, and who is jammed.
+
+    For a sender s whose grant starts at q:
 
         predicted[q]  = sum over s of lands[q, s] x level[s] + noise        in mW
         residual[s]   = sensed[q] - predicted[q]                            in dB, clipped; 0 if not sensed
@@ -118,4 +147,6 @@ def _correct(
     explained_mw = (lands @ from_db(level_dbm) + noise_mw) * np.float32(10 ** (_SHADOWING_MARGIN_DB / 10))
     external_mw = np.maximum(from_db(np.minimum(sensed_dbm, 0)) - explained_mw, 0)
     kept_db = np.where(np.isnan(external_mw), noise_rise_db, _KEPT_NOISE_RISE * noise_rise_db)
-    return level_dbm.T, np.fmax(to_db(1 + external_mw / noise_mw), kept_db).T
+    jammed = external_mw > np.float32(10 ** (_SURPRISING_DB / 10)) * explained_mw
+    jammed &= noise_rise_db > _SURPRISING_DB  # It was there before. A vehicle that has just left passes for one once.
+    return level_dbm.T, np.fmax(to_db(1 + external_mw / noise_mw), kept_db).T, np.asarray(jammed.any(axis=0))

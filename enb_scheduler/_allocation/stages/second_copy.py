@@ -3,7 +3,7 @@
 A copy saves what noise alone takes from one copy and not from two. It costs each other user of its subframe what
 `expected_loss` gives at their distance, on the same subchannels or on others, and is itself spoiled as much:
 
-    net_gain = saved x (1 - sum of costs) - sum of costs
+    net_gain = saved - (saved + 1/2) x sum of costs
 
 It never shares a subframe with a vehicle in conflict, so the rules of sharing cannot be broken by it.
 """
@@ -22,6 +22,7 @@ _LEAST_SAVED = 1e-6  # A copy that harms nobody is always worth sending.
 _STAYING_BONUS, _TIE_BREAK = 0.1, 0.001  # As shares of what is saved.
 _UNKNOWN_IN_CLUSTER_RANGES = 2.0  # How far off a vehicle without a position is taken to be.
 _COST_SHARE = 0.5
+_CYCLES_BETWEEN_TRIES = 7  # For one that found no place for a copy. In a crowd that is nearly everyone.
 
 
 def add_second_copies(problem: Problem, board: Board) -> Copies | None:
@@ -38,8 +39,9 @@ def add_second_copies(problem: Problem, board: Board) -> Copies | None:
     else:
         reach_m = max(RANGES * problem.rules.awareness_range_m, 2 * problem.input.conflicts.reach_m)
         groups = list(cut_into_tiles(problem.input.conflicts.positions_m, reach_m))
-    for members, around in groups:
-        rows = members[wanting[members]]
+    hopeful = (problem.history.subframe < 0) | ((problem.history.copies or copies).subframe >= 0)
+    for turn, (members, around) in enumerate(groups, problem.input.cycle):
+        rows = members[wanting[members] & (hopeful[members] | (turn % _CYCLES_BETWEEN_TRIES == 0))]
         while len(rows):
             rows = placing.place_some(rows, around)
     return copies

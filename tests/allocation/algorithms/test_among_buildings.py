@@ -16,9 +16,9 @@ NOISE_MW = LINK.noise_mw[1]
 class Town:
     """Each link is as the model has it with the chance `in_sight`, and else `behind_db` weaker."""
 
-    def __init__(self, seed, behind_db, in_sight, side_m):
+    def __init__(self, seed, behind_db, in_sight, side_m, vehicles=120):
         rng = np.random.default_rng(seed)
-        self.positions_m = rng.uniform(0, side_m, (120, 2))
+        self.positions_m = rng.uniform(0, side_m, (vehicles, 2))
         distance_m = np.linalg.norm(self.positions_m[:, None] - self.positions_m, axis=2)
         extra_db = np.triu(rng.uniform(*behind_db, distance_m.shape) * (rng.random(distance_m.shape) > in_sight), 1)
         self.level_dbm = LINK.budget_dbm - LINK.path_loss_db(np.maximum(distance_m, 3)) - extra_db - extra_db.T
@@ -31,7 +31,7 @@ class Town:
         sent[np.arange(len(sent)), result.subframe, result.subchannel] = 1
         return NOISE_MW + np.tensordot(self.power_mw, sent, 1)
 
-    def run(self, cycles, reports=True, range_m=150):
+    def run(self, cycles, range_m=150, algorithm="min-interference"):
         results = []
         options = {
             "positions_m": self.positions_m,
@@ -41,13 +41,11 @@ class Town:
         }
         for seed in range(cycles):
             sinr_db, last = np.zeros((len(self.power_mw), 40, 2)), results[-1] if results else None
-            if last and reports:
+            if last:
                 sinr_db = -78.1 - 10 * np.log10(self.heard_mw(last))
                 sinr_db[np.arange(len(sinr_db)), last.subframe] = np.nan
-            cycle = last.cycle if last and reports else None
-            results.append(
-                allocate(sinr_db, (), "min-interference", seed, previous=last, sensed_cycle=cycle, **options)
-            )
+            cycle = last.cycle if last else None
+            results.append(allocate(sinr_db, (), algorithm, seed, previous=last, sensed_cycle=cycle, **options))
             assert (results[-1].subframe >= 0).all()
         return results
 
@@ -59,11 +57,18 @@ class Town:
         return np.mean(LINK.block_error_rate(signal_mw / rest_mw, 1) - LINK.block_error_rate(signal_mw / NOISE_MW, 1))
 
 
-def test_weak_links_that_decode_count_within_a_short_range_so_reports_help():
+def test_weak_links_that_decode_count_within_a_short_range():
     towns = [Town(seed, (20, 30), 0.1, side_m=600) for seed in range(2)]
     assert all(np.mean(town.level_dbm[town.wanted] < -88) > 0.4 for town in towns)
-    blind = np.mean([town.loss(town.run(8, reports=False)[-1]) for town in towns])
-    assert np.mean([town.loss(town.run(30)[-1]) for town in towns]) < 0.75 * blind
+    at_the_start = np.mean([town.loss(town.run(1, algorithm="ordered")[-1]) for town in towns])
+    assert np.mean([town.loss(town.run(30)[-1]) for town in towns]) < 0.75 * at_the_start
+
+
+@pytest.mark.parametrize(("in_sight", "in_the_open"), [(1, True), (0.7, False)])
+def test_the_cell_finds_out_whether_distances_explain_the_reports(in_sight, in_the_open):
+    results = Town(0, (20, 30), in_sight, side_m=900, vehicles=200).run(12)
+    assert results[0]._gains.in_the_open
+    assert {each._gains.in_the_open for each in results[7:]} == {in_the_open}
 
 
 @pytest.mark.parametrize(("behind_db", "in_sight"), [((20, 30), 0.1), ((40, 60), 0.3)])

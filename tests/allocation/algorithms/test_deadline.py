@@ -21,11 +21,14 @@ VEHICLES = 384  # Three tiles.
 class Road:
     """A cell that notes which vehicles each piece of work was for."""
 
-    def __init__(self, monkeypatch, spacing_m=20, **settings):
+    def __init__(self, monkeypatch, spacing_m=20, in_the_open=False, **settings):
         settings = {"algorithm": "min-interference", "pool": "etsi-10mhz", "subframes": 30} | settings
         self.cell, self.left_s = Cell(CellSettings(clock="manual", **settings)), math.inf
         self.x_m = {f"{n:04}": float(spacing_m * n) for n in range(VEHICLES)}
-        self.done = defaultdict(list)
+        self.done, self.arrival_ms = defaultdict(list), {}
+        if not in_the_open:  # Or else nothing is priced, and little is learned.
+            monkeypatch.setattr(update, "_SURPRISE_TO_LEAVE_THE_OPEN", -1)
+            monkeypatch.setattr(update, "_SURPRISE_TO_RETURN", -1)
         self._time(monkeypatch, update, "expected_levels_dbm", Work.LEARNING, lambda problem, tile: tile.members)
         self._time(monkeypatch, cost_table, "costs_of", Work.PAIR_COSTS, lambda *arguments: arguments[-1].members)
         self._time(monkeypatch, search, "match_resources", Work.SEARCH, lambda board, block, merit: block)
@@ -42,7 +45,8 @@ class Road:
 
     def step(self, seconds):
         cell, self.left_s, self.done = self.cell, seconds, defaultdict(list)
-        cell.submit([Report(name, (), (x_m, 0), None, 190) for name, x_m in self.x_m.items()])
+        phases = self.arrival_ms
+        cell.submit([Report(name, (), (x, 0), None, 190, arrival_ms=phases.get(name)) for name, x in self.x_m.items()])
         cell.publish(outcome := run_cycle(cell.take_snapshot(cell.published.cycle + 1), lambda: self.left_s))
         assert not outcome.fallback
         subframe, x_m = outcome.allocation.subframe, outcome.positions_m[:, 0]
@@ -111,7 +115,7 @@ def test_with_no_time_at_all_nothing_that_can_wait_is_done_and_everyone_is_serve
 
 def test_when_time_is_back_the_cell_catches_up_at_once(monkeypatch):
     road = Road(monkeypatch)
-    for seconds in (0, 1000):
+    for seconds in (math.inf, 0, 0, 1000):
         road.step(seconds)
     assert [len(set(np.concatenate([[], *road.done[work]]))) for work in (Work.LEARNING, Work.PAIR_COSTS)] == [
         VEHICLES
@@ -127,6 +131,32 @@ def test_vehicles_come_go_and_move_while_the_cell_is_behind(monkeypatch, algorit
             road.cell.vehicles.detach(name)
             road.x_m[f"{rng.integers(10**9)}"] = road.x_m.pop(name)
         road.x_m = {name: x_m + rng.normal(0, 10) for name, x_m in road.x_m.items()}
+
+
+@pytest.mark.parametrize("short_cycles", [1, 5])
+@pytest.mark.parametrize("there_before", [0, 30])
+def test_what_short_cycles_gave_to_newcomers_is_put_right_within_two_seconds(monkeypatch, short_cycles, there_before):
+    def mean_wait_ms(seconds):
+        road, rng = Road(monkeypatch, in_the_open=True, subframes=100), np.random.default_rng(0)
+        everyone = {f"{n:04}": 50.0 * n for n in range(60)}
+        road.arrival_ms = {name: rng.uniform(0, 100) for name in everyone}
+        road.x_m = dict(list(everyone.items())[:there_before])
+        road.step(math.inf)
+        road.x_m = everyone
+        *_, last = [road.step(seconds if cycle < short_cycles else math.inf) for cycle in range(short_cycles + 10)]
+        return np.mean((last.subframe - list(road.arrival_ms.values())) % 100)
+
+    assert mean_wait_ms(0) < mean_wait_ms(math.inf) + 5 < 20  # At random it would be 50.
+
+
+def test_a_large_fleet_is_searched_a_little_even_with_no_time(monkeypatch):
+    road, reached = Road(monkeypatch, in_the_open=True, subframes=100), set()
+    road.x_m = {f"{n:04}": 10.0 * n for n in range(700)}
+    for _ in range(20):
+        road.step(0)
+        assert list(road.done) == [Work.SEARCH]
+        reached.update(*road.done[Work.SEARCH])
+    assert len(reached) == 700
 
 
 def test_on_the_manual_clock_results_repeat_exactly():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from enb_scheduler import allocate
-from enb_scheduler._allocation.algorithms.min_interference import cost_table, pair_costs
+from enb_scheduler._allocation.algorithms.min_interference import open_road, pair_costs
+from enb_scheduler._allocation.algorithms.min_interference.cost_table import CostTable
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.inputs.cycle_input import CycleInput
 from enb_scheduler._allocation.inputs.history import History
@@ -14,14 +15,21 @@ from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._radio.air import Air, Fate, Transmissions
+from enb_scheduler._radio.air import Air, Transmissions
 from enb_scheduler._radio.link import Link
 from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._sidelink.pool import Pool
+from tests.allocation.algorithms.costs import costs_by_resource
 from tests.support import dense, plain_demand, report, step
 
 LEARNERS = ["min-interference", "bgm-predictive"]
 LINK = Link(Pool(30, 5, 1.8e6))
+
+
+def chance_of_loss(link, signal_mw, sensed_mw):
+    """`sensed_mw` is all that arrives on the packet's subchannel, or NaN for a receiver that is sending."""
+    unwanted_mw = np.maximum(sensed_mw - signal_mw, link.noise_mw[1])
+    return np.where(np.isnan(sensed_mw), 1, link.block_error_rate(signal_mw / unwanted_mw, 1))
 
 
 class Road:
@@ -67,10 +75,8 @@ class Road:
     def loss(self, result):
         assert (result.subframe >= 0).all()
         sender, receiver = np.nonzero((self.distance_m < 300) & ~np.eye(120, dtype=bool))
-        draw = np.random.default_rng(1).random(len(sender))
-        return (
-            self.air(result).fates(sender, receiver, self.power_mw[sender, receiver], draw)[0] != Fate.RECEIVED
-        ).mean()
+        sensed_mw = self.air(result).sensed_mw[receiver, result.subframe[sender], result.subchannel[sender]]
+        return chance_of_loss(LINK, self.power_mw[sender, receiver], sensed_mw).mean()
 
     def gain_error_db(self, result):
         learned_dbm = result._gains.level_dbm.read(np.arange(120), np.arange(120), 0)
@@ -148,7 +154,8 @@ def test_a_move_is_made_only_if_it_is_worth_the_packet_it_drops(arrival_ms, move
 
 
 @pytest.mark.parametrize(("apart_m", "subchannel"), [(500, 0), (800, 0), (200, 1), (350, 1), (350, 3)])
-def test_pair_costs_predict_what_the_radio_model_loses(monkeypatch, apart_m, subchannel):
+@pytest.mark.parametrize("by_distance", [False, True])
+def test_pair_costs_predict_what_the_radio_model_loses(monkeypatch, apart_m, subchannel, by_distance):
     monkeypatch.setattr(pair_costs, "_NEAR_WEIGHT", 1)
     x_m = np.array([0, apart_m, *np.arange(-325, apart_m + 330, 10)])
     positions_m, count, rng = np.column_stack([x_m, 0 * x_m]), len(x_m), np.random.default_rng(0)
@@ -160,20 +167,22 @@ def test_pair_costs_predict_what_the_radio_model_loses(monkeypatch, apart_m, sub
     lost = []
     for _ in range(150):
         channel = Propagation(link, rng).advance(positions_m, np.full(count, -1), None)
-        fate, too_weak, *_ = Air(link, channel, sent).fates(
-            sender, receiver, dense(channel)[1][sender, receiver], rng.random(len(sender))
-        )
-        lost.append(((fate != Fate.RECEIVED) & ~too_weak).sum())
+        signal_mw = dense(channel)[1][sender, receiver]
+        sensed_mw = Air(link, channel, sent).sensed_mw[receiver, 0, sent.subchannel[sender]]
+        lost.append((chance_of_loss(link, signal_mw, sensed_mw) - chance_of_loss(link, signal_mw, 0)).sum())
     demand = plain_demand(count)
     problem = Problem(
         CycleInput(np.zeros((count, 1, 5)), Conflicts([], positions_m, 150), demand), Rules(1.8e6), History.blank(count)
     )
-    costs = cost_table.CostTable(problem, learn(problem), None)
+    open_road._by_distance.cache_clear()
+    costs = (
+        open_road.OpenRoadCosts(problem, learn(problem)) if by_distance else CostTable(problem, learn(problem), None)
+    )
+    open_road._by_distance.cache_clear()  # It holds the weights of this test.
     number, slot = next((number, slots) for number, _, slots in costs.tiling.by_tile(np.array([1])))
     only_the_first = np.append(0, np.full(count - 1, -1))
-    assert costs.by_resource(number, slot, only_the_first, only_the_first)[0, 0, subchannel] == pytest.approx(
-        np.mean(lost), rel=0.35
-    )
+    predicted = costs_by_resource(costs, problem, number, slot, only_the_first, only_the_first)
+    assert predicted[0, 0, subchannel] == pytest.approx(np.mean(lost), rel=0.35)
 
 
 def test_what_is_learned_is_bounded_and_leaves_with_the_vehicle():
@@ -196,7 +205,7 @@ def test_what_is_learned_is_bounded_and_leaves_with_the_vehicle():
 
 def test_on_a_long_road_each_vehicle_keeps_only_its_surroundings():
     positions_m = np.column_stack([np.arange(3000) * 5.0, np.zeros(3000)])
-    result = allocate(np.zeros((3000, 100, 2)), algorithm="min-interference", positions_m=positions_m)
+    result = allocate(np.zeros((3000, 100, 2)), algorithm="bgm-predictive", positions_m=positions_m)
     assert (result.subframe >= 0).all()
     assert sum(block.size for block in result._gains.level_dbm.blocks) == 3000 * 512
 

@@ -64,7 +64,8 @@ class Road:
     def learned(self):
         everyone, sinr_db = np.arange(N), REFERENCE_DBM - self.sensed_dbm
         table = PairTable([Tile(everyone, everyone)], [self.correction_db])
-        old = Gains(LINK.pool, [], 0 * everyone, table, table, self.noise_rise_db, self.learned_cycle, self.grants)
+        learned = table, table, self.noise_rise_db, self.learned_cycle
+        old = Gains(LINK.pool, [], 0 * everyone, *learned, self.grants, np.zeros(N))
         conflicts = Conflicts([np.array(sorted(each)) for each in CLUSTERS], self.positions_m, 150)
         reports = CycleInput(sinr_db, conflicts, plain_demand(N), Sensing(self.sensed_cycle, sinr_db, REFERENCE_DBM))
         history = History(*[np.zeros(N, int)] * 3, np.zeros(N, bool), old)

@@ -16,6 +16,7 @@ from enb_scheduler._allocation.inputs.rules import Rules
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._tiles import PairTable, Tile
+from tests.allocation.algorithms.costs import costs_by_resource
 
 N, L, K = 16, 3, 5
 EVERYONE = np.arange(N)
@@ -50,7 +51,8 @@ class Road:
         self.noise_rise_db[:, [2, 8]] = rng.uniform(2, 25, (N, 2))
         levels = PairTable(TILES, [self.level_dbm[tile.members] for tile in TILES])
         corrections = PairTable(TILES, [np.zeros((N // 2, N))] * 2)
-        self.gains = Gains(problem.pool, TILES, 0 * EVERYONE, levels, corrections, self.noise_rise_db, EVERYONE, {})
+        learned = levels, corrections, self.noise_rise_db, EVERYONE
+        self.gains = Gains(problem.pool, TILES, 0 * EVERYONE, *learned, {}, np.zeros(N))
 
         noise_dbm = db(self.link.noise_mw[self.usual_width])
         half_lost_db = next(snr_db for snr_db in range(-10, 30) if self.bler(mw(snr_db)) <= 0.5)
@@ -128,7 +130,7 @@ def test_each_cost_is_the_sum_over_interferers_and_listeners(usual_bytes, other_
     subframe, subchannel = np.array([grants.get(row, (-1, -1)) for row in range(N)]).T
     table = CostTable(road.problem(), road.gains, None)
     for number, _, slots in table.tiling.by_tile(np.array([4, 5, 6])):
-        found = table.by_resource(number, slots, subframe, subchannel)
+        found = costs_by_resource(table, road.problem(), number, slots, subframe, subchannel)
         for costs, sender in zip(found, table.tiling.tiles[number].members[slots], strict=True):
             starts = K - road.width[sender] + 1
             by_hand = [[road.cost(sender, f, k, grants) for k in range(starts)] for f in range(L)]

@@ -36,7 +36,7 @@ class LossTables:
         half_lost_dbm = float(to_db(link.noise_mw[width])) + half_lost_db
         self._bins_dbm = min(self.edge_dbm, half_lost_dbm + _BINS_ABOVE_HALF_LOST_DB) + _BINS_DB
         self.weakest_dbm = float(self._bins_dbm[0]) - 8
-        self._link, self.bin_count = link, len(_BINS_DB)
+        self._link, self.pool, self.bin_count = link, link.pool, len(_BINS_DB)
         couplings_db = self._couplings_db(width)[:, width]
         apart = couplings_db[couplings_db < -15]
         next_door_db = max(float(apart.max(initial=-math.inf)), -40.0)
@@ -52,9 +52,13 @@ class LossTables:
 
     def look_up(self, interference_dbm: Floats, couplings: int) -> Floats:
         """From (listeners, interferers) to (couplings, interferers, listeners x wanted bins)."""
-        level = np.clip(interference_dbm.T - (SILENCE_DBM - 0.5), 0, len(_LEVELS_DBM) - 1).astype(np.intp, order="C")
+        level = _level(interference_dbm.T)
         added: Floats = self._added[:couplings].take(level, axis=1).reshape(couplings, len(level), -1)
         return added
+
+    def added(self, wanted_dbm: Floats, interference_dbm: Floats) -> Floats:
+        """(couplings, ...) for each pair of levels."""
+        return self._added[:, _level(interference_dbm), self.bins(wanted_dbm)]
 
     def _couplings_db(self, width: int) -> Floats:
         """(own start, other's width, other's start): the share of the other's power within a grant this wide."""
@@ -77,6 +81,11 @@ class LossTables:
         added = link.block_error_rate(signal_mw / (noise_mw + interference_mw), width)
         added -= link.block_error_rate(signal_mw / noise_mw, width)
         return np.asarray(added @ (weights / weights.sum()), np.float32)
+
+
+def _level(interference_dbm: Floats) -> Ints:
+    steps: Floats = np.clip(interference_dbm - (SILENCE_DBM - 0.5), 0, len(_LEVELS_DBM) - 1)
+    return steps.astype(np.intp, order="C")
 
 
 loss_tables = functools.lru_cache(maxsize=8)(LossTables)

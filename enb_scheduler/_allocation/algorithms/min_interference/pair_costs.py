@@ -30,6 +30,15 @@ _NEGLIGIBLE_NOISE_RISE_DB = 1.0
 _BLOCKED_DB, _BLOCKED_SHARE = -10.0, 0.1
 
 
+class BlockCosts(NamedTuple):
+    """In packets, for some of a tile's members."""
+
+    mutual: Floats  # (couplings, around, block) What the two lose to each other in one subframe.
+    external: Floats | None  # (block, L x K)
+    audience: Floats  # (block,) What one dropped packet costs.
+    among_buildings: bool
+
+
 class TileCosts(NamedTuple):
     """In packets, for one tile's members."""
 
@@ -71,13 +80,21 @@ def costs_of(problem: Problem, gains: Gains, tables: LossTables, tile: Tile) -> 
 
 def _weights(problem: Problem, tables: LossTables, rows: Ints, columns: Ints, level_dbm: Floats) -> Floats:
     """(rows, columns): what a packet between each two counts for. That is nothing out of range, and more if near."""
-    range_m = problem.rules.awareness_range_m
-    in_range = _ramp(distances_m(problem, rows, columns), 1.1 * range_m, 0.9 * range_m)
+    weight = in_range(distances_m(problem, rows, columns), problem.rules.awareness_range_m)
     if not problem.input.conflicts.located.all():
-        in_range = np.where(np.isnan(in_range), _ramp(level_dbm, tables.edge_dbm - 2, tables.edge_dbm + 2), in_range)
-    in_range *= level_dbm > tables.weakest_dbm  # Behind a building, say.
-    in_range *= 1 + (_NEAR_WEIGHT - 1) * _ramp(level_dbm, tables.near_dbm - 3, tables.near_dbm + 3)
-    return in_range
+        weight = np.where(np.isnan(weight), _ramp(level_dbm, tables.edge_dbm - 2, tables.edge_dbm + 2), weight)
+    weight *= nearness(tables, level_dbm)
+    return weight
+
+
+def in_range(distance_m: Floats, range_m: float) -> Floats:
+    return _ramp(distance_m, 1.1 * range_m, 0.9 * range_m)
+
+
+def nearness(tables: LossTables, level_dbm: Floats) -> Floats:
+    """0 for a link that is too weak to decode, as behind a building."""
+    near = _ramp(level_dbm, tables.near_dbm - 3, tables.near_dbm + 3)
+    return (1 + (_NEAR_WEIGHT - 1) * near) * (level_dbm > tables.weakest_dbm)
 
 
 def _sample(problem: Problem, tile: Tile, weight: Floats) -> tuple[Ints, float]:

@@ -5,12 +5,15 @@ distinct subframes, so they cost each other nothing, and the matching is exact.
 """
 
 import math
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from enb_scheduler._allocation.algorithms.baselines import ordered
 from enb_scheduler._allocation.algorithms.min_interference.cost_table import CostTable
+from enb_scheduler._allocation.algorithms.min_interference.open_road import OpenRoadCosts
+from enb_scheduler._allocation.algorithms.min_interference.resource_costs import by_resource
 from enb_scheduler._allocation.algorithms.moves import confinement, drop_chance
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match_resources
@@ -21,8 +24,10 @@ from enb_scheduler._arrays import Floats, Ints, carry_over
 # A crowd must change partners in every cycle, which takes more steps, and smaller blocks: members of one block
 # cannot pair up, and the best partners are close neighbours. Both go by the share of vehicles that must move.
 _STEPS_PER_TILE, _STEPS_IN_A_CROWD = 1, 14
-_STEPS_IF_WIDE = 3  # Fewer resources leave less slack.
-_SHARING_BLOCK, _BLOCK_IN_A_CROWD = 0.7, 0.15  # Of L.
+_STEPS_IF_WIDE = 3  # Fewer resources leave less slack,
+_STEPS_IF_WIDE_IN_THE_OPEN = 1  # but these costs change so smoothly that a choice stays good for longer.
+_VEHICLES_PER_OWED_STEP = 700  # Taken even when time is up, since grants left alone end up worse than `ordered`.
+_SHARING_BLOCK, _BLOCK_IN_A_CROWD = 0.5, 0.15  # Of L.
 _COST_OF_MOVING = 1.0  # In packets; keeps grants still where nothing is to be gained.
 _COST_OF_MOVING_AMONG_BUILDINGS = 3.0  # There the gains are less sure, and a small saving is likely an error.
 _COST_OF_CONFINEMENT = 0.03  # In dropped packets, as is the next.
@@ -30,7 +35,7 @@ _COST_OF_SHARING_WHEN_BEHIND = 0.3  # Two that share must part in the next cycle
 
 
 class _SearchState(NamedTuple):
-    costs: CostTable
+    table: CostTable | None
     tried_in: Floats  # (N,) When each was last in a block: the cycle, and a little more for each later step.
 
 
@@ -48,7 +53,8 @@ def min_interference(problem: Problem, board: Board) -> None:
     block_share = _SHARING_BLOCK + crowding * (_BLOCK_IN_A_CROWD - _SHARING_BLOCK) if board.sharing else 1
     search = _Search(problem, board, math.ceil(block_share * problem.subframes))
     search.place_the_rest()
-    steps_per_tile = _STEPS_PER_TILE + _STEPS_IF_WIDE * (problem.usual_format[1] > 1) + _STEPS_IN_A_CROWD * crowding**2
+    if_wide = _STEPS_IF_WIDE_IN_THE_OPEN if problem.prepared.gains.in_the_open else _STEPS_IF_WIDE
+    steps_per_tile = _STEPS_PER_TILE + if_wide * (problem.usual_format[1] > 1) + _STEPS_IN_A_CROWD * crowding**2
     search.improve(problem.rules.steps or round(steps_per_tile * len(problem.prepared.gains.tiles)))
 
 
@@ -59,11 +65,15 @@ class _Search:
         assert problem.prepared.gains
         self._problem, self._board, self._block_size = problem, board, block_size
         last: _SearchState | None = problem.history.gains.search_state if problem.history.gains else None
-        self._costs = CostTable(problem, problem.prepared.gains, last and last.costs)
-        self._tried_in = carry_over(last.tried_in, problem.history.rows, 0) if last else np.zeros(problem.vehicles)
-        board.for_next_cycle = _SearchState(self._costs, self._tried_in)
+        gains = problem.prepared.gains
+        table = None if gains.in_the_open else CostTable(problem, gains, last and last.table)
+        self._costs = table or OpenRoadCosts(problem, gains)
+        by_another = (problem.history.subframe >= 0) / 2  # Another algorithm's grants count as tried, before cycle 1.
+        self._tried_in = carry_over(last.tried_in, problem.history.rows, 0) if last else by_another
+        # A grant that no search has seen is a makeshift. Nothing is owed to it, or it would stay for good.
+        self._settled = self._tried_in > 0
+        board.for_next_cycle = _SearchState(table, self._tried_in)
         self._tiles = self._costs.tiling.tiles
-        self._costs_of_moving: dict[int, Floats] = {}
         self._steps = 0
 
     def place_the_rest(self) -> None:
@@ -80,7 +90,8 @@ class _Search:
     def improve(self, steps: int) -> None:
         """Each step is around the vehicle that was tried longest ago, in this cycle or an earlier one."""
         board, tile_of = self._board, self._costs.tiling.tile_of[:-1]
-        for _ in self._problem.prepared.time_budget.in_time(Work.SEARCH, range(steps)):
+        owed = min(self._problem.vehicles // _VEHICLES_PER_OWED_STEP, steps)
+        for _ in chain(range(owed), self._problem.prepared.time_budget.in_time(Work.SEARCH, range(steps - owed))):
             if not len(movable := np.flatnonzero(board.served & ~board.kept & (tile_of >= 0))):
                 return
             tile = tile_of.item(movable[self._tried_in[movable].argmin()])
@@ -97,24 +108,20 @@ class _Search:
 
     def _rematch(self, tile: int, slots: Ints) -> None:
         problem, board, block = self._problem, self._board, self._tiles[tile].members[slots]
+        settled = self._settled[block]
         self._steps += 1
         self._tried_in[block] = problem.input.cycle + self._steps / (self._steps + 1)
         board.remove(block)
-        by_subframe = self._cost_of_moving(tile)[slots]
+        drops = drop_chance(problem, block)
+        drops[~settled] = 0
+        drops += _COST_OF_CONFINEMENT * confinement(problem, block)
         if board.sharing and problem.prepared.time_budget.last.unfinished:
-            audience = self._costs.of_tile[tile].audience[slots, None]
-            by_subframe += ~board.open_subframes(block) * (_COST_OF_SHARING_WHEN_BEHIND * audience)
-        costs = self._costs.by_resource(tile, slots, board.subframe, board.subchannel)
+            drops += ~board.open_subframes(block) * _COST_OF_SHARING_WHEN_BEHIND
+        pairs = self._costs.of_block(tile, slots)
+        by_subframe = (drops * pairs.audience[:, None]).astype(np.float32)
+        costs = by_resource(self._costs.tables, pairs, board, block, self._tiles[tile].around)
         costs += by_subframe.repeat(problem.subchannels, axis=1).reshape(costs.shape)
-        held = np.flatnonzero(problem.history.subframe[block] >= 0)
-        bonus = _COST_OF_MOVING_AMONG_BUILDINGS if self._costs.of_tile[tile].among_buildings else _COST_OF_MOVING
+        held = np.flatnonzero(settled & (problem.history.subframe[block] >= 0))
+        bonus = _COST_OF_MOVING_AMONG_BUILDINGS if pairs.among_buildings else _COST_OF_MOVING
         costs[held, problem.history.subframe[block[held]], problem.history.subchannel[block[held]]] -= bonus
         match_resources(board, block, np.negative(costs, out=costs))
-
-    def _cost_of_moving(self, tile: int) -> Floats:
-        """(members, L): of the packet that a move to each subframe drops, now or later."""
-        if tile not in self._costs_of_moving:
-            problem, members = self._problem, self._tiles[tile].members
-            drops = drop_chance(problem, members) + _COST_OF_CONFINEMENT * confinement(problem, members)
-            self._costs_of_moving[tile] = (drops * self._costs.of_tile[tile].audience[:, None]).astype(np.float32)
-        return self._costs_of_moving[tile]
