@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from enb_scheduler._arrays import Bools, Floats, Ints
-from enb_scheduler._radio.decoding import loss_test
-from enb_scheduler._radio.draws import UNIFORM, Levels
+from enb_scheduler._radio.decoding import both_lost, loss_test
+from enb_scheduler._radio.draws import Levels
 from enb_scheduler._radio.error_curve import R1_160284
 from enb_scheduler._radio.link import Link, to_db
 from enb_scheduler._radio.propagation import Channel
@@ -106,32 +106,49 @@ class Air:
         lesser = (too_weak | by_co_channel).view(np.int8) + too_weak.view(np.int8)
         deaf = self._deaf_to(tile, packets)
         fate = (Fate.IN_BAND_EMISSION.value - lesser) * (by_any & ~deaf) + Fate.HALF_DUPLEX.value * deaf.view(np.int8)
-        by_second = np.zeros(fate.shape, dtype=bool)
-        if len(copied := np.flatnonzero(self._second[packets] >= 0)):
-            by_second[copied] = again = (fate[copied] != Fate.RECEIVED.value) & wanted[copied]
-            of_two = self._fates_of_two(tile, packets[copied], signal_mw[copied], levels[copied], again)
-            fate[by_second], too_weak[by_second] = of_two
+        has_copy = self._second[packets, None] >= 0
+        by_second = has_copy & wanted & (fate != Fate.RECEIVED.value)
+        if len(at := np.flatnonzero(by_second)):
+            of_two, too_weak_for_two = self._fates_of_two(tile, packets, signal_mw, levels, at, too_weak.take(at))
+            fate.put(at, of_two)
+            too_weak.put(at, too_weak_for_two)
         return Fates(fate, too_weak, by_second)
 
     def _fates_of_two(
-        self, tile: int, packets: Ints, signal_mw: Floats, levels: Levels, again: Bools
+        self, tile: int, packets: Ints, signal_mw: Floats, levels: Levels, at: Ints, too_weak_for_one: Bools
     ) -> tuple[Ints, Bools]:
-        """Where `again` is set. A receiver combines the two copies, but has nothing of one that it was deaf to."""
-        copies, at = (packets, self._second[packets]), np.flatnonzero(again)
-        width, mcs = self._format(packets[at // again.shape[1]])
-        its_mw, draw = signal_mw.take(at), UNIFORM[levels.take(at)]
-        listening = np.array([~self._deaf_to(tile, each).take(at) for each in copies])
+        """Of the links at those flat places. A receiver combines the two copies, but has nothing of one that it was
+        deaf to. Less interference cannot lose a packet that arrived, so each cause is tried on those still lost."""
+        row, column = np.divmod(at, signal_mw.shape[1])
+        copied = np.bincount(row, minlength=len(packets)) > 0
+        copies, place = (
+            (packets[copied], self._second[packets[copied]]),
+            (copied.cumsum() - 1)[row] * signal_mw.shape[1] + column,
+        )
+        signal_mw, its_mw, levels = signal_mw[copied], signal_mw.take(at), levels.take(at)
+        width, mcs = self._format(packets[row])
+        listening = np.array([~self._deaf_to(tile, each).take(place) for each in copies])
 
-        def sinr_among(by_resource_mw: Floats) -> Floats:
-            sinr: Floats = its_mw / [self._unwanted_mw(by_resource_mw, each, signal_mw).take(at) for each in copies]
-            return sinr
+        def lost_among(links: Ints, by_resource_mw: Floats | None, if_listening: bool = True) -> Ints:
+            """None is for noise alone."""
+            if by_resource_mw is None:
+                unwanted_mw = [self._link.noise_mw[width[links]]] * 2
+            else:
+                unwanted_mw = [self._unwanted_mw(by_resource_mw, each, signal_mw).take(place[links]) for each in copies]
+            sinr = its_mw[links] / unwanted_mw * (listening.take(links, axis=1) if if_listening else 1)
+            its_mcs = None if mcs is None else mcs[links]
+            return links.compress(both_lost(self._link, its_mw[links], sinr, levels[links], width[links], its_mcs))
 
-        snr = np.broadcast_to(its_mw / self._link.noise_mw[width], listening.shape)
-        by_cause = snr, sinr_among(self._co_channel_mw[tile]), sinr_among(self._heard_mw[tile])
-        heard = (each * listening for each in by_cause)
-        too_weak, *lost = self._link.both_lost(its_mw, np.stack([snr, *heard], axis=1), width, mcs, draw)
-        fates = [Fate.HALF_DUPLEX, Fate.NOISE, Fate.HALF_DUPLEX, Fate.CO_CHANNEL, Fate.IN_BAND_EMISSION]
-        return np.select([~listening.any(axis=0), too_weak, *lost], fates, Fate.RECEIVED), too_weak
+        fate, too_weak = np.full(len(at), Fate.RECEIVED, np.int8), np.zeros(len(at), dtype=bool)
+        every, curve = np.arange(len(at)), self._link.own_curve
+        wobbles = curve is not None and not curve.falls_throughout  # Then no link can be ruled out.
+        fate[lost := lost_among(every, self._heard_mw[tile])] = Fate.IN_BAND_EMISSION
+        fate[lost := lost_among(every if wobbles else lost, self._co_channel_mw[tile])] = Fate.CO_CHANNEL
+        fate[lost_among(every if wobbles else lost[~listening.all(axis=0)[lost]], None)] = Fate.HALF_DUPLEX
+        too_weak[lost_among(every if wobbles else lost[too_weak_for_one[lost]], None, if_listening=False)] = True
+        fate[too_weak] = Fate.NOISE
+        fate[~listening.any(axis=0)] = Fate.HALF_DUPLEX
+        return fate, too_weak
 
     def _format(self, transmissions: Ints) -> tuple[Ints, Ints | None]:
         return self._sent.width[transmissions], None if self._sent.mcs is None else self._sent.mcs[transmissions]

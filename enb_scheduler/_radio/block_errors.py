@@ -19,6 +19,7 @@ from enb_scheduler._sidelink.pool import Pool
 _FADING_OFFSET_DB, SIGMA_DB = -1.0, 1.7
 _IS_16QAM = np.arange(MAX_MCS + 1) >= FIRST_16QAM_MCS
 _A_DB, _B_DB = np.where(_IS_16QAM, 8.6, 2.7) + _FADING_OFFSET_DB, np.where(_IS_16QAM, 12.7, 9.6)
+_A_DB_32, _LN_10_OVER_B_32 = _A_DB.astype(np.float32), (np.log(10) / _B_DB).astype(np.float32)
 # What one copy needs beyond s50: by (MCS, data blocks) where the lost symbol hurts, and at the two highest code rates.
 _WEAK_PAIRS_DB = {(7, 18): 0.9, (8, 18): 1.8, (9, 18): 3.3, (6, 54): 3.1, (10, 48): 1.5, (18, 8): 2.7}
 _WEAK_MCS_DB = {10: 1.0, 18: 1.1}
@@ -45,13 +46,20 @@ class BlockErrors:
         error_rate: Floats = ndtr((self.half_lost_db[mcs, width] - sinr_db) / SIGMA_DB)
         return error_rate
 
-    def both_lost(self, first_db: Floats, second_db: Floats, mcs: Ints | int, width: Ints | int, draw: Floats) -> Bools:
-        """One copy is lost if `draw` is below its error rate, which is to say in a fade of sigma Q^-1(draw) dB.
-        Both copies are taken to meet that same fade."""
-        fade_db = -SIGMA_DB * ndtri(np.maximum(draw, 1e-12))
-        first_db, second_db, needed_db = first_db - fade_db, second_db - fade_db, self.half_lost_db[mcs, width]
-        alone = (first_db >= needed_db) | ((second_db >= needed_db) & self._second_stands_alone[mcs, width])
-        information = sum(-np.expm1(-(10 ** ((each - _A_DB[mcs]) / _B_DB[mcs]))) for each in (first_db, second_db))
-        combined = (information >= self._code_rate[mcs, width]) & (np.minimum(first_db, second_db) > _CONTROL_LOST_DB)
+    def both_lost(self, first_db: Floats, second_db: Floats, mcs: Ints | int, width: Ints | int) -> Bools:
+        """From the two copies' SINR in their fade."""
+        at = mcs * self.half_lost_db.shape[1] + width
+        needed_db, a_db, per_db = self.half_lost_db.take(at), _A_DB_32.take(mcs), _LN_10_OVER_B_32.take(mcs)
+        alone = (first_db >= needed_db) | ((second_db >= needed_db) & self._second_stands_alone.take(at))
+        # Beyond e^4, a copy carries all the information that it can.
+        information = 2 - sum(np.exp(-np.exp(((each - a_db) * per_db).clip(-20, 4))) for each in (first_db, second_db))
+        combined = (information >= self._code_rate.take(at)) & (np.minimum(first_db, second_db) > _CONTROL_LOST_DB)
         lost: Bools = ~(alone | combined)
         return lost
+
+
+def fade_db(draw: Floats) -> Floats:
+    """One copy is lost if `draw` is below its error rate, which is to say in a fade of sigma Q^-1(draw) dB. Both
+    copies are taken to meet that same fade."""
+    fade_db: Floats = -SIGMA_DB * ndtri(np.maximum(draw, 1e-12))
+    return fade_db

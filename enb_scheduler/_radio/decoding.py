@@ -1,4 +1,4 @@
-"""Whether one copy of a packet is lost, with no logarithm for each link.
+"""Whether a packet is lost, for many links at once. One copy needs no logarithm.
 
 A copy is lost if its uniform draw u is below the block error rate at its SINR. That rate falls as the SINR rises, so
 each draw stands for the SINR s(u) that the copy needs, and
@@ -8,6 +8,7 @@ each draw stands for the SINR s(u) that the copy needs, and
 For a sized packet, s(u) is s50 + sigma Q^-1(u) in dB. For a curve, it is the curve read backwards.
 """
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -40,6 +41,14 @@ def loss_test(
     if link.sensitivity_mw:
         bearable_mw *= signal_mw >= link.sensitivity_mw
     return lambda unwanted_mw: unwanted_mw > bearable_mw
+
+
+def both_lost(link: Link, signal_mw: Floats, sinr: Floats, levels: Levels, width: Ints, mcs: Ints | None) -> Bools:
+    """`Link.both_lost` for a list of links, with each one's fade taken from a table."""
+    if link.own_curve or mcs is None:
+        return link.both_lost(signal_mw, sinr, width, mcs, look_up(UNIFORM, levels))
+    faded_db = np.log(sinr * look_up(_LUCK, levels) + 1e-30) * (10 / math.log(10))
+    return link.block_errors.both_lost(faded_db[0], faded_db[1], mcs, width) | (signal_mw < link.sensitivity_mw)
 
 
 @lru_cache(maxsize=8)

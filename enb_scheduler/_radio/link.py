@@ -9,7 +9,7 @@ import numpy as np
 
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio import emission
-from enb_scheduler._radio.block_errors import BlockErrors
+from enb_scheduler._radio.block_errors import BlockErrors, fade_db
 from enb_scheduler._radio.error_curve import R1_160284, ErrorCurve
 from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS, data_blocks
 from enb_scheduler._sidelink.pool import BLOCK_HZ, Pool
@@ -98,7 +98,8 @@ class Link:
         if self.own_curve or mcs is None:
             lost: Bools = draw < self.block_error_rate(sinr.sum(axis=0), width)
         else:
-            lost = self.block_errors.both_lost(to_db(sinr[0]), to_db(sinr[1]), mcs, width, draw)
+            fade = fade_db(draw)
+            lost = self.block_errors.both_lost(to_db(sinr[0]) - fade, to_db(sinr[1]) - fade, mcs, width)
         return lost | (signal_mw < self.sensitivity_mw)
 
     @property
