@@ -23,7 +23,9 @@ from enb_scheduler._cell.watchdog import Watchdog
 
 # Searches stop this far into the period; the rest is for validation and for the grants to travel.
 _SEARCH_SHARE_OF_PERIOD, _LEAST_SEARCH_SHARE = 0.5, 0.25
-_FINISHING_MARGIN = 3  # The time kept for the rest of a cycle, over what that took last.
+# The time kept after the search, over what the rest of the cycle took last. The grants and the next reports must
+# travel in it too, and all of that grows with the fleet.
+_FINISHING_MARGIN = 6
 _STALL_PERIODS = 5
 _CLOCK_STEP_S = 0.002
 

@@ -10,12 +10,9 @@ from scipy import sparse
 from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.decoding import both_lost, loss_test
 from enb_scheduler._radio.draws import Levels
-from enb_scheduler._radio.error_curve import R1_160284
-from enb_scheduler._radio.link import Link, to_db
+from enb_scheduler._radio.link import Link
 from enb_scheduler._radio.propagation import Channel
 from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS
-
-_CONTROL_ADVANTAGE = 10.0  # Assumed: control is coded at a far lower rate than data, and sent 3 dB stronger.
 
 
 class Fate(IntEnum):
@@ -191,15 +188,3 @@ def landing(shares: Floats, sent: Transmissions, subframes: int, senders: int) -
     starts = subchannels * sent.sender[order].searchsorted(np.arange(senders + 1))
     shape = subframes * subchannels, senders
     return sparse.csc_array((shares[order].ravel(), resources.ravel(), starts), shape=shape)
-
-
-def listen(link: Link, sent: Transmissions, signal_mw: Floats, draw: Floats) -> tuple[Floats, Bools]:
-    """For one listener, given each transmission's power there: the (L, K) power sensed, and the control decoded."""
-    subframes, subchannels = link.pool.subframes, link.pool.subchannels
-    resources = (sent.subframe * subchannels)[:, None] + np.arange(subchannels)
-    landing_mw = signal_mw[:, None] * shares_of(link, sent)
-    sensed_mw = np.bincount(resources.ravel(), landing_mw.ravel(), subframes * subchannels).reshape(subframes, -1)
-    control_mw = signal_mw / sent.width  # It lies in the grant's lowest subchannel.
-    others_mw = np.maximum(sensed_mw[sent.subframe, sent.subchannel] - control_mw, 0)
-    sinr_db = to_db(_CONTROL_ADVANTAGE * control_mw / (others_mw + link.noise_mw[1]))
-    return sensed_mw + link.noise_mw[1], (signal_mw >= link.sensitivity_mw) & (draw >= R1_160284.at(sinr_db))

@@ -54,12 +54,6 @@ class Channel:
         distance_m[own, seats[own] - members[0]] = np.inf
         return distance_m
 
-    def heard_by(self, receiver: int) -> tuple[Ints, Floats]:
-        """The rows of those around it, and the power of each."""
-        seat = self.seating.seats.item(receiver)
-        number = self.seating.tile_of.item(seat)
-        return self.power_mw.tiles[number].around, self.power_mw.blocks[number][seat - self.tiles[number].members[0]]
-
 
 class Propagation:
     def __init__(
