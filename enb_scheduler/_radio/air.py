@@ -141,7 +141,7 @@ class Air:
         wobbles = curve is not None and not curve.falls_throughout  # Then no link can be ruled out.
         fate[lost := lost_among(every, self._heard_mw[tile])] = Fate.IN_BAND_EMISSION
         fate[lost := lost_among(every if wobbles else lost, self._co_channel_mw[tile])] = Fate.CO_CHANNEL
-        fate[lost_among(every if wobbles else lost[~listening.all(axis=0)[lost]], None)] = Fate.HALF_DUPLEX
+        fate[lost_among(every if wobbles else lost[~listening[:, lost].all(axis=0)], None)] = Fate.HALF_DUPLEX
         too_weak[lost_among(every if wobbles else lost[too_weak_for_one[lost]], None, if_listening=False)] = True
         fate[too_weak] = Fate.NOISE
         fate[~listening.any(axis=0)] = Fate.HALF_DUPLEX

@@ -30,6 +30,8 @@ _VEHICLES_PER_OWED_STEP = 700  # Taken even when time is up, since grants left a
 _SHARING_BLOCK, _BLOCK_IN_A_CROWD = 0.5, 0.15  # Of L.
 _COST_OF_MOVING = 1.0  # In packets; keeps grants still where nothing is to be gained.
 _COST_OF_MOVING_AMONG_BUILDINGS = 3.0  # There the gains are less sure, and a small saving is likely an error.
+# In the open even a small saving is real, and lasts until the neighbours move. So the cost rises with the crowding.
+_LEAST_COST_OF_MOVING, _CROWDING_AT_FULL_COST = 0.1, 0.1
 _COST_OF_CONFINEMENT = 0.03  # In dropped packets, as is the next.
 _COST_OF_SHARING_WHEN_BEHIND = 0.3  # Two that share must part in the next cycle, which may have no time for it.
 
@@ -51,9 +53,12 @@ def min_interference(problem: Problem, board: Board) -> None:
         ordered(problem, board)  # Hard to beat on a straight road.
     crowding = board.to_place.sum() / max(board.admitted.sum(), 1) if board.sharing else 0
     block_share = _SHARING_BLOCK + crowding * (_BLOCK_IN_A_CROWD - _SHARING_BLOCK) if board.sharing else 1
-    search = _Search(problem, board, math.ceil(block_share * problem.subframes))
+    in_the_open, cost_of_moving = problem.prepared.gains.in_the_open, _COST_OF_MOVING
+    if in_the_open:
+        cost_of_moving *= min(max(crowding / _CROWDING_AT_FULL_COST, _LEAST_COST_OF_MOVING), 1)
+    search = _Search(problem, board, math.ceil(block_share * problem.subframes), cost_of_moving)
     search.place_the_rest()
-    if_wide = _STEPS_IF_WIDE_IN_THE_OPEN if problem.prepared.gains.in_the_open else _STEPS_IF_WIDE
+    if_wide = _STEPS_IF_WIDE_IN_THE_OPEN if in_the_open else _STEPS_IF_WIDE
     steps_per_tile = _STEPS_PER_TILE + if_wide * (problem.usual_format[1] > 1) + _STEPS_IN_A_CROWD * crowding**2
     search.improve(problem.rules.steps or round(steps_per_tile * len(problem.prepared.gains.tiles)))
 
@@ -61,7 +66,7 @@ def min_interference(problem: Problem, board: Board) -> None:
 class _Search:
     """A block is given by its members' places in their tile."""
 
-    def __init__(self, problem: Problem, board: Board, block_size: int) -> None:
+    def __init__(self, problem: Problem, board: Board, block_size: int, cost_of_moving: float) -> None:
         assert problem.prepared.gains
         self._problem, self._board, self._block_size = problem, board, block_size
         last: _SearchState | None = problem.history.gains.search_state if problem.history.gains else None
@@ -74,7 +79,7 @@ class _Search:
         self._settled = self._tried_in > 0
         board.for_next_cycle = _SearchState(table, self._tried_in)
         self._tiles = self._costs.tiling.tiles
-        self._steps = 0
+        self._steps, self._cost_of_moving = 0, cost_of_moving
 
     def place_the_rest(self) -> None:
         """This cannot wait. Those who have no costs yet are left to the stage after the algorithm."""
@@ -122,6 +127,6 @@ class _Search:
         costs = by_resource(self._costs.tables, pairs, board, block, self._tiles[tile].around)
         costs += by_subframe.repeat(problem.subchannels, axis=1).reshape(costs.shape)
         held = np.flatnonzero(settled & (problem.history.subframe[block] >= 0))
-        bonus = _COST_OF_MOVING_AMONG_BUILDINGS if pairs.among_buildings else _COST_OF_MOVING
+        bonus = _COST_OF_MOVING_AMONG_BUILDINGS if pairs.among_buildings else self._cost_of_moving
         costs[held, problem.history.subframe[block[held]], problem.history.subchannel[block[held]]] -= bonus
         match_resources(board, block, np.negative(costs, out=costs))
