@@ -27,8 +27,8 @@ KEYS_BY_TOPIC = {
     "Connection": "port host token vehicle_token operator_token retry_s unique_names",
     "Several cells": "sites site",
     "Measurement": "awareness_range_m warmup_s max_distance_m margin_m",
-    "Radio": """tx_power_dbm antenna_gain_dbi noise_figure_db path_loss shadowing_db effective_height_m true_height_m
-        sensitivity_dbm error_curve reference_signal_dbm no_in_band_emission no_radio keep_probability
+    "Radio": """air tx_power_dbm antenna_gain_dbi noise_figure_db path_loss shadowing_db effective_height_m
+        true_height_m sensitivity_dbm error_curve reference_signal_dbm no_in_band_emission no_radio keep_probability
         one_shots selection_window_ms""",
     "Faults": "allow_faults report_loss_ratio report_delay_cycles grant_loss_ratio position_error_m sensing_error_db",
     "Trace parsing": """columns coordinates length_unit time_unit frame_rate_hz date_order decimal encoding setdest

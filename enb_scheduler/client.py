@@ -17,6 +17,7 @@ from enb_scheduler._wire.calls import Call
 from enb_scheduler._wire.errors import FAULTS, ServiceError
 from enb_scheduler._wire.handovers import Handovers
 from enb_scheduler._wire.in_process import AsgiApp, InProcess
+from enb_scheduler._wire.messages import Deliveries, Delivery, Inbox, ReceivedMessage
 from enb_scheduler._wire.reports import Report
 from enb_scheduler._wire.responses import Config, Explanation, Grant, Retransmission, Schedule, Status
 from enb_scheduler._wire.site_map import GivenSites, SiteMap
@@ -26,8 +27,12 @@ __all__ = [
     "AsyncClient",
     "Client",
     "Config",
+    "Deliveries",
+    "Delivery",
     "Explanation",
     "Grant",
+    "Inbox",
+    "ReceivedMessage",
     "Report",
     "Retransmission",
     "Schedule",
@@ -119,6 +124,26 @@ class Client(_Base):
 
     def detach(self, vehicle_id: str) -> None:
         self._run(self._handovers.detach(vehicle_id))
+
+    def send(self, vehicle_id: str, payload: bytes, *, priority: int | None = None) -> int:
+        """With `--air`: send it on the vehicle's next grant. Gives its `message_id`, and never sends it twice."""
+        return self._run(self._ask(calls.send(vehicle_id, payload, priority)))
+
+    def inbox(self, vehicle_id: str, *, after: int | None = None, wait: bool = False) -> Inbox:
+        """What the vehicle has received since the `cursor` given as `after`. `wait` waits a bounded time for some."""
+        return self._run(self._ask(calls.inbox(vehicle_id, after, wait)))
+
+    def delivery(self, vehicle_id: str, message_id: int) -> Delivery:
+        """Who received one of the vehicle's messages, and why the others in range did not."""
+        return self._run(self._ask(calls.delivery(vehicle_id, message_id)))
+
+    def send_batch(self, messages: Iterable[tuple[str, bytes]], *, priority: int | None = None) -> list[int]:
+        """`send` for a fleet: pairs of a vehicle's id and a payload. The cell takes all or none."""
+        return self._run(self._ask(calls.send_batch(messages, priority)))
+
+    def deliveries(self, *, after: int | None = None, wait: bool = False) -> Deliveries:
+        """`inbox` and `delivery` for a fleet: every message that has been sent or dropped, with its receivers."""
+        return self._run(self._ask(calls.deliveries(after, wait)))
 
     def schedule(self, *, after: int | None = None) -> Schedule:
         """All grants of the latest cycle; `after` as in `grant`."""
@@ -217,6 +242,21 @@ class AsyncClient(_Base):
 
     async def detach(self, vehicle_id: str) -> None:
         await self._run(self._handovers.detach(vehicle_id))
+
+    async def send(self, vehicle_id: str, payload: bytes, *, priority: int | None = None) -> int:
+        return await self._run(self._ask(calls.send(vehicle_id, payload, priority)))
+
+    async def inbox(self, vehicle_id: str, *, after: int | None = None, wait: bool = False) -> Inbox:
+        return await self._run(self._ask(calls.inbox(vehicle_id, after, wait)))
+
+    async def delivery(self, vehicle_id: str, message_id: int) -> Delivery:
+        return await self._run(self._ask(calls.delivery(vehicle_id, message_id)))
+
+    async def send_batch(self, messages: Iterable[tuple[str, bytes]], *, priority: int | None = None) -> list[int]:
+        return await self._run(self._ask(calls.send_batch(messages, priority)))
+
+    async def deliveries(self, *, after: int | None = None, wait: bool = False) -> Deliveries:
+        return await self._run(self._ask(calls.deliveries(after, wait)))
 
     async def schedule(self, *, after: int | None = None) -> Schedule:
         return await self._run(self._ask(calls.schedule(after)))

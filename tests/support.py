@@ -17,6 +17,7 @@ from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN, Demand
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, UNSIZED
+from enb_scheduler.client import Client
 from tests.forked import CAN_FORK, ForkedCommand
 
 ROOT = Path(__file__).parent.parent
@@ -79,6 +80,11 @@ def eventually(condition, timeout_s=20):
         assert time.monotonic() < deadline_s, "the condition never came true"
         time.sleep(0.01)
     return result
+
+
+def in_process(**settings):
+    """A client of an eNodeB that has no socket."""
+    return Client("http://127.0.0.1", transport=enb_scheduler.create_app(**settings))
 
 
 def report(http, vehicle_id, **fields):

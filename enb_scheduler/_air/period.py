@@ -1,7 +1,6 @@
 """One period on the air: who receives each packet, worked out for one tile of receivers at a time."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,18 @@ from enb_scheduler._radio.draws import Levels, draw_levels
 from enb_scheduler._radio.link import Link, to_db
 from enb_scheduler._radio.propagation import Channel
 from enb_scheduler._tiles import Tile
+
+Draws = list[tuple[Ints, Levels]]
+
+
+def draw_links(channel: Channel, reach_m: float, rng: np.random.Generator) -> Draws:
+    """For each tile, the seats in reach and a draw for each link. They are drawn whatever is sent or measured, so that
+    every algorithm meets the same draws on the same seed."""
+    draws = []
+    for number, (members, around) in enumerate(channel.tiles):
+        senders = channel.seating.near(number, around, reach_m)
+        draws.append((senders, draw_levels(rng, (len(senders), len(members)))))
+    return draws
 
 
 class Receptions(NamedTuple):
@@ -48,12 +59,12 @@ class AirPeriod:
         channel: Channel,
         sending: Sending,
         tally: ReceptionTally,
-        rng: np.random.Generator,
+        draws: Callable[[], Draws],
         old_seats: Ints,
         measured: bool,
     ) -> None:
         """`old_seats` is, for each seat, that vehicle's in the period before, or -1."""
-        self._link, self._channel, self._sending, self._tally, self._rng = link, channel, sending, tally, rng
+        self._link, self._channel, self._sending, self._tally, self._draws = link, channel, sending, tally, draws
         self._old_seats, self._measured = old_seats, measured
         self._air = Air(link, channel, sending.sent, sending.second)
         self._deliveries, self._counted = Deliveries.of_nobody(sending), False
@@ -87,7 +98,7 @@ class AirPeriod:
         no_ints, no_floats = np.empty(0, np.intp), np.empty(0, np.float32)
         found = [Receptions(no_ints, no_ints, no_ints, no_floats, no_floats, no_ints)]
         for number, (members, _) in enumerate(self._channel.tiles):
-            if not chosen.has_any[self._draws[number][0]].any():
+            if not chosen.has_any[self._draws()[number][0]].any():
                 continue
             for packet, _, links in self._of_packets(self._links(number, chosen.has_any), chosen):
                 fate, _, by_second = self._fates(packet, links)
@@ -103,18 +114,8 @@ class AirPeriod:
         order = np.lexsort((columns[1], columns[0]))
         return Receptions._make(column[order] for column in columns)
 
-    @cached_property
-    def _draws(self) -> list[tuple[Ints, Levels]]:
-        """For each tile, the seats in reach and a draw for each link. They are drawn whatever is sent or measured, so
-        that every algorithm meets the same draws on the same seed."""
-        draws = []
-        for number, (members, around) in enumerate(self._channel.tiles):
-            senders = self._channel.seating.near(number, around, self._tally.reach_m)
-            draws.append((senders, draw_levels(self._rng, (len(senders), len(members)))))
-        return draws
-
     def _links(self, number: int, wanted: Bools) -> _Links:
-        senders, levels = self._draws[number]
+        senders, levels = self._draws()[number]
         rows = np.flatnonzero(wanted[senders])
         return _Links(number, senders[rows], self._channel.distance_m(number, senders[rows]), levels.take(rows, axis=0))
 

@@ -5,13 +5,14 @@ period = radios.transmit(sending)
 """
 
 import math
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from enb_scheduler._air.period import AirPeriod
+from enb_scheduler._air.period import AirPeriod, draw_links
 from enb_scheduler._air.sending import Sending
-from enb_scheduler._air.settings import RadioSettings
+from enb_scheduler._air.settings import AirSettings
 from enb_scheduler._air.tallies.reception import ReceptionTally
 from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.draws import NORMAL, draw_levels, look_up
@@ -28,7 +29,7 @@ _SCATTER_DB = 0.1  # Of a power measured over 1 ms and 1.8 MHz.
 class Radios:
     def __init__(
         self,
-        settings: RadioSettings,
+        settings: AirSettings,
         pool: Pool,
         period_ms: float,
         range_m: float,
@@ -52,6 +53,11 @@ class Radios:
         """As `Propagation.advance` takes them. These are the rows of all that follows, until the next move."""
         self.channel = self._propagation.advance(positions_m, old_rows, streets)
         self._seats_then = carry_over(self._seats_then, old_rows, -1)
+        self._draws = cache(partial(draw_links, self.channel, self.tally.reach_m, self._decoding_rng))
+
+    def preview(self, sending: Sending) -> AirPeriod:
+        """Only for its `receptions`, which are those of `transmit` in the subframes where the two have the same."""
+        return AirPeriod(self.link, self.channel, sending, self.tally, self._draws, self._seats_then[:0], False)
 
     def transmit(self, sending: Sending, measured: bool = True) -> AirPeriod:
         """Counting the period can be put off until the next is sent. One that is not `measured` adds to no figure."""
@@ -59,7 +65,7 @@ class Radios:
             self._last.count()
         seating = self.channel.seating
         old_seats, self._seats_then = self._seats_then[seating.rows], seating.seats[:-1]
-        self._last = AirPeriod(self.link, self.channel, sending, self.tally, self._decoding_rng, old_seats, measured)
+        self._last = AirPeriod(self.link, self.channel, sending, self.tally, self._draws, old_seats, measured)
         return self._last
 
     def sinr_db(self, old_rows: Ints) -> Floats:

@@ -18,8 +18,7 @@ PACED_MODE_4_WARMUP_S = 10.0
 _LEAST_MEASURED_S = 4.0  # As in a run of the default length.
 
 
-class RadioSettings(LinkSettings):
-    no_radio: bool = Field(False, description="On roads too, report the paper's channel and measure no reception.")
+class AirSettings(LinkSettings):
     path_loss: PathLoss = Field("winner-b1", description="The formulas for path loss; the cell is not told.")
     shadowing_db: float = Field(Link.shadowing_db, ge=0, le=12, description="In sight; 4/3 of it round corners.")
     sensitivity_dbm: float | None = Field(None, ge=-200, le=0, description="Nothing weaker is decoded.")
@@ -59,7 +58,14 @@ class RadioSettings(LinkSettings):
 
     def link(self, pool: Pool, mcs: int | None, on_a_highway: bool = False) -> Link:
         own_curve = read_curve(self.error_curve) if self.error_curve else None
-        link = Link(pool, mcs=mcs, own_curve=own_curve, **self.model_dump(include=set(Link.__dataclass_fields__)))
+        alike = Link.__dataclass_fields__.keys() & AirSettings.model_fields.keys()
+        link = Link(pool, mcs=mcs, own_curve=own_curve, **self.model_dump(include=alike))
         return replace(
             link, on_a_highway=on_a_highway, effective_height_m=self.true_height_m or link.effective_height_m
         )
+
+
+class RadioSettings(AirSettings):
+    """A fleet's."""
+
+    no_radio: bool = Field(False, description="On roads too, report the paper's channel and measure no reception.")

@@ -11,7 +11,7 @@ from starlette.types import Receive, Scope, Send
 
 from enb_scheduler._api.errors import install_error_handlers
 from enb_scheduler._api.page import routes as page_routes
-from enb_scheduler._api.routes import faults, operation, vehicles
+from enb_scheduler._api.routes import air, faults, operation, vehicles
 from enb_scheduler._api.routes.spec import build_spec
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.settings import embedded_settings
@@ -40,7 +40,7 @@ class App(FastAPI):
             generate_unique_id_function=lambda route: route.name,
         )
         self.state.service = service
-        for routes in (vehicles, operation, faults, page_routes):
+        for routes in (vehicles, air, operation, faults, page_routes):
             self.include_router(routes.router)
         page_routes.mount_page_files(self)
         install_error_handlers(self, service.refuse)
@@ -65,5 +65,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         if clock:
             clock.cancel()
             service.clock_missing = True
+        if service.air:
+            service.air.stop()
         if service.station.recorder:
             service.station.recorder.flush()

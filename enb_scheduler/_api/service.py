@@ -9,6 +9,8 @@ from fastapi import Request, Response
 
 from enb_scheduler._allocation.algorithms.registry import find_algorithm
 from enb_scheduler._allocation.solve import Algorithm
+from enb_scheduler._api.air.mailbox import Inbox
+from enb_scheduler._api.air.player import Player
 from enb_scheduler._api.codec.decoding import ReportDecoder
 from enb_scheduler._api.codec.encoding import ScheduleEncoder
 from enb_scheduler._api.errors import RefusalError
@@ -24,6 +26,7 @@ from enb_scheduler._cell.station import Station
 from enb_scheduler._cell.vehicles import CellFullError
 from enb_scheduler._cell.waits import Wait
 from enb_scheduler._loading import installed
+from enb_scheduler._traffic.buildings.footprints import rings_of
 
 _UNWATCHED_WAIT_S = 0.25  # Nearly all waits end sooner, and a task to watch each would slow the busiest path.
 
@@ -33,8 +36,11 @@ class Service:
         self.settings = settings
         self.station = Station(settings, _other_algorithms(settings))
         self.cell = self.station.cell
-        self.metrics = Metrics(self.station)
+        self.air = self.station.air = Player(settings, self.station) if settings.air else None
+        self.metrics = Metrics(self.station, self.air)
         self.live_feed = LiveFeed(self.station)
+        if self.air and self.air.buildings:
+            self.live_feed.show_buildings(rings_of(self.air.buildings.footprints))
         self.bodies = BodyReader(settings)
         self.decoder = ReportDecoder(settings)
         self.encoder = ScheduleEncoder(self.station)
@@ -46,6 +52,13 @@ class Service:
     def restart(self) -> None:
         self.station.restart()
         self.live_feed.forget()
+        if self.air:
+            self.air.restart()
+
+    def detach(self, vehicle_id: str) -> None:
+        if self.air and (attachment := self.cell.vehicles.attachment(vehicle_id)) is not None:
+            self.air.post.close(attachment)
+        self.cell.vehicles.detach(vehicle_id)
 
     def refuse(self, refusal: RefusalError) -> Response:
         self.metrics.refusals.labels(refusal.status).inc()
@@ -71,13 +84,24 @@ class Service:
             await self._next_cycle(request, using_latest_reports=False)
         return self.cell.published
 
+    async def something_new_in(self, inbox: Inbox, request: Request) -> None:
+        """Waits for that, for a bounded time."""
+        self._require_room_to_wait()
+        inbox.waits.add(wait := self.station.waits.for_message())
+        try:
+            await self._bounded(wait, request)
+        finally:
+            inbox.waits.discard(wait)
+
     def _require_room_to_wait(self) -> None:
         if len(self.station.waits) >= self.settings.max_waits:
-            cause = f"at most {self.settings.max_waits} requests may wait for a cycle at once"
+            cause = f"at most {self.settings.max_waits} requests may wait at once"
             raise RefusalError(429, None, cause, {"Retry-After": "1"})
 
     async def _next_cycle(self, request: Request, using_latest_reports: bool) -> Outcome | None:
-        wait = self.station.waits.for_cycle(using_latest_reports=using_latest_reports)
+        return await self._bounded(self.station.waits.for_cycle(using_latest_reports=using_latest_reports), request)
+
+    async def _bounded(self, wait: Wait, request: Request) -> Outcome | None:
         unwatched_s = min(_UNWATCHED_WAIT_S, self.settings.max_wait_s)
         to_cancel: list[asyncio.Task[None] | asyncio.TimerHandle] = []
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import Field
 
-from enb_scheduler._allocation.algorithms.registry import name_of
+from enb_scheduler._air.settings import AirSettings
+from enb_scheduler._allocation.algorithms.registry import REGISTRY, name_of
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._limits import MAX_COUNT, MAX_SECONDS
 from enb_scheduler._settings.effects import Setup, notes_on_effects
@@ -15,7 +16,10 @@ from enb_scheduler._settings_file import naming_the_file, with_settings
 from enb_scheduler._wire.calls import TOKEN_PATTERN
 
 
-class ServiceSettings(CellSettings):
+class ServiceSettings(AirSettings, CellSettings):
+    air: bool = Field(False, description="Play the radio too, so that vehicles can send and receive messages.")
+    buildings: Path | None = Field(None, description="With --air: footprints in the vehicles' metres.")
+    warmup_s: float | None = Field(None, ge=0, le=MAX_SECONDS, description="With --air: losses are counted after this.")
     also_load: str | None = Field(None, description="More of your own algorithms to switch to, with commas.")
     host: str = Field("127.0.0.1", min_length=1, description="Address to listen on.")
     port: int = Field(8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one.")
@@ -43,7 +47,11 @@ class ServiceSettings(CellSettings):
     )
 
     def notes_at_the_start(self, built_in: Collection[str]) -> list[str]:
-        return [*self.notes, *notes_on_effects([Setup([self], name_of(self.algorithm))], built_in)]
+        name = name_of(self.algorithm)
+        notes = [*self.notes, *notes_on_effects([Setup([self], name)], built_in)]
+        if self.air and name in REGISTRY and not REGISTRY[name].spaces_reuse:
+            notes.append(f"{name} loses many packets on a road; --settings etsi-road is made for the air.")
+        return notes
 
 
 def embedded_settings(keywords: Mapping[str, Any], **defaults: Any) -> ServiceSettings:

@@ -31,7 +31,7 @@ def gather(snapshot: Snapshot, clusters: list[Ints], history: History, seconds_l
     reported = CycleInput(
         fill_unsensed(vehicles.sinr_db),
         Conflicts(clusters, positions_m, settings.cluster_range_m),
-        _demand(snapshot),
+        demand_of(snapshot),
         Sensing(_whole(vehicles.sensed_cycle, UNKNOWN), vehicles.sinr_db, settings.reference_signal_dbm),
         vehicles.vehicle_ids,
         snapshot.cycle,
@@ -55,7 +55,7 @@ def named_clusters(vehicles: Roster) -> dict[str, Ints]:
     return {name: np.array(rows[name]) for name in sorted(rows)}
 
 
-def _demand(snapshot: Snapshot) -> Demand:
+def demand_of(snapshot: Snapshot) -> Demand:
     settings, numbers = snapshot.settings, snapshot.vehicles.numbers
     return Demand(
         _whole(numbers.message_bytes, UNSIZED if settings.message_bytes is None else settings.message_bytes),

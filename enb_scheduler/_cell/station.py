@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._background import in_background
@@ -43,6 +44,13 @@ class Counters:
     clock_steps: int = 0
 
 
+class Air(Protocol):
+    """Whoever plays the radio for the cell. Neither method may raise."""
+
+    def amend(self, snapshot: Snapshot) -> Snapshot: ...
+    async def play(self, snapshot: Snapshot, outcome: Outcome) -> None: ...
+
+
 class Station:
     """Cycle n grants the period that starts at `valid_from_s(n)`, and is computed in the period before."""
 
@@ -52,6 +60,7 @@ class Station:
         self.run_id = _new_run_id()
         self.on_publish: list[Callable[[Outcome], None]] = []
         self.recorder: Recorder | None = None
+        self.air: Air | None = None
         self._period_s = settings.period_s
         self._watchdog = Watchdog(settings.period_s) if settings.clock == "realtime" else None
         self._first_tick_s = self._last_on_time_s = time.monotonic()
@@ -155,6 +164,8 @@ class Station:
         started_s, run_id = time.monotonic(), self.run_id
         self.waits.snapshot_taken()
         snapshot = self.cell.take_snapshot(cycle)
+        if self.air:
+            snapshot = self.air.amend(snapshot)
         self._stop_searching_s = stop_s = due_s - self._period_s * (1 - self._search_share())
         deadline = Deadline(lambda: stop_s - time.monotonic())
         if self._watchdog and snapshot.algorithm.own:
@@ -183,6 +194,10 @@ class Station:
             listener(outcome)
         if self.recorder:
             self.recorder.add(run_id, snapshot, outcome, deadline)
+        if self.air:
+            await self.air.play(snapshot, outcome)
+        if run_id != self.run_id:
+            return None
         self.waits.publish(outcome)
         return outcome
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from enb_scheduler._allocation.inputs.unsensed import FLAT_CHANNEL_DB
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.reports import Columns, Numbers, Report, Reports
 from enb_scheduler._sidelink.pool import Pool
 
@@ -22,6 +22,7 @@ _SLOT = np.dtype(
         ("reported_at", np.int64),  # How many snapshots had been taken.
         ("sensed_cycle", np.float64),
         ("precise", bool),  # Its values came as float64.
+        ("without_sinr", bool),  # Its latest report had none.
     ],
     align=True,
 )
@@ -33,6 +34,7 @@ class Roster(Columns):
 
     sinr_db: Floats
     attachments: Ints  # New each time an id attaches, so that it inherits nothing from before it left.
+    without_sinr: Bools | None = None  # The latest report had none.
 
 
 class Departure(NamedTuple):
@@ -69,6 +71,13 @@ class VehicleTable:
     def attachment(self, vehicle_id: str) -> int | None:
         slot = self._slot_of.get(vehicle_id)
         return None if slot is None else int(self._state["attachment"][slot])
+
+    def has_position(self, vehicle_id: str) -> bool:
+        return not np.isnan(Numbers(*self._numbers[self._slot_of[vehicle_id]]).x_m)
+
+    def keep_attached(self, vehicle_id: str) -> None:
+        """Its last report serves anew."""
+        self._state["reported_at"][self._slot_of[vehicle_id]] = self._snapshots
 
     def departure(self, vehicle_id: str) -> Departure | None:
         """How a vehicle that is not attached has left, if it did so lately."""
@@ -122,6 +131,7 @@ class VehicleTable:
             self._sinr_db.take(slots, axis=0).astype(precision, copy=False),
             state["sensed_cycle"],
             state["attachment"].copy(),
+            state["without_sinr"],
         )
 
     def _in_order(self) -> tuple[list[str], Ints]:
@@ -135,6 +145,7 @@ class VehicleTable:
         self._numbers[slot] = x_m, y_m, report.message_bytes, report.priority, report.arrival_ms
         self._clusters[slot] = report.clusters
         self._state["reported_at"][slot] = self._snapshots
+        self._state["without_sinr"][slot] = report.sinr_db is None
         if report.sinr_db is not None:
             self._write_values(slot, report.sinr_db, report.sensed_cycle)
 
@@ -144,6 +155,7 @@ class VehicleTable:
         rows = np.array(slots, np.intp)
         self._numbers[rows] = np.transpose(reports.numbers)
         self._state["reported_at"][rows] = self._snapshots
+        self._state["without_sinr"][rows] = reports.sinr_db is None
         if reports.sinr_db is not None:
             self._write_values(rows, reports.sinr_db, reports.sensed_cycle)
 
@@ -172,7 +184,7 @@ class VehicleTable:
             self._grow(min(max(needed, 2 * len(self._state)), self._max_vehicles))
         for name in newcomers:
             slot = self._slot_of[name] = self._free_slots.pop()
-            self._state[slot] = next(self._attachments), self._snapshots, np.nan, False
+            self._state[slot] = next(self._attachments), self._snapshots, np.nan, False, True
             self._sinr_db[slot] = FLAT_CHANNEL_DB
         self._by_id = None
 

@@ -1,4 +1,4 @@
-"""Requests that wait: for a cycle, for their turn to run one, or for a while.
+"""Requests that wait: for a cycle, for their turn to run one, for a message, or for a while.
 
 Each may be on an event loop of its own, as under Starlette's test client, so nothing here is tied to one loop.
 """
@@ -18,25 +18,30 @@ class Waits:
     def __init__(self) -> None:
         self._for_snapshot: set[Wait] = set()
         self._for_publication: set[Wait] = set()
+        self._for_message: set[Wait] = set()
         self._for_closing: set[Wait] = set()
         self._closed, self._lock = False, threading.Lock()
         self._last_turn: Future[None] = Future()
         self._last_turn.set_result(None)
 
     def __len__(self) -> int:
-        """Of those for a cycle."""
-        return len(self._for_snapshot) + len(self._for_publication)
+        """Of those for a cycle or a message."""
+        return len(self._for_snapshot) + len(self._for_publication) + len(self._for_message)
 
     def for_cycle(self, *, using_latest_reports: bool) -> Wait:
         """The next cycle to be published or, if asked, the next whose snapshot is still to be taken."""
         return self._add(self._for_snapshot if using_latest_reports else self._for_publication)
+
+    def for_message(self) -> Wait:
+        """Whoever delivers it ends the wait."""
+        return self._add(self._for_message)
 
     def for_closing(self) -> Wait:
         return self._add(self._for_closing)
 
     def end(self, wait: Wait) -> None:
         with self._lock:
-            for waiting in (self._for_snapshot, self._for_publication, self._for_closing):
+            for waiting in (self._for_snapshot, self._for_publication, self._for_message, self._for_closing):
                 waiting.discard(wait)
         _wake(wait, None)
 
@@ -55,6 +60,7 @@ class Waits:
     def close(self) -> None:
         self._closed = True
         self.end_all_for_cycles()
+        self._wake_all(self._for_message, None)
         self._wake_all(self._for_closing, None)
 
     @contextlib.asynccontextmanager

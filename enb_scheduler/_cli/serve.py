@@ -19,6 +19,8 @@ def serve(settings: Annotated[ServiceSettings, Flags()], built_in: BuiltIn = ())
     server = Server(settings)
     announce(server)
     print_notes(*settings.notes_at_the_start(built_in))
+    if (air := server.service.air) and air.buildings:
+        print_notes(*air.buildings.notes)
     _note_sizes_once(server.service.station)
     if recorder := server.service.station.recorder:
         print_notes(f"Recording to {recorder.path}")

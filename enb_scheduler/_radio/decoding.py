@@ -19,6 +19,7 @@ from enb_scheduler._radio.block_errors import SIGMA_DB
 from enb_scheduler._radio.draws import NORMAL, UNIFORM, Levels, look_up
 from enb_scheduler._radio.error_curve import R1_160284, ErrorCurve
 from enb_scheduler._radio.link import Link, from_db
+from enb_scheduler._sidelink.sizing import NO_MCS
 
 _LUCK = from_db(SIGMA_DB * NORMAL)  # s50 / s(u)
 
@@ -27,16 +28,18 @@ def loss_test(
     link: Link, signal_mw: Floats, levels: Levels, width: Ints, mcs: Ints | None
 ) -> Callable[[Floats], Bools]:
     """A test of which links are lost under some noise and interference in mW. Links are (packets, receivers)."""
-    if link.own_curve or (mcs is None and link.mcs is None):
+    mcs = np.full(len(width), NO_MCS if link.mcs is None else link.mcs) if mcs is None else mcs
+    if link.own_curve or (unsized := mcs == NO_MCS).all():
         curve = link.own_curve or R1_160284
         if not curve.falls_throughout:  # A measured one may wobble, and then no one SINR is the threshold.
             draw = look_up(UNIFORM, levels)
             return lambda unwanted_mw: link.lost(signal_mw, signal_mw / unwanted_mw, width, None, draw)
         bearable_mw = look_up(_inverse_thresholds(curve), levels)
     else:
-        half_lost_db = link.block_errors.half_lost_db[link.mcs if mcs is None else mcs, width]
+        half_lost_db = link.block_errors.half_lost_db[mcs, width]
         bearable_mw = look_up(_LUCK, levels)
         bearable_mw *= from_db(-half_lost_db).astype(np.float32)[:, None]
+        bearable_mw[unsized] = look_up(_inverse_thresholds(R1_160284), levels[unsized])
     bearable_mw *= signal_mw
     if link.sensitivity_mw:
         bearable_mw *= signal_mw >= link.sensitivity_mw

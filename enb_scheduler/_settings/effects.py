@@ -141,6 +141,7 @@ RULES = (
         f"no figure {_WITHOUT_AIR}",
     ),
     # The radio.
+    Rule(f"{_AIR} buildings warmup_s", lambda s: s["air"] is False, "nothing in the eNodeB without --air"),
     Rule(f"{_AIR} buildings", lambda s: s.no_air, f"nothing {_WITHOUT_AIR}"),
     Rule("reference_signal_dbm", lambda s: s.no_air and not s.learns, f"nothing {_WITHOUT_AIR}"),
     Rule(_LINK, lambda s: s.no_air and not s.cell_models_radio, f"nothing {_WITHOUT_AIR}"),
@@ -148,7 +149,7 @@ RULES = (
     Rule("awareness_range_m", lambda s: s.no_air and not s.cell_weighs_distance, f"nothing {_WITHOUT_AIR}"),
     Rule(
         _LINK,
-        lambda s: not s.has_fleet and not s.cell_models_radio,
+        lambda s: not (s.has_fleet or s["air"] or s.cell_models_radio),
         "nothing under {algorithms} without --adapt-mcs or --retransmit, since the cell then needs no radio model",
     ),
     Rule(

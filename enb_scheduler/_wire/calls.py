@@ -9,7 +9,7 @@ import httpx
 import msgspec
 from pydantic import BaseModel, ValidationError
 
-from enb_scheduler._wire import columns, packed
+from enb_scheduler._wire import columns, messages, packed
 from enb_scheduler._wire.errors import ServiceError, foreign_answer
 from enb_scheduler._wire.reports import Report, batch_body, report_body
 from enb_scheduler._wire.responses import Config, Explanation, Grant, Problem, Schedule, Status
@@ -67,6 +67,36 @@ def explain(vehicle_id: str) -> Call[Explanation]:
     return Call("GET", f"{_vehicle_path(vehicle_id)}/explanation", _as(Explanation))
 
 
+def send(vehicle_id: str, payload: bytes, priority: int | None) -> Call[int]:
+    def read(status: int, body: bytes) -> int:
+        return messages.Queued.model_validate_json(body).message_id
+
+    path, query = f"{_vehicle_path(vehicle_id)}/messages", _query(priority=priority)
+    return Call("POST", path, read, query, _as_bytes(payload), messages.PAYLOAD_MEDIA_TYPE, repeatable=False)
+
+
+def send_batch(batch: Iterable[tuple[str, bytes]], priority: int | None) -> Call[list[int]]:
+    def read(status: int, body: bytes) -> list[int]:
+        return messages.QueuedBatch.model_validate_json(body).message_ids
+
+    fields = [_query(vehicle_id=str(name), payload=_as_bytes(payload), priority=priority) for name, payload in batch]
+    return Call("POST", "/v1/messages", read, body=msgspec.json.encode({"messages": fields}), repeatable=False)
+
+
+def inbox(vehicle_id: str, after: int | None, wait: bool) -> Call[messages.Inbox]:
+    return Call(
+        "GET", f"{_vehicle_path(vehicle_id)}/inbox", _as(messages.Inbox), _query(after=after, wait=wait or None)
+    )
+
+
+def delivery(vehicle_id: str, message_id: int) -> Call[messages.Delivery]:
+    return Call("GET", f"{_vehicle_path(vehicle_id)}/messages/{int(message_id)}", _as(messages.Delivery))
+
+
+def deliveries(after: int | None, wait: bool) -> Call[messages.Deliveries]:
+    return Call("GET", "/v1/messages", _as(messages.Deliveries), _query(after=after, wait=wait or None))
+
+
 def inject_fault(
     kind: str, vehicle_id: str | None, times: int, status: int | None, delay_ms: float | None
 ) -> Call[None]:
@@ -104,6 +134,12 @@ def _as(model: type[_Model]) -> Callable[[int, bytes], _Model]:
 
 def _schedule(status: int, body: bytes) -> Schedule:
     return columns.read_schedule(body)
+
+
+def _as_bytes(payload: bytes) -> bytes:
+    if not isinstance(payload, bytes | bytearray | memoryview):  # `bytes` would turn a number into as many zeros.
+        raise TypeError(f"a payload must be bytes, not {type(payload).__name__}; text has .encode()")
+    return bytes(payload)
 
 
 def _vehicle_path(vehicle_id: str) -> str:

@@ -7,12 +7,12 @@ from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 from enb_scheduler._sites_file import SiteName
 
 
-def _known_values(*values: str) -> WithJsonSchema:
+def known_values(*values: str) -> WithJsonSchema:
     """The spec lists those that this release sends. The model takes any, since a later one may send more."""
     return WithJsonSchema({"type": "string", "enum": list(values)})
 
 
-GrantStatus = Annotated[str, _known_values("granted", "pending", "unserved", "idle")]
+GrantStatus = Annotated[str, known_values("granted", "pending", "unserved", "idle")]
 
 SHARING_WOULD_SERVE = "; sharing would have served it (--share-subframes)"  # Ends the reason of such a grant.
 _GRANT_EXAMPLE: dict[str, Any] = {
@@ -131,7 +131,7 @@ class Config(BaseModel):
 
     algorithm: str = Field(examples=["bgm-sa"])
     algorithms: list[str] = Field(description="Those that this clock can run.")
-    clock: Annotated[str, _known_values("realtime", "manual")]
+    clock: Annotated[str, known_values("realtime", "manual")]
     period_ms: float = Field(examples=[100])
     pool: str = Field(examples=["paper"])
     subframes: int = Field(examples=[100])
@@ -142,7 +142,7 @@ class Config(BaseModel):
     protect_hidden_nodes: bool
     sps_cycles: int = Field(description="A vehicle keeps its resource for this many cycles.", examples=[1])
     expiry_cycles: int = Field(examples=[10])
-    group_subchannel: Annotated[str, _known_values("own", "common")] = "own"
+    group_subchannel: Annotated[str, known_values("own", "common")] = "own"
     awareness_range_m: float = 300
     message_bytes: int | None = Field(None, description="For a report that gives no size.")
     mcs: int = 7
@@ -154,6 +154,18 @@ class Config(BaseModel):
     all_sites: list[SiteInfo] | None = None
     sites_digest: str | None = Field(None, description="Equal in cells with the same sites, pool, period and range.")
     reference_signal_dbm: float = Field(-78.1, description="The signal in a SINR that comes with `sensed_cycle`.")
+    air: bool = Field(False, description="Whether the service also plays the radio, and so takes messages.")
+
+
+class AirStatus(BaseModel):
+    """What has happened on the air since the start, to messages and to filler alike."""
+
+    packets: int = Field(description="Each packet counts once for every vehicle within its sender's awareness range.")
+    lost: dict[str, int] = Field(description="How many of those packets were lost, by the name of each cause.")
+    loss_ratio: float | None = Field(description="All lost packets over all packets; null until there is one.")
+    dropped_messages: dict[str, int] = Field(description="How many messages were never sent, by reason.")
+    skipped_periods: int = Field(description="How many periods were left out because the radio had fallen behind.")
+    faults: int = Field(description="How many times the radio has failed. The service's log has the cause.")
 
 
 class Status(BaseModel):
@@ -172,6 +184,7 @@ class Status(BaseModel):
     )
     clock_steps: int = Field(0, description="Times that the wall clock jumped, and the grants' times with it.")
     recording: bool | None = Field(None, description="With --record: false once the recording has stopped.")
+    air: AirStatus | None = Field(None, description="With --air: the packets lost, by cause.")
 
 
 class Health(BaseModel):

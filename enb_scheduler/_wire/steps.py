@@ -51,7 +51,8 @@ class Attempts:
         url, call, timeout = self._request.url, self._request.call, http.timeout
         if (timeout_s := self._request.timeout_s) is not None:
             timeout = httpx.Timeout(min(timeout_s, timeout.read or timeout_s))
-        headers = {"Content-Type": call.media_type, "Content-Length": str(len(call.body))} if call.body else None
+        has_body = call.body or call.media_type != "application/json"  # An empty message is refused for what it is.
+        headers = {"Content-Type": call.media_type, "Content-Length": str(len(call.body))} if has_body else None
         content = call.body.chunks() if stream and isinstance(call.body, packed.Packed) else bytes(call.body)
         return http.build_request(
             call.method, url + call.path, params=call.query, content=content, headers=headers, timeout=timeout

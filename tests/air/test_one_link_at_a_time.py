@@ -41,7 +41,7 @@ def some_sending(rng, vehicles, sized):
 
 def draws_of(period, channel):
     draw = np.full((channel.vehicles, channel.vehicles), np.nan)
-    for (members, _), (senders, levels) in zip(channel.tiles, period._draws, strict=True):
+    for (members, _), (senders, levels) in zip(channel.tiles, period._draws(), strict=True):
         draw[np.ix_(channel.seating.rows[senders], channel.seating.rows[members])] = UNIFORM[levels]
     return draw
 

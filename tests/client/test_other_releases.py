@@ -1,4 +1,4 @@
-"""The last release's client against this service, and this client against a service that has grown."""
+"""Earlier releases' clients against this service, and this client against a service that has grown."""
 
 import io
 import json
@@ -20,7 +20,7 @@ from enb_scheduler.testing import embedded_enodeb
 from tests.proxy import proxy_to
 from tests.support import ROOT, environment, sites_file
 
-LAST_RELEASE = "2d0f7b0"
+RELEASES = "2d0f7b0", "68dd43f"
 NEWEST = {"pool": "etsi-10mhz", "message_bytes": 190, "retransmit": True, "adapt_mcs": True, "pace": True}
 OLD_PROGRAM = """
 import asyncio, os, sys
@@ -40,13 +40,13 @@ with old.Client(sys.argv[1]) as client:
 """
 
 
-@pytest.fixture(scope="module")
-def run_release(tmp_path_factory):
+@pytest.fixture(scope="module", params=RELEASES)
+def run_release(tmp_path_factory, request):
     folder = tmp_path_factory.mktemp("release")
     try:
-        archive = subprocess.check_output(["git", "archive", LAST_RELEASE, "enb_scheduler"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", request.param, "enb_scheduler"], cwd=ROOT)
     except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"needs git, and a clone whose history holds the release {LAST_RELEASE}")
+        pytest.skip(f"needs git, and a clone whose history holds the release {request.param}")
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         for member in filter(tarfile.TarInfo.isfile, files):
             (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
@@ -58,6 +58,7 @@ def run_release(tmp_path_factory):
         assert done.returncode == 0, done.stderr
         return done.stdout
 
+    run.commit = request.param
     return run
 
 
@@ -69,7 +70,10 @@ def test_the_last_releases_client(run_release):
 @pytest.mark.parametrize("send", ["batch", "each"])
 def test_the_last_releases_emulator(run_release, send):
     flags = ["--scenario", "freeway", "--vehicles", "20", "--duration-s", "0.5", "--send", send, "--json"]
-    with embedded_enodeb(pool="etsi-10mhz", message_bytes=190) as url:
+    cell = {"pool": "etsi-10mhz", "message_bytes": 190}
+    if run_release.commit == "68dd43f":  # It holds each grant to the narrowest at its MCS, while the sizes change.
+        cell, flags = {"settings": "etsi-road", "air": True}, [*flags, "--message-pattern", "tr-36.885"]
+    with embedded_enodeb(**cell) as url:
         summary = json.loads(run_release("-m", "enb_scheduler", "emulate", "--url", url, *flags))
     assert (summary["cycles"], summary["conflicts"], summary["unserved"], summary["misfit_grants"]) == (5, 0, 0, 0)
 

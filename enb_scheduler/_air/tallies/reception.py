@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from enb_scheduler._air.sending import Deliveries
-from enb_scheduler._air.settings import RadioSettings
+from enb_scheduler._air.settings import AirSettings
 from enb_scheduler._air.tallies.drift import Drift
 from enb_scheduler._air.tallies.freshness import Freshness
 from enb_scheduler._arrays import Bools, Floats, Ints, ratio
@@ -20,12 +20,12 @@ CAUSES = tuple(fate.name.lower() for fate in Fate if fate is not Fate.RECEIVED)
 _BUSY_MW = 10 ** (-94 / 10)
 
 
-def measured_reach_m(settings: RadioSettings, range_m: float) -> int:
+def measured_reach_m(settings: AirSettings, range_m: float) -> int:
     return BIN_M * math.ceil(max(settings.max_distance_m, range_m, CLOSE_M) / BIN_M)
 
 
 class ReceptionTally:
-    def __init__(self, settings: RadioSettings, range_m: float, period_ms: float) -> None:
+    def __init__(self, settings: AirSettings, range_m: float, period_ms: float) -> None:
         self._margin_m, self.range_m, self.reach_m = settings.margin_m, range_m, measured_reach_m(settings, range_m)
         # By step of distance, whether in range, and fate. The last step takes all that is out of reach.
         self._links = np.zeros((self.reach_m // _STEP_M + 1, 2, len(Fate)), dtype=np.int64)
@@ -69,17 +69,18 @@ class ReceptionTally:
         self.drift.add([loss_sums, self.freshness.age_sums, self.freshness.blind_sums], len(sensed_mw))
 
     @property
-    def _in_range(self) -> Ints:
+    def in_range(self) -> Ints:
+        """The links so far, by fate."""
         by_fate: Ints = self._links[:, 1].sum(axis=0)
         return by_fate
 
     def totals(self) -> dict[str, float]:
-        packets = int(self._in_range.sum())
-        return {"packets": packets, "packets_lost": packets - int(self._in_range[Fate.RECEIVED])}
+        packets = int(self.in_range.sum())
+        return {"packets": packets, "packets_lost": packets - int(self.in_range[Fate.RECEIVED])}
 
     def summary(self) -> dict[str, Any]:
         """Unless its name says otherwise, a figure is over the links within the awareness range."""
-        near, close = self._in_range.tolist(), self._links[: CLOSE_M // _STEP_M].sum(axis=(0, 1)).tolist()
+        near, close = self.in_range.tolist(), self._links[: CLOSE_M // _STEP_M].sum(axis=(0, 1)).tolist()
         by_distance = self._links[:-1].reshape(self.reach_m // BIN_M, -1, len(Fate)).sum(axis=1)
         places = zip(("elsewhere", "near_border"), self._by_border.tolist(), strict=True) if self._borders else ()
         return {

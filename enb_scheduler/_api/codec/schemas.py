@@ -1,11 +1,14 @@
 """The shapes of request bodies. Limits that are settings are checked in `decoding`."""
 
+import base64
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
+from enb_scheduler._api.air.post import MAX_REMEMBERED
 from enb_scheduler._cell.reports import MAX_CYCLE
 from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY
+from enb_scheduler._wire.messages import BASE64
 
 Name = Annotated[
     str,
@@ -85,6 +88,31 @@ class Batch(_Body):
     """All taken, in order, or none."""
 
     reports: list[FleetReport]
+
+
+def _from_base64(text: object) -> bytes:
+    try:
+        return base64.b64decode(text, validate=True)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise ValueError("must be text in base64") from None
+
+
+class FleetMessage(_Body):
+    """One vehicle's message in a batch."""
+
+    vehicle_id: Name = Field(description="The id of the vehicle that sends it.")
+    payload: Annotated[bytes, PlainValidator(_from_base64), BASE64] = Field(description="Its bytes, in base64.")
+    priority: Annotated[int, Field(ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY), _WHOLE] | None = Field(
+        None, description="PPPP; 1 is highest. Left out: that of the vehicle's report."
+    )
+
+
+class MessageBatch(_Body):
+    """All taken, in order, or none."""
+
+    messages: Annotated[list[FleetMessage], Field(fail_fast=True, max_length=MAX_REMEMBERED)] = Field(
+        description="The messages. A vehicle may have several."
+    )
 
 
 class FaultRequest(_Body):

@@ -67,12 +67,13 @@ async def change_config(request: Request) -> Config:
 @router.get("/v1/status")
 async def status(request: Request) -> Status:
     """How the loop has fared since the start."""
-    station = service_of(request).station
+    station, air = service_of(request).station, service_of(request).air
     return Status(
         run_id=station.run_id,
         cycle=station.cell.published.cycle,
         vehicles=len(station.cell.vehicles),
         recording=station.recorder and not station.recorder.stopped,
+        air=air.status() if air else None,
         **asdict(station.counters),
     )
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from enb_scheduler._api import errors
-from enb_scheduler._api.codec.schemas import Batch, ConfigChange, FaultRequest, VehicleReport
+from enb_scheduler._api.codec.schemas import Batch, ConfigChange, FaultRequest, MessageBatch, VehicleReport
 from enb_scheduler._api.transport.bodies import JSON
 from enb_scheduler._wire import columns, packed
 from enb_scheduler._wire.responses import Problem
@@ -19,7 +19,7 @@ _CAUSES = {
     400: "The body cannot be parsed.",
     401: "A token is set, and it did not come.",
     403: "It needs the operator's token, or came from a page on another site.",
-    404: "The vehicle is unknown, or has left or expired; or faults are off.",
+    404: "The vehicle is unknown, or has left or expired; or faults or the air are off.",
     408: "The body stalled.",
     409: "The state of the cell does not allow it.",
     413: "The body is past a limit.",
@@ -62,7 +62,7 @@ def request_body(model: type[BaseModel], examples: Mapping[str, Any], packable: 
 
 def build_spec(app: FastAPI) -> dict[str, Any]:
     spec = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
-    models = (VehicleReport, Batch, ConfigChange, FaultRequest, Problem, columns.ScheduleInColumns)
+    models = (VehicleReport, Batch, ConfigChange, FaultRequest, MessageBatch, Problem, columns.ScheduleInColumns)
     _, schemas = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)
     spec["components"]["schemas"] |= schemas["$defs"]
     spec["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}

@@ -34,7 +34,7 @@ After = Annotated[int | None, Query(description="While this is the latest cycle,
 )
 async def report(request: Request, vehicle_id: EncodedId, wait: Wait = False) -> Response:
     """Take a report. The first one attaches the vehicle."""
-    service, vehicle_id = service_of(request), _decode_id(vehicle_id)
+    service, vehicle_id = service_of(request), decode_id(vehicle_id)
     kind, body = await service.bodies.read(request, REPORT_MEDIA_TYPES, service.settings.max_report_bytes)
     used_in = await service.take(request, [service.decoder.single(vehicle_id, kind, body)], wait)
     return _grant_response(service, used_in or service.cell.published, vehicle_id, 200 if used_in else 202)
@@ -43,23 +43,23 @@ async def report(request: Request, vehicle_id: EncodedId, wait: Wait = False) ->
 @router.get("/vehicles/{vehicle_id}/grant", response_model=Grant, responses=refusals(404, 422, 429))
 async def grant(request: Request, vehicle_id: EncodedId, after: After = None) -> Response:
     """The vehicle's grant from the latest cycle."""
-    service, vehicle_id = service_of(request), _decode_id(vehicle_id)
-    _attachment(service, vehicle_id)  # An unknown vehicle need not wait to hear so.
+    service, vehicle_id = service_of(request), decode_id(vehicle_id)
+    attachment_of(service, vehicle_id)  # An unknown vehicle need not wait to hear so.
     return _grant_response(service, await service.cycle_after(request, after), vehicle_id, 200)
 
 
 @router.get("/vehicles/{vehicle_id}/explanation", response_model=Explanation, responses=refusals(404, 422))
 async def explanation(request: Request, vehicle_id: EncodedId) -> Response:
     """Why the vehicle has that grant, or none."""
-    service, vehicle_id = service_of(request), _decode_id(vehicle_id)
-    attachment = _attachment(service, vehicle_id)
+    service, vehicle_id = service_of(request), decode_id(vehicle_id)
+    attachment = attachment_of(service, vehicle_id)
     return json_response(service.encoder.explanation(service.cell.published, vehicle_id, attachment))
 
 
 @router.delete("/vehicles/{vehicle_id}", status_code=204, responses=refusals(404, 422))
 async def detach(request: Request, vehicle_id: EncodedId) -> None:
     """Detach the vehicle. Safe to repeat."""
-    service_of(request).cell.vehicles.detach(_decode_id(vehicle_id))
+    service_of(request).detach(decode_id(vehicle_id))
 
 
 @router.post(
@@ -93,7 +93,7 @@ async def schedule(request: Request, after: After = None) -> Response:
     return service.encoder.schedule(await service.cycle_after(request, after), request)
 
 
-def _decode_id(encoded: str) -> str:
+def decode_id(encoded: str) -> str:
     """`Gate` left it so, because a decoded "/" would have split the path."""
     try:
         return unquote_to_bytes(encoded.encode("latin-1")).decode()
@@ -101,7 +101,7 @@ def _decode_id(encoded: str) -> str:
         raise RefusalError(422, "vehicle_id", "must be percent-encoded UTF-8") from None
 
 
-def _attachment(service: Service, vehicle_id: str) -> int:
+def attachment_of(service: Service, vehicle_id: str) -> int:
     attachment = service.cell.vehicles.attachment(vehicle_id)
     if attachment is None:
         raise RefusalError(404, "vehicle_id", f"{_absence(service, vehicle_id)}; a report attaches it")
@@ -118,4 +118,4 @@ def _absence(service: Service, vehicle_id: str) -> str:
 
 
 def _grant_response(service: Service, outcome: Outcome, vehicle_id: str, status: int) -> Response:
-    return json_response(service.encoder.grant(outcome, vehicle_id, _attachment(service, vehicle_id)), status)
+    return json_response(service.encoder.grant(outcome, vehicle_id, attachment_of(service, vehicle_id)), status)

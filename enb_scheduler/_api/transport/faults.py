@@ -11,7 +11,9 @@ from enb_scheduler._api.errors import RefusalError
 from enb_scheduler._api.service import Service
 
 # What a vehicle calls. The operator's routes and the explanation are spared, so that a test can always look and step.
-_TARGETS = re.compile("/v1/(?:vehicles/([^/]+)(?:/reports|/grant)?|reports|schedule)")
+_TARGETS = re.compile(
+    "/v1/(?:vehicles/([^/]+)(?:/reports|/grant|/inbox|/messages(?:/[^/]+)?)?|reports|schedule|messages)"
+)
 
 
 def with_fault(service: Service, scope: Scope, send: Send) -> Send:

@@ -45,6 +45,21 @@ def buildings_for_road(path: Path, road: Road) -> Buildings:
     return _read(path, frame.positions_m, None, None, _ON_A_ROAD)
 
 
+def buildings_as_given(path: Path) -> Buildings:
+    """With no traffic to line them up with, the file's own metres count."""
+    _require_file(path)
+    try:
+        found = read_outlines(path)
+        outlines, alignment = _with_corners(found), next(alignments(found, None, None), None)
+        in_degrees = outlines[0].in_degrees or (alignment and alignment.buildings != alignment.traffic)
+        if not alignment or (in_degrees and alignment.traffic != found.frame):
+            raise ValueError("it is in degrees; give the buildings in the metres that the vehicles report")
+        polygons = _polygons(outlines, alignment)
+    except ValueError as error:
+        raise ValueError(f"--buildings {path}: {error}") from None
+    return Buildings(_merged(polygons), list(_notes_on_reading(path, found, len(polygons), alignment)), None)
+
+
 def rings_of(footprints: Any) -> list[Floats]:
     """For drawing. Holes wind against their outer rings, so either fill rule leaves courtyards open."""
     shapely = _shapely()
@@ -54,8 +69,7 @@ def rings_of(footprints: Any) -> list[Floats]:
 
 def _read(path: Path, places_m: Floats, projection: str | None, network: Network | None, advice: str) -> Buildings:
     shapely = _shapely()
-    if not path.is_file():
-        raise ValueError(f"--buildings {path} {'is not a regular file' if path.exists() else 'does not exist'}")
+    _require_file(path)
     try:
         found = read_outlines(path)
         polygons, alignment, share_near = _aligned(found, places_m, projection, network, advice)
@@ -74,18 +88,30 @@ def _read(path: Path, places_m: Floats, projection: str | None, network: Network
         notes.append(f"{covered}, so the two may be out of line; `trace --plot` with --buildings draws both.")
     if share_near < _MOST:
         notes.append(f"Only {share_near:.0%} of the places where vehicles drive have a building within {_NEAR_M} m.")
-    # Block by block, since one union of everything takes time out of step with the town.
-    footprints = shapely.disjoint_subset_union_all(shapely.get_parts(polygons))
-    return Buildings(footprints, notes, alignment.network.path if alignment.network else None)
+    return Buildings(_merged(polygons), notes, alignment.network.path if alignment.network else None)
+
+
+def _require_file(path: Path) -> None:
+    if not path.is_file():
+        raise ValueError(f"--buildings {path} {'is not a regular file' if path.exists() else 'does not exist'}")
+
+
+def _with_corners(found: Outlines) -> list[Outline]:
+    if not (outlines := [each for each in found.buildings if len(each.rings[0]) > 2]):
+        raise ValueError("no building has three corners; export the footprints as polygons")
+    return outlines
+
+
+def _merged(polygons: Any) -> Any:
+    """Block by block, since one union of everything takes time out of step with the town."""
+    return _shapely().disjoint_subset_union_all(_shapely().get_parts(polygons))
 
 
 def _aligned(
     found: Outlines, places_m: Floats, projection: str | None, network: Network | None, advice: str
 ) -> tuple[Any, Alignment, float]:
     """The polygons under the first alignment that puts any near the traffic, and the share of places near them."""
-    shapely, cause = _shapely(), None
-    if not (outlines := [each for each in found.buildings if len(each.rings[0]) > 2]):
-        raise ValueError("no building has three corners; export the footprints as polygons")
+    shapely, cause, outlines = _shapely(), None, _with_corners(found)
     for alignment in dict.fromkeys(alignments(found, projection, network)):
         polygons = _polygons(outlines, alignment)
         near = shapely.STRtree(polygons).query_nearest(shapely.points(places_m), _NEAR_M, all_matches=False)[0]

@@ -1,0 +1,1 @@
+"""With --air, the service also plays the radio. Start at `player.py`."""
