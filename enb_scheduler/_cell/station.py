@@ -113,7 +113,7 @@ class Station:
         if self._last_tick:  # An app's lifespan may be run twice, and its cycles cannot count on.
             self._last_tick = 0
             self.restart()
-        rehearse(self.cell.settings)
+        rehearse(self.cell.settings, every_size=bool(self.air))
         # Start-up took a while, and its ticks were nobody's loss.
         self._first_tick_s, self._origin_s = time.monotonic(), time.time()
         self._last_on_time_s, cycle = self._first_tick_s, 1

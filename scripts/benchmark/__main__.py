@@ -8,6 +8,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
+import air
 import allocation
 import cycles
 import fleets
@@ -29,6 +30,7 @@ SECTIONS = {
     "emulate": fleets.keeping_up,
     "deadline": real_time.as_shipped,
     "cycles": cycles.against_the_latest_release,
+    "air": air.post_to_inbox,
     "towns": towns.among_buildings,
     "roads": fleets.long_roads,
     "batch": fleets.one_large_batch,

@@ -7,16 +7,19 @@ import numpy as np
 
 from enb_scheduler._api.air.mailbox import Mailbox, fitting
 from enb_scheduler._cell.outcome import Snapshot
+from enb_scheduler._cell.reports import Numbers
 from enb_scheduler._cell.vehicles import Roster
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, largest_bytes
 
 STANDING_MS = 1500  # A grant stands for this long after a message. A parked vehicle sends a CAM every second or so.
+_JITTER_MS = 8  # The next message may come this much later in its period than the last, and still catch its subframe.
 
 
-def with_demand(snapshot: Snapshot, boxes: Sequence[Mailbox], cycle: int) -> Roster:
-    """`cycle` counts as the messages' own does. A size that the report gave is a floor."""
+def with_demand(snapshot: Snapshot, boxes: Sequence[Mailbox], cycle: int, start_s: float) -> Roster:
+    """`cycle` counts as the messages' own does. A size that the report gave is a floor, and its phase stands."""
     roster, settings = snapshot.vehicles, snapshot.settings
-    message_bytes, priority = roster.numbers.message_bytes.copy(), roster.numbers.priority.copy()
+    numbers = Numbers(*np.array(roster.numbers))
+    message_bytes, priority = numbers.message_bytes, numbers.priority
     for row, box in enumerate(boxes):
         if box.latest:
             standing = (cycle - box.latest.cycle - 2) * settings.period_ms < STANDING_MS
@@ -25,7 +28,10 @@ def with_demand(snapshot: Snapshot, boxes: Sequence[Mailbox], cycle: int) -> Ros
             message_bytes[row] = np.fmax(message_bytes[row], _asked_bytes(snapshot, row, box, usual_bytes))
             reported = DEFAULT_PRIORITY if np.isnan(priority[row]) else priority[row]
             priority[row] = min(message.priority or reported for message in (*box.queue, box.latest))
-    return replace(roster, numbers=roster.numbers._replace(message_bytes=message_bytes, priority=priority))
+            if np.isnan(numbers.arrival_ms[row]):
+                posted_ms = 1000 * (box.latest.sent_s - start_s) + _JITTER_MS
+                numbers.arrival_ms[row] = posted_ms % settings.period_ms if settings.clock == "realtime" else 0
+    return replace(roster, numbers=numbers)
 
 
 def _asked_bytes(snapshot: Snapshot, row: int, box: Mailbox, usual_bytes: int) -> int:

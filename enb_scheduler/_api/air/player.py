@@ -29,7 +29,7 @@ from enb_scheduler._radio.air import Fate
 from enb_scheduler._traffic.buildings.footprints import buildings_as_given
 from enb_scheduler._wire.responses import AirStatus
 
-_SLICE_SUBFRAMES = 10  # Each slice with a message in it costs a pass of the radio.
+_SLICE_SUBFRAMES = 20  # Each slice with a message in it costs a pass of the radio, and a request from every listener.
 
 logger = logging.getLogger("enb_scheduler")
 _T = TypeVar("_T")
@@ -92,7 +92,7 @@ class Player:
         try:
             with self.post.lock:
                 self._boxes = self.post.begin_cycle(snapshot.vehicles.attachments.tolist())
-                roster = with_demand(snapshot, self._boxes, self.post.cycle)
+                roster = with_demand(snapshot, self._boxes, self.post.cycle, self._station.valid_from_s(snapshot.cycle))
             return replace(snapshot, vehicles=self._medium.with_sensing(roster))
         except Exception:
             self._note_fault()

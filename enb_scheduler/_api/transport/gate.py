@@ -1,4 +1,4 @@
-"""What comes before FastAPI: the connection limit, the access check, faults, and a shortcut for the busiest route."""
+"""What comes before FastAPI: the connection limit, the access check, faults, and a shortcut for busy routes."""
 
 import re
 from urllib.parse import quote
@@ -7,12 +7,13 @@ from fastapi import FastAPI, Request
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from enb_scheduler._api.errors import RefusalError, as_refusal
-from enb_scheduler._api.routes import vehicles
+from enb_scheduler._api.routes import air, vehicles
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.transport.access import require_access
 from enb_scheduler._api.transport.faults import with_fault
 
-_REPORT_PATH = re.compile("/v1/vehicles/([^/]+)/reports")
+_BUSY_PATH = re.compile("/v1/vehicles/([^/]+)/(reports|messages|inbox)")
+_INBOX_QUERY = re.compile(rb"after=(\d{1,18})(&wait=true)?")
 _ALWAYS_ANSWERED = ("/healthz", "/readyz", "/metrics")
 _WAIT_BY_QUERY = {b"": False, b"wait=true": True}
 _NO_CLOCK = "the real-time clock runs within the app's lifespan; use `with TestClient(app)`, or the manual clock"
@@ -47,10 +48,17 @@ class Gate:
             raise RefusalError(503, "clock", _NO_CLOCK)
 
     async def _route(self, scope: Scope, receive: Receive) -> ASGIApp:
-        report, wait = _REPORT_PATH.fullmatch(scope["path"]), _WAIT_BY_QUERY.get(scope["query_string"])
-        if report and wait is not None and scope["method"] == "POST" and not self._app.user_middleware:
-            # The route's own function. Getting there through FastAPI costs more than the report does.
-            return await vehicles.report(Request(scope, receive), report[1], wait)
+        """A busy route's usual form goes to its own function. Getting there through FastAPI costs more than it does."""
+        if not (path := _BUSY_PATH.fullmatch(scope["path"])) or self._app.user_middleware:
+            return self._routes
+        request, query = Request(scope, receive), scope["query_string"]
+        match scope["method"], path[2]:
+            case "POST", "reports" if query in _WAIT_BY_QUERY:
+                return await vehicles.report(request, path[1], _WAIT_BY_QUERY[query])
+            case "POST", "messages" if not query:
+                return await air.send(request, path[1])
+            case "GET", "inbox" if asked := _INBOX_QUERY.fullmatch(query):
+                return await air.inbox(request, path[1], int(asked[1]), bool(asked[2]))
         return self._routes
 
 

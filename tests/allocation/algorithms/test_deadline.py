@@ -149,6 +149,14 @@ def test_what_short_cycles_gave_to_newcomers_is_put_right_within_two_seconds(mon
     assert mean_wait_ms(0) < mean_wait_ms(math.inf) + 5 < 20  # At random it would be 50.
 
 
+def test_a_vehicle_that_first_tells_its_phase_is_placed_anew(monkeypatch):
+    road = Road(monkeypatch, subframes=100)
+    road.x_m = {"car": 0.0}
+    assert road.step(math.inf).subframe.item() == 0
+    road.arrival_ms = {"car": 41.5}
+    assert road.step(math.inf).subframe.item() == 42
+
+
 def test_a_large_fleet_is_searched_a_little_even_with_no_time(monkeypatch):
     road, reached = Road(monkeypatch, in_the_open=True, subframes=100), set()
     road.x_m = {f"{n:04}": 10.0 * n for n in range(700)}

@@ -16,10 +16,11 @@ from enb_scheduler._allocation.algorithms.min_interference.open_road import Open
 from enb_scheduler._allocation.algorithms.min_interference.resource_costs import by_resource
 from enb_scheduler._allocation.algorithms.moves import confinement, drop_chance
 from enb_scheduler._allocation.board import Board
+from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN
 from enb_scheduler._allocation.matching import match_resources
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.time_budget import Work
-from enb_scheduler._arrays import Floats, Ints, carry_over
+from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 
 # A crowd must change partners in every cycle, which takes more steps, and smaller blocks: members of one block
 # cannot pair up, and the best partners are close neighbours. Both go by the share of vehicles that must move.
@@ -39,6 +40,7 @@ _COST_OF_SHARING_WHEN_BEHIND = 0.3  # Two that share must part in the next cycle
 class _SearchState(NamedTuple):
     table: CostTable | None
     tried_in: Floats  # (N,) When each was last in a block: the cycle, and a little more for each later step.
+    told_phase: Bools
 
 
 def min_interference(problem: Problem, board: Board) -> None:
@@ -75,9 +77,12 @@ class _Search:
         self._costs = table or OpenRoadCosts(problem, gains)
         by_another = (problem.history.subframe >= 0) / 2  # Another algorithm's grants count as tried, before cycle 1.
         self._tried_in = carry_over(last.tried_in, problem.history.rows, 0) if last else by_another
+        told_phase = problem.input.demand.first_subframe != UNKNOWN
+        if last:  # No search has yet seen the phase of one that tells it for the first time.
+            self._tried_in[told_phase & ~carry_over(last.told_phase, problem.history.rows, True)] = 0
         # A grant that no search has seen is a makeshift. Nothing is owed to it, or it would stay for good.
         self._settled = self._tried_in > 0
-        board.for_next_cycle = _SearchState(table, self._tried_in)
+        board.for_next_cycle = _SearchState(table, self._tried_in, told_phase)
         self._tiles = self._costs.tiling.tiles
         self._steps, self._cost_of_moving = 0, cost_of_moving
 
