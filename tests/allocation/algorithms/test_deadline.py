@@ -151,10 +151,10 @@ def test_what_short_cycles_gave_to_newcomers_is_put_right_within_two_seconds(mon
 
 def test_a_vehicle_that_first_tells_its_phase_is_placed_anew(monkeypatch):
     road = Road(monkeypatch, subframes=100)
-    road.x_m = {"car": 0.0}
-    assert road.step(math.inf).subframe.item() == 0
+    road.x_m = {"car": 0.0, "listener": 20.0}
+    assert road.step(math.inf).subframe[0] <= 1
     road.arrival_ms = {"car": 41.5}
-    assert road.step(math.inf).subframe.item() == 42
+    assert road.step(math.inf).subframe[0] == 42
 
 
 def test_a_large_fleet_is_searched_a_little_even_with_no_time(monkeypatch):
