@@ -1,3 +1,4 @@
+import base64
 import importlib.util
 import json
 import re
@@ -12,7 +13,7 @@ import typer
 
 from enb_scheduler._cli.main import build_app
 from enb_scheduler.testing import embedded_enodeb
-from tests.support import ROOT, cli, replace_bgm_sa, report, step
+from tests.support import ROOT, address_of, cli, eventually, process, replace_bgm_sa, report, step
 
 README = ROOT / "README.md"
 GUIDES = ROOT / "docs" / "guides"
@@ -84,6 +85,30 @@ def test_the_vehicle_guides_fleet(enodeb):
     assert 0 < fleet["loss_ratio"] < 1
 
 
+@pytest.fixture
+def air_url():
+    """The air guide's service. Nobody expires, so that a busy machine may pause between two requests."""
+    _, *flags = arguments_of(blocks(GUIDES / "air.md", "sh")[0])
+    with process("serve", *flags, "--port", 0, "--expiry-cycles", 1000, "--max-wait-s", 30) as server:
+        yield address_of(server)
+
+
+@needs_curl
+def test_the_air_guides_curl_exchange(air_url):
+    (message,) = json.loads(curl(blocks(GUIDES / "air.md", "sh")[1], air_url))["messages"]
+    assert (message["sender"], base64.b64decode(message["payload"])) == ("lead", b"braking")
+
+
+def test_the_air_guides_two_cars_among_a_fleet(air_url, capsys):
+    page = GUIDES / "air.md"
+    with process(*arguments_of(blocks(page, "sh")[2]), "--url", air_url):
+        eventually(lambda: httpx.get(f"{air_url}/v1/status").json()["air"]["packets"], timeout_s=60)
+        exec(blocks(page, "python")[1].replace(DEFAULT_URL, air_url), {})
+    output = capsys.readouterr().out
+    assert len(output.splitlines()) == 15
+    assert max(map(int, re.findall(r"sent heard \((\d+) vehicles", output))) > 10
+
+
 def test_the_town_guides_block_causes_the_losses(tmp_path, monkeypatch):
     page = GUIDES / "towns.md"
     monkeypatch.chdir(tmp_path)
@@ -118,11 +143,12 @@ def test_the_study_guides_commands_and_python(tmp_path, monkeypatch):
 
 def test_the_testing_guide_passes_in_a_folder_of_its_own_under_xdist(tmp_path):
     examples = [*blocks(GUIDES / "testing.md", "python"), *blocks(README, "python")]
+    examples.append(blocks(GUIDES / "air.md", "python")[0])
     (tmp_path / "test_vehicles.py").write_text("\n\n".join(examples))
     slow_to_import = ["-pno:schemathesis", "-pno:hypothesispytest"]
     command = [sys.executable, "-m", "pytest", "-q", "-n1", "--strict-markers", "-Werror", *slow_to_import]
     done = subprocess.run([*command, "--assert=plain"], cwd=tmp_path, capture_output=True, text=True, timeout=300)
-    assert "6 passed" in done.stdout, done.stdout
+    assert "7 passed" in done.stdout, done.stdout
 
 
 @needs_curl
@@ -163,7 +189,10 @@ def test_the_example_algorithm(http, monkeypatch):
 @pytest.mark.skipif(not importlib.util.find_spec("traci"), reason="the sumo extra is not installed")
 def test_sumo_in_lockstep():
     output = run(sys.executable, ROOT / "docs" / "examples" / "sumo_lockstep.py")
-    assert re.search(r"SUMO at 60 s, cycle 600: \d{5} grants, 0 conflicts", output)
+    summary = re.search(r"SUMO at 30 s, cycle 300: (\d+) beacons received, (\d+) of them .*; (\d+) missed", output)
+    received, warnings, missed = map(int, summary.groups())
+    assert 0 < warnings < received
+    assert missed < 0.01 * received
 
 
 @pytest.mark.parametrize("name", COMMANDS)
