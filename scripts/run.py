@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Sets up .venv in the checkout if need be, then runs a command from it. Needs only Python 3.11+.
 
-python3 scripts/run.py demo          any enb-scheduler command
+python3 scripts/run.py demo          an eNodeB and a fleet, with a live page
+python3 scripts/run.py COMMAND -h    the flags of demo, serve, emulate, simulate, reproduce, sites, replay or trace
 python3 scripts/run.py testbed       an eNodeB and a fleet in containers; see its --help
 python3 scripts/run.py test          the tests; further arguments go to pytest
 python3 scripts/run.py test --all    those too that need Docker, a browser, SUMO or another program
@@ -58,7 +59,8 @@ def main(arguments: list[str]) -> None:
     if not arguments:
         sys.exit(__doc__)
     if arguments[0] in ("-h", "--help"):
-        print(__doc__, flush=True)
+        print(__doc__)
+        return
     if arguments[0] == "testbed":
         import testbed
 
