@@ -73,3 +73,5 @@ def test_a_table_has_intervals_for_loss_blind_spots_and_age():
         "blind spots, %",
         "data age, ms",
     ]
+    labels = [label for label, _ in table.rows]
+    assert 0 == labels.index("lost to 300 m, %") < labels.index("data age, ms") < labels.index("average, Mbit/s")
