@@ -2,7 +2,7 @@
 # A variable with no value takes that of your shell, or of a file .env in this folder.
 x-container: &container
   build:
-    context: ..
+    context: ${TESTBED_DIR:-.}/..
     dockerfile: docker/Dockerfile
     args:
       BASE_IMAGE: ${BASE_IMAGE:-python:3.12-slim}
@@ -69,6 +69,7 @@ x-cell-settings: &cell-settings
   ENB_TX_POWER_DBM:
   ENB_VEHICLE_TOKEN:
   ENB_WARMUP_S:
+  TESTBED_DEFAULTS: ''
 services:
   enodeb:
     <<: *container
@@ -84,6 +85,10 @@ services:
       source: ${PWD:-.}
       target: /work
       read_only: false
+    - type: bind
+      source: ${TRACE_DIR:-.}
+      target: /traces
+      read_only: true
   fleet:
     <<: *container
     command:
@@ -219,10 +224,10 @@ services:
     - 127.0.0.1:${METRICS_PORT:-9090}:9090
     volumes:
     - type: bind
-      source: ./prometheus.yml
+      source: ${TESTBED_DIR:-.}/prometheus.yml
       target: /etc/prometheus/prometheus.yml
       read_only: true
     - type: bind
-      source: ./alerts.yml
+      source: ${TESTBED_DIR:-.}/alerts.yml
       target: /etc/prometheus/alerts.yml
       read_only: true

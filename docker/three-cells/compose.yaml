@@ -2,7 +2,7 @@
 # A variable with no value takes that of your shell, or of a file .env in this folder.
 x-container: &container
   build:
-    context: ../..
+    context: ${TESTBED_DIR:-.}/../..
     dockerfile: docker/Dockerfile
     args:
       BASE_IMAGE: ${BASE_IMAGE:-python:3.12-slim}
@@ -88,7 +88,7 @@ services:
       target: /work
       read_only: false
     - type: bind
-      source: ./sites.toml
+      source: ${TESTBED_DIR:-.}/sites.toml
       target: /sites.toml
       read_only: true
   cell-2:
@@ -108,7 +108,7 @@ services:
       target: /work
       read_only: false
     - type: bind
-      source: ./sites.toml
+      source: ${TESTBED_DIR:-.}/sites.toml
       target: /sites.toml
       read_only: true
   cell-3:
@@ -128,7 +128,7 @@ services:
       target: /work
       read_only: false
     - type: bind
-      source: ./sites.toml
+      source: ${TESTBED_DIR:-.}/sites.toml
       target: /sites.toml
       read_only: true
   fleet:
@@ -217,7 +217,7 @@ services:
       target: /work
       read_only: false
     - type: bind
-      source: ./sites.toml
+      source: ${TESTBED_DIR:-.}/sites.toml
       target: /sites.toml
       read_only: true
   prometheus:
@@ -233,10 +233,10 @@ services:
     - 127.0.0.1:${METRICS_PORT:-9090}:9090
     volumes:
     - type: bind
-      source: ./prometheus.yml
+      source: ${TESTBED_DIR:-.}/prometheus.yml
       target: /etc/prometheus/prometheus.yml
       read_only: true
     - type: bind
-      source: ./alerts.yml
+      source: ${TESTBED_DIR:-.}/alerts.yml
       target: /etc/prometheus/alerts.yml
       read_only: true

@@ -1,6 +1,5 @@
 """What every command adds to Typer's parsing: its help, `--settings`, and switches that can take a value."""
 
-import os
 import re
 from collections.abc import Collection
 from typing import Any
@@ -11,7 +10,7 @@ from typer.core import TyperCommand, TyperOption
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cli.help import help_text
 from enb_scheduler._cli.terminal import print_notes
-from enb_scheduler._cli.variables import notes_on_variables
+from enb_scheduler._cli.variables import defaults_of_the_testbed, in_a_testbed, notes_on_variables
 from enb_scheduler._settings_file import naming_the_file, not_overridden, read_settings
 
 _BOOLEANS = re.compile(r"(true|false)(,(true|false))*", re.IGNORECASE)
@@ -73,15 +72,14 @@ def _as_text(value: Any) -> str | None:
 
 
 def _is_given(option: TyperOption, ctx: Any) -> bool:
-    """By a flag or a variable. A testbed lists the variables that only hold its own defaults."""
+    """By a flag, or a variable of the user's."""
     source = ctx.get_parameter_source(option.name).name
-    by_default = os.environ.get("TESTBED_DEFAULTS", "").split()
-    return bool(source == "COMMANDLINE" or (source == "ENVIRONMENT" and option.envvar not in by_default))
+    return bool(source == "COMMANDLINE" or (source == "ENVIRONMENT" and option.envvar not in defaults_of_the_testbed()))
 
 
 def _notes_on_ignored(command: str | None, source: str, ignored: Collection[str]) -> list[str]:
     """Only where a user could believe that they took effect."""
-    if command == "emulate":
+    if command == "emulate" and not in_a_testbed():
         keys = [key for key in ignored if key in CellSettings.model_fields.keys() - LinkSettings.model_fields.keys()]
         why = "are the eNodeB's; give the same --settings to serve"
     elif command in ("demo", "replay", "reproduce"):

@@ -1,4 +1,4 @@
-"""The ENB_* variables that are set, and that a command does not read."""
+"""What the environment says beside the settings: that this is a testbed, and which variables go unread."""
 
 import difflib
 import os
@@ -12,6 +12,16 @@ _KNOWN = sorted(f"ENB_{key.upper()}" for key in KEYS)
 # These say where an eNodeB is and who may use it. The image sets some for every command, and so may a shell.
 _ADDRESSES = {f"ENB_{key}" for key in ("HOST", "PORT", "URL", "TOKEN", "VEHICLE_TOKEN", "OPERATOR_TOKEN")}
 _LIKENESS = 0.85  # Less is no slip of the pen: Kubernetes sets ENB_SERVICE_HOST for a service named enb.
+
+
+def in_a_testbed() -> bool:
+    """There the eNodeB and the fleet get the same variables, and so the same settings file."""
+    return "TESTBED_DEFAULTS" in os.environ
+
+
+def defaults_of_the_testbed() -> list[str]:
+    """The variables that the user left unset, and the testbed filled."""
+    return os.environ.get("TESTBED_DEFAULTS", "").split()
 
 
 def notes_on_variables(command: str | None, options: Iterable[TyperOption]) -> Iterator[str]:

@@ -17,7 +17,7 @@ from enb_scheduler._arrays import Floats
 from enb_scheduler._cell.sites import Site, Sites, write_sites
 from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._testbed import services
-from enb_scheduler._testbed.services import CELL_PORT, Service
+from enb_scheduler._testbed.services import CELL_PORT, HERE, Service
 from enb_scheduler._traffic.traffic import TrafficSettings
 
 VariablesOf = Callable[[str], Sequence[str]]  # From a command's name to all that it reads.
@@ -34,10 +34,11 @@ _HEADER = """\
 
 def write_one_cell(folder: Path, variables_of: VariablesOf) -> None:
     """The paper's cell, a fleet that can be scaled, and a Dask cluster."""
-    cell = services.cell(1, CELL_PORT, services.environment(variables_of("serve"), {}))
+    mounts = [services.bind("${TRACE_DIR:-.}", "/traces")]  # The cell's air may need buildings from there.
+    cell = services.cell(1, CELL_PORT, services.environment(variables_of("serve"), {}), mounts)
     # Without unique names, scaled fleets would all report as the same vehicles.
     fleet_settings = services.environment(variables_of("emulate"), _LONG_RETRY | {"ENB_UNIQUE_NAMES": True})
-    fleet = services.fleet(["enodeb"], fleet_settings, [services.bind("${TRACE_DIR:-.}", "/traces")], sites=False)
+    fleet = services.fleet(["enodeb"], fleet_settings, mounts, sites=False)
     _write(folder, {"enodeb": cell}, {"fleet": fleet, **services.dask_cluster()})
 
 
@@ -61,9 +62,10 @@ def write_several_cells(
         files[f"/{network_file.name}"] = network_file  # Beside the trace, where the fleet looks to line up buildings.
     mounts = [services.bind(services.literal(str(path.resolve())), services.literal(at)) for at, path in files.items()]
     settings = services.environment(variables_of("serve"), _ON_A_ROAD)
-    cells = {name: services.cell(n, _FIRST_PORT_OF_SEVERAL, settings, name) for n, name in enumerate(names, 1)}
+    plan = services.bind(f"{HERE}/sites.toml", "/sites.toml")
+    cells = {name: services.cell(n, _FIRST_PORT_OF_SEVERAL, settings, [plan], name) for n, name in enumerate(names, 1)}
     fleet_settings = services.environment(variables_of("emulate"), _LONG_RETRY, chosen)
-    _write(folder, cells, {"fleet": services.fleet(names, fleet_settings, mounts, sites=True)})
+    _write(folder, cells, {"fleet": services.fleet(names, fleet_settings, [plan, *mounts], sites=True)})
     write_sites(folder / "sites.toml", sites)
 
 
@@ -112,8 +114,9 @@ def _path_to_project(folder: Path) -> str | None:
     """Relative from within the clone, so that the two can move together."""
     if (project := project_folder()) is None:
         return None
-    inside = folder.resolve().is_relative_to(project)
-    return (Path(os.path.relpath(project, folder.resolve())) if inside else project).as_posix()
+    if folder.resolve().is_relative_to(project):
+        return f"{HERE}/{Path(os.path.relpath(project, folder.resolve())).as_posix()}"
+    return services.literal(project.as_posix())
 
 
 def _as_yaml(document: dict[str, Any]) -> str:

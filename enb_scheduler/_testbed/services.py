@@ -9,6 +9,8 @@ CELL_PORT = 8000
 _DASK_PORT, _METRICS_PORT = 8786, 9090
 # The testbed's own wiring. The user's shell may hold these for commands on the host.
 WIRING = frozenset({"ENB_HOST", "ENB_PORT", "ENB_URL", "ENB_SITES", "ENB_SITE"})
+# The compose file's folder. A plain "." would be the folder of a user's own file, where `run.py testbed` adds one.
+HERE = "${TESTBED_DIR:-.}"
 _NO_PROXY = {"no_proxy": "*", "NO_PROXY": "*"}  # Docker hands the host's proxy settings to its containers.
 _LOCKED_DOWN = {"read_only": True, "cap_drop": ["ALL"], "security_opt": ["no-new-privileges:true"]}
 
@@ -16,7 +18,7 @@ _LOCKED_DOWN = {"read_only": True, "cap_drop": ["ALL"], "security_opt": ["no-new
 def container(source: str | None) -> Service:
     """What all of our containers share. Without the project's `source` folder, the image must be there already."""
     build = {
-        "context": literal(source or ""),
+        "context": source,
         "dockerfile": "docker/Dockerfile",
         "args": {"BASE_IMAGE": "${BASE_IMAGE:-python:3.12-slim}"},
     }
@@ -41,12 +43,14 @@ def environment(
         text = str(value).lower() if isinstance(value, bool) else str(value)
         # Compose has no way to escape these within a default.
         passed[name] = literal(text) if {"$", "}"} & set(text) else f"${{{name}-{text}}}"
-    if defaults:  # It comes to hold the name of each that the user left unset.
-        passed["TESTBED_DEFAULTS"] = " ".join(f"${{{name}-{name}}}" for name in defaults)
+    # It comes to hold the name of each that the user left unset. Even empty, it marks a testbed.
+    passed["TESTBED_DEFAULTS"] = " ".join(f"${{{name}-{name}}}" for name in defaults)
     return passed
 
 
-def cell(number: int, first_port: int, settings: Mapping[str, str | None], site: str | None = None) -> Service:
+def cell(
+    number: int, first_port: int, settings: Mapping[str, str | None], mounts: Sequence[Service], site: str | None = None
+) -> Service:
     """`number` counts from 1. Compose cannot add, so each later cell's port has a variable of its own."""
     variable = "HOST_PORT" if number == 1 else f"HOST_PORT_{number}"
     return {
@@ -54,7 +58,7 @@ def cell(number: int, first_port: int, settings: Mapping[str, str | None], site:
         "environment": settings,
         "ports": [f"127.0.0.1:${{{variable}:-{first_port + number - 1}}}:{CELL_PORT}"],
         "restart": "on-failure",
-        **_files([bind("./sites.toml", "/sites.toml")] if site else []),
+        **_files(mounts),
     }
 
 
@@ -64,7 +68,7 @@ def fleet(cells: Sequence[str], settings: Mapping[str, str | None], mounts: Sequ
         "environment": {**settings, **_NO_PROXY},
         "healthcheck": {"disable": True},
         "depends_on": {name: {"condition": "service_healthy"} for name in cells},
-        **_files([bind("./sites.toml", "/sites.toml"), *mounts] if sites else mounts),
+        **_files(mounts),
     }
 
 
@@ -96,7 +100,7 @@ def prometheus() -> Service:
         "image": "${PROMETHEUS_IMAGE:-prom/prometheus:v2.53.4}",
         **_LOCKED_DOWN,
         "ports": [f"127.0.0.1:${{METRICS_PORT:-{_METRICS_PORT}}}:{_METRICS_PORT}"],
-        "volumes": [bind(f"./{name}", f"/etc/prometheus/{name}") for name in ("prometheus.yml", "alerts.yml")],
+        "volumes": [bind(f"{HERE}/{name}", f"/etc/prometheus/{name}") for name in ("prometheus.yml", "alerts.yml")],
     }
 
 

@@ -38,13 +38,13 @@ class Running:
 
 
 @contextlib.contextmanager
-def running(folder, *arguments, cwd, **variables):
+def running(*arguments, cwd, **variables):
     project, port = f"enb-test-{secrets.token_hex(4)}", ports_in_a_row(3)
     log_path = cwd / f"{project}.log"
     with (
         log_path.open("w") as log,
         subprocess.Popen(
-            [sys.executable, ROOT / "scripts" / "run.py", "testbed", folder, *arguments],
+            [sys.executable, ROOT / "scripts" / "run.py", "testbed", *arguments],
             cwd=cwd,
             stdout=log,
             stderr=log,

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -110,12 +111,29 @@ def test_settings_and_files_go_in_and_results_come_out_as_the_users_own(tmp_path
 
 
 @pytest.mark.parametrize(
-    ("setting", "cause"), [({"ENB_TRACE": "nothing.xml"}, "does not exist"), ({"ENB_MCS": "99"}, "ENB_MCS")]
+    ("folder", "setting", "cause"),
+    [("", {"ENB_TRACE": "nothing.xml"}, "does not exist"), ("three-cells", {"ENB_AIR": "true"}, "use one cell")],
+    ids=["of the fleet", "of a cell"],
 )
-def test_a_failure_ends_the_testbed_with_its_code_and_its_cause(tmp_path, setting, cause):
-    with running(DOCKER, cwd=tmp_path, **setting) as testbed:
+def test_a_failure_ends_the_testbed_with_its_code_and_its_cause(tmp_path, folder, setting, cause):
+    with running(DOCKER / folder, cwd=tmp_path, **setting) as testbed:
         assert testbed.process.wait(180) == 2
     assert cause in testbed.log
+
+
+def test_a_users_vehicles_join_with_one_file_and_hear_each_other_among_a_fleet(tmp_path):
+    (mine := tmp_path / "mine").mkdir()
+    for name in ("vehicle.py", "vehicle.yaml"):
+        shutil.copy(ROOT / "docs" / "examples" / name, mine)
+    with (
+        running("-f", "mine/vehicle.yaml", cwd=tmp_path, ENB_VEHICLES="20") as testbed,
+        cell_at(testbed.port) as enodeb,
+    ):
+        testbed.wait_for(lambda: vehicles_in(enodeb) == 22, 180)
+        testbed.wait_for(lambda: len(set(re.findall(r"(\w+) heard \w+: b'at ", testbed.log))) == 2)
+        testbed.wait_for(lambda: enodeb.get("/v1/status").json()["air"]["packets"])
+        assert testbed.stop() == 0
+    assert "Some settings of" not in testbed.log
 
 
 def test_scaled_fleets_beside_a_written_testbed_whose_handovers_a_client_on_the_host_follows(tmp_path):
