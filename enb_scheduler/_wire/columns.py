@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from pydantic import BaseModel, ValidationError, model_validator
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from enb_scheduler._sites_file import SiteName
 from enb_scheduler._wire.responses import Grant, GrantStatus, Retransmission, Schedule
@@ -10,22 +10,28 @@ from enb_scheduler._wire.responses import Grant, GrantStatus, Retransmission, Sc
 MEDIA_TYPE = "application/vnd.enb-scheduler.columns+json"
 
 
+def _of_each(name: str) -> str:
+    return f"One entry for each grant. {Grant.model_fields[name].description}"
+
+
 class GrantColumns(BaseModel):
     """Entry i of each list belongs to grant i. Its cycle, run and times are the schedule's."""
 
-    vehicle_id: list[str]
-    status: list[GrantStatus]
-    reason: list[str | None]
-    subframe: list[int | None]
-    subchannel: list[int | None]
-    subchannel_count: list[int | None]
-    rate_bps: list[float | None]
-    mcs: list[int | None]
-    tbs_bits: list[int | None]
-    sci: list[str | None]
-    handover_to: list[SiteName | None]
-    retransmission: list[Retransmission | None] | None = None  # An older service has none, nor the next.
-    max_bytes: list[int | None] | None = None
+    vehicle_id: list[str] = Field(description=_of_each("vehicle_id"))
+    status: list[GrantStatus] = Field(description=_of_each("status"))
+    reason: list[str | None] = Field(description=_of_each("reason"))
+    subframe: list[int | None] = Field(description=_of_each("subframe"))
+    subchannel: list[int | None] = Field(description=_of_each("subchannel"))
+    subchannel_count: list[int | None] = Field(description=_of_each("subchannel_count"))
+    rate_bps: list[float | None] = Field(description=_of_each("rate_bps"))
+    mcs: list[int | None] = Field(description=_of_each("mcs"))
+    tbs_bits: list[int | None] = Field(description=_of_each("tbs_bits"))
+    sci: list[str | None] = Field(description=_of_each("sci"))
+    handover_to: list[SiteName | None] = Field(description=_of_each("handover_to"))
+    retransmission: list[Retransmission | None] | None = Field(
+        None, description=_of_each("retransmission")
+    )  # Older services lack it.
+    max_bytes: list[int | None] | None = Field(None, description=_of_each("max_bytes"))  # Older services lack it.
 
     @model_validator(mode="after")
     def _equally_long(self) -> Self:
@@ -37,7 +43,7 @@ class GrantColumns(BaseModel):
 class ScheduleInColumns(Schedule):
     """All grants of one cycle, for a request whose Accept header names this media type."""
 
-    grants: GrantColumns  # type: ignore[assignment]
+    grants: GrantColumns = Field(description="The grants, as one list for each field.")  # type: ignore[assignment]
 
 
 def read_schedule(body: bytes) -> Schedule:

@@ -10,7 +10,7 @@ PAYLOAD_MEDIA_TYPE = "application/octet-stream"
 BASE64 = WithJsonSchema({"type": "string", "format": "byte"})
 
 _MessageId = Annotated[int, Field(description="The message's number, which no other message of this process has.")]
-_Cursor = Annotated[int, Field(description="Give this as `after` next time, to get only what is new.")]
+_Cursor = Annotated[int, Field(description="Where this reading ended. Give it as `after` to get only what is new.")]
 _Overflowed = Annotated[int, Field(description="How many unread messages were pushed out by newer ones.")]
 
 
@@ -36,7 +36,9 @@ class _Sent(BaseModel):
 class ReceivedMessage(_Sent):
     """A message that the vehicle decoded."""
 
-    received_s: float = Field(description="The end of the subframe that completed the message, on that same clock.")
+    received_s: float = Field(
+        description="The end of the subframe that completed the message, on the clock that dates the grants."
+    )
     power_dbm: float = Field(description="The power with which the message arrived.")
 
 

@@ -1,6 +1,7 @@
 """What validators and generators need of the spec."""
 
 import itertools
+import re
 
 import jsonschema_rs
 
@@ -37,3 +38,19 @@ def test_nothing_in_it_misleads_a_generator(http):
         assert not (kinds and "properties" in each), each
         if "application/json" in each:
             assert next(iter(each)) == "application/json"
+
+
+def test_every_field_and_parameter_has_a_description_that_stands_by_itself(http):
+    spec = http.get("/openapi.json").json()
+    parts = {
+        f"{model}.{name}": field
+        for model, schema in spec["components"]["schemas"].items()
+        for name, field in schema["properties"].items()
+    }
+    parts |= {f"{each['in']} {each['name']} {n}": each for n, each in enumerate(objects_in(spec)) if "in" in each}
+    leaning = re.compile(r"^(Nor|Likewise|Its?|Those|Of|For \w+\.)\b|The same|that same|the next two|see above")
+    texts = {name: part.get("description", "") for name, part in parts.items()}
+    assert len(texts) > 150
+    assert not {
+        name: text for name, text in texts.items() if len(text.split()) < 4 or text[-1] != "." or leaning.search(text)
+    }

@@ -10,6 +10,7 @@ from enb_scheduler._cell.reports import MAX_CYCLE
 from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY
 from enb_scheduler._wire.messages import BASE64
 
+MESSAGE_PRIORITY = "The message's priority (PPPP), where 1 is the highest. By default it is that of the report."
 Name = Annotated[
     str,
     Field(strict=False, coerce_numbers_to_str=True),
@@ -39,8 +40,8 @@ class _Body(BaseModel):
 class Position(_Body):
     """Metres on any plane that all vehicles share. One cell of several needs it."""
 
-    x_m: float
-    y_m: float
+    x_m: float = Field(description="The x coordinate, on a plane that all vehicles share.")
+    y_m: float = Field(description="The y coordinate, on a plane that all vehicles share.")
 
 
 class VehicleReport(_Body):
@@ -55,39 +56,52 @@ class VehicleReport(_Body):
     )
 
     clusters: Annotated[list[Name], Field(fail_fast=True)] | None = Field(
-        None, description="Vehicles that name the same cluster never share a subframe."
+        None,
+        description="The names of the vehicle's clusters. Vehicles that name the same cluster conflict, and get "
+        "different subframes.",
     )
-    position: Position | None = Field(None, description="Nor do vehicles within the cluster range.")
+    position: Position | None = Field(
+        None,
+        description="Where the vehicle is. Vehicles within the cluster range of each other conflict, and get "
+        "different subframes.",
+    )
     sinr_db: Annotated[_Rows | _Row | None, Field(union_mode="left_to_right"), _ONE_LIST] = Field(
         None,
-        description="L rows of K values, or one flat list of L x K, subframe by subframe. Null: not sensed.",
+        description="The SINR of each resource: a row for each subframe with a value for each subchannel, or those "
+        "rows as one flat list. A null value was not sensed. If this is left out, the last values stand.",
     )
     message_bytes: Annotated[int, Field(ge=0), _WHOLE] | None = Field(
-        None, description="Size of its packet; 0 for nothing to send. Left out: the cell's own setting."
+        None,
+        description="The size of the vehicle's packet, or 0 if it has nothing to send. By default it is the cell's "
+        "own setting.",
     )
     priority: Annotated[int, Field(ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY), _WHOLE] | None = Field(
-        None, description="PPPP; 1 is highest. Left out: 5."
+        None, description="The priority (PPPP) of the vehicle's packets, where 1 is the highest. By default it is 5."
     )
     arrival_ms: float | None = Field(
-        None, ge=0, allow_inf_nan=False, description="When in each period its packet is ready; below the period."
+        None,
+        ge=0,
+        allow_inf_nan=False,
+        description="How long after the start of each period the vehicle's packet is ready. It must be less than the "
+        "period.",
     )
     sensed_cycle: Annotated[int, Field(ge=0, le=MAX_CYCLE), _WHOLE] | None = Field(
         None,
-        description="`sinr_db` was sensed during that cycle's period, as the cell's reference signal over all the "
-        "power heard on each resource. Only such reports are learned from.",
+        description="The cycle during whose period `sinr_db` was sensed, as the cell's reference signal over all the "
+        "power heard on each resource. The cell learns only from reports that give this.",
     )
 
 
 class FleetReport(VehicleReport):
     """One vehicle's report in a batch. It too needs `clusters` or `position`."""
 
-    vehicle_id: Name
+    vehicle_id: Name = Field(description="The id of the vehicle that reports.")
 
 
 class Batch(_Body):
     """All taken, in order, or none."""
 
-    reports: list[FleetReport]
+    reports: list[FleetReport] = Field(description="The reports, which are taken in order.")
 
 
 def _from_base64(text: object) -> bytes:
@@ -100,10 +114,12 @@ def _from_base64(text: object) -> bytes:
 class FleetMessage(_Body):
     """One vehicle's message in a batch."""
 
-    vehicle_id: Name = Field(description="The id of the vehicle that sends it.")
-    payload: Annotated[bytes, PlainValidator(_from_base64), BASE64] = Field(description="Its bytes, in base64.")
+    vehicle_id: Name = Field(description="The id of the vehicle that sends the message.")
+    payload: Annotated[bytes, PlainValidator(_from_base64), BASE64] = Field(
+        description="The message's bytes, in base64."
+    )
     priority: Annotated[int, Field(ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY), _WHOLE] | None = Field(
-        None, description="PPPP; 1 is highest. Left out: that of the vehicle's report."
+        None, description=MESSAGE_PRIORITY
     )
 
 
@@ -111,21 +127,32 @@ class MessageBatch(_Body):
     """All taken, in order, or none."""
 
     messages: Annotated[list[FleetMessage], Field(fail_fast=True, max_length=MAX_REMEMBERED)] = Field(
-        description="The messages. A vehicle may have several."
+        description="The messages to send. A vehicle may have several."
     )
 
 
 class FaultRequest(_Body):
     """refuse, delay and drop count requests, and deny counts cycles. restart happens at once."""
 
-    kind: Literal["refuse", "delay", "drop", "deny", "restart"]
-    vehicle_id: Name | None = Field(None, description="Left out: any vehicle, and batches too.")
-    times: Annotated[int, Field(ge=1, le=100_000), _WHOLE] = 1
-    status: Annotated[int, Field(ge=400, le=599), _WHOLE] | None = Field(None, description="For refuse. Left out: 503.")
-    delay_ms: float | None = Field(None, ge=0, le=60_000, allow_inf_nan=False, description="For delay.")
+    kind: Literal["refuse", "delay", "drop", "deny", "restart"] = Field(
+        description="What goes wrong. refuse: a request gets an error. delay: its answer is held. drop: its answer is"
+        " lost. deny: a vehicle goes unserved. restart: the cell empties."
+    )
+    vehicle_id: Name | None = Field(
+        None, description="The id of the vehicle to hit. By default the fault hits any vehicle, and batches too."
+    )
+    times: Annotated[int, Field(ge=1, le=100_000), _WHOLE] = Field(
+        1, description="How many requests the fault hits or, for deny, how many cycles."
+    )
+    status: Annotated[int, Field(ge=400, le=599), _WHOLE] | None = Field(
+        None, description="The HTTP status with which refuse answers. By default it is 503."
+    )
+    delay_ms: float | None = Field(
+        None, ge=0, le=60_000, allow_inf_nan=False, description="How long delay holds an answer."
+    )
 
 
 class ConfigChange(_Body):
     """Only the algorithm can change while the service runs."""
 
-    algorithm: str | None = None
+    algorithm: str | None = Field(None, description="The name of the algorithm to use from the next cycle on.")

@@ -10,7 +10,7 @@ from enb_scheduler._api.air.player import Player
 from enb_scheduler._api.air.post import MAX_REMEMBERED
 from enb_scheduler._api.codec.decoding import parse_json
 from enb_scheduler._api.codec.encoding import json_response
-from enb_scheduler._api.codec.schemas import MessageBatch
+from enb_scheduler._api.codec.schemas import MESSAGE_PRIORITY, MessageBatch
 from enb_scheduler._api.errors import RefusalError
 from enb_scheduler._api.routes.spec import BODY_REFUSALS, refusals, request_body
 from enb_scheduler._api.routes.vehicles import EncodedId, attachment_of, decode_id
@@ -24,11 +24,11 @@ router = APIRouter(prefix="/v1", tags=["air"])
 
 Priority = Annotated[
     int | None,
-    Query(ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY, description="PPPP; 1 is highest. Left out: that of the report."),
+    Query(ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY, description=MESSAGE_PRIORITY),
 ]
 After = Annotated[int | None, Query(description="The `cursor` of the last answer, to leave out what was read.")]
-Wait = Annotated[bool, Query(description="If there is nothing new, wait a bounded time for it.")]
-MessageId = Annotated[int, Path(description="As it was given when the message was sent.", examples=[1])]
+Wait = Annotated[bool, Query(description="If there is no new message, wait a bounded time for one.")]
+MessageId = Annotated[int, Path(description="The number that the message got when it was posted.", examples=[1])]
 
 _CAUSES = [fate.name.lower() for fate in Fate]
 _PAYLOAD = {"schema": {"type": "string", "format": "binary", "description": "The message, with all of its headers."}}

@@ -28,7 +28,7 @@ _CAUSES = {
     422: "A field is wrong.",
     429: "Too many requests are waiting, or on their way.",
     431: "The headers or trailers are past a limit.",
-    503: "Too many connections are open, the loop has stalled, or the service is stopping.",
+    503: "Too many connections are open, the loop has stalled, or the service is stopping or has restarted.",
 }
 _ANY_ROUTE = (401, 403, 414, 431, 503)
 BODY_REFUSALS = (400, 408, 413, 415, 422, 429)
