@@ -1,7 +1,8 @@
 """What the `enodeb` fixture gives a test: one real eNodeB or several, and clients for them."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -11,6 +12,7 @@ from enb_scheduler._api.transport.server import Server
 from enb_scheduler.client import AsyncClient, Client, Grant, Schedule
 
 _Place = tuple[float, float]
+_MAX_WAIT_S, _POLL_S = 30, 0.002  # For reports. A vehicle's process may be slow to start.
 
 
 class _ClientOfAll(Client):
@@ -36,31 +38,65 @@ class Enodeb:
     client: Client
     """It follows handovers, has the operator's rights, and does not retry, so that a test sees every fault."""
 
-    def __init__(self, urls: Mapping[str | None, str], token: str | None, stack: contextlib.ExitStack) -> None:
+    def __init__(self, servers: Mapping[str | None, Server], token: str | None, stack: contextlib.ExitStack) -> None:
+        urls = {name: server.url for name, server in servers.items()}
+        self._stations = [server.service.station for server in servers.values()]
         self._all = [stack.enter_context(Client(url, token=token, retry_s=0)) for url in urls.values()]
         self.url = next(iter(urls.values()))
         self.sites = {name: url for name, url in urls.items() if name}
         self.cells = dict(zip(self.sites, self._all, strict=False))
         self._options: dict[str, Any] = {"token": token, "retry_s": 0, "sites": self.sites}
         self.client = stack.enter_context(_ClientOfAll(self.url, self._all[1:], **self._options))
+        self.client._sites.shows_faults = True
 
     def async_client(self) -> AsyncClient:
         """A new one like `client`, for an `async with`. Step with this object's own `step`."""
-        return AsyncClient(self.url, **self._options)
+        client = AsyncClient(self.url, **self._options)
+        client._sites.shows_faults = True
+        return client
 
-    def step(self) -> dict[str, Grant]:
-        """Run one cycle in every cell. Gives each vehicle's grant: in a handover, that of the cell it goes to."""
+    def now_s(self) -> float:
+        """`time.time` for your vehicle. The manual clock stands at the start of the latest step's grants."""
+        station = self._stations[0]
+        if station.cell.settings.clock == "realtime":
+            return time.time()
+        return station.valid_from_s(station.cell.published.cycle)
+
+    def step(self, *, wait_for: Iterable[str] = ()) -> dict[str, Grant]:
+        """Run one cycle in every cell. Gives each vehicle's grant: in a handover, that of the cell it goes to.
+
+        It first waits until each vehicle of `wait_for` has reported since the last step, or raises `TimeoutError`.
+        """
+        self._wait_for_reports([wait_for] if isinstance(wait_for, str) else [str(name) for name in wait_for])
         grants = [grant for cell in self._all for grant in cell.step().grants]
         return {grant.vehicle_id: grant for grant in sorted(grants, key=lambda grant: grant.handover_to is None)}
 
     def inject_fault(self, kind: str, vehicle_id: str | None = None, **details: Any) -> None:
-        """As `Client.inject_fault`: in the vehicle's present cell or, without a vehicle, in every cell."""
-        for cell in self._all if vehicle_id is None else [self.client]:
-            cell.inject_fault(kind, vehicle_id, **details)
+        """As `Client.inject_fault`: wherever the vehicle turns up or, without a vehicle, in every cell."""
+        cells = [station.cell for station in self._stations]
+        holding = [
+            client
+            for client, cell in zip(self._all, cells, strict=True)
+            if vehicle_id is None or (kind == "deny" and cell.vehicles.attachment(str(vehicle_id)) is not None)
+        ]
+        earlier = list(cells[0].faults.pending)
+        for client in holding or self._all[:1]:
+            client.inject_fault(kind, vehicle_id, **details)
+        if not holding:  # All cells get the one fault, so that it counts `times` across them.
+            for fault in [each for each in cells[0].faults.pending if not any(each is old for old in earlier)]:
+                for cell in cells[1:]:
+                    cell.faults.add(fault)
 
     def clear_faults(self) -> None:
         for cell in self._all:
             cell.clear_faults()
+
+    def _wait_for_reports(self, ids: list[str]) -> None:
+        deadline_s, tables = time.monotonic() + _MAX_WAIT_S, [station.cell.vehicles for station in self._stations]
+        while ids := [name for name in ids if not any(table.has_unused_report(name) for table in tables)]:
+            if time.monotonic() > deadline_s:
+                raise TimeoutError(f"waited {_MAX_WAIT_S} s, and no report since the last step came from {ids}")
+            time.sleep(_POLL_S)
 
 
 @contextlib.contextmanager
@@ -68,13 +104,14 @@ def running_enodeb(**given: Any) -> Iterator[Enodeb]:
     places_m = None if isinstance(given.get("sites"), str | PathLike | None) else _by_name(given.pop("sites"))
     settings = embedded_settings(given, port=0, allow_faults=True)
     with contextlib.ExitStack() as stack:
-        urls: dict[str | None, str]
+        by_name: dict[str | None, Server]
         if places_m:
             _, servers = stack.enter_context(serve_sites(settings, places_m))
-            urls = {name: server.url for name, server in zip(places_m, servers, strict=True)}
+            by_name = dict(zip(places_m, servers, strict=True))
         else:
-            urls = {None: stack.enter_context(Server(settings).in_background())}
-        yield Enodeb(urls, settings.operator_token or settings.vehicle_token, stack)
+            by_name = {None: Server(settings)}
+            stack.enter_context(by_name[None].in_background())
+        yield Enodeb(by_name, settings.operator_token or settings.vehicle_token, stack)
 
 
 def _by_name(places_m: Mapping[str, _Place] | Sequence[_Place]) -> dict[str, _Place]:

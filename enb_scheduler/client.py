@@ -86,8 +86,8 @@ class Client(_Base):
     `transport` is one of httpx's, or an app from `create_app`.
 
     With `sites`, a sites file or each site's address by its name, the calls for a vehicle and batches follow
-    handovers, and go round a cell that is down or full. A vehicle starts at `url`. The token goes to those
-    addresses and no others.
+    handovers, and go round a cell that is down or full. A vehicle starts at `url` if that cell covers it, and
+    otherwise at the nearest. The token goes to those addresses and no others.
     """
 
     def __init__(

@@ -17,7 +17,7 @@ class Fault:
 
 
 class Faults:
-    """Where several apply, the oldest comes first."""
+    """Where several apply, the oldest comes first. Cells may share a fault, so another may have spent it."""
 
     def __init__(self) -> None:
         self.pending: list[Fault] = []
@@ -37,7 +37,7 @@ class Faults:
         """`vehicle_id` is None for a request about a whole fleet."""
         with self._lock:
             for fault in self.pending:
-                if fault.kind != "deny" and fault.vehicle_id in (None, vehicle_id):
+                if fault.times and fault.kind != "deny" and fault.vehicle_id in (None, vehicle_id):
                     self._spend(fault)
                     return fault
         return None
@@ -47,7 +47,7 @@ class Faults:
         present = set(attached)
         denied: set[str] = set()
         with self._lock:
-            for fault in [each for each in self.pending if each.kind == "deny"]:
+            for fault in [each for each in self.pending if each.times and each.kind == "deny"]:
                 if hit := (present if fault.vehicle_id is None else present & {fault.vehicle_id}) - denied:
                     denied |= hit
                     self._spend(fault)

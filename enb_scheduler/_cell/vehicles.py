@@ -20,6 +20,7 @@ _SLOT = np.dtype(
     [
         ("attachment", np.int64),
         ("reported_at", np.int64),  # How many snapshots had been taken.
+        ("kept_at", np.int64),  # Likewise, when it last sent a message.
         ("sensed_cycle", np.float64),
         ("precise", bool),  # Its values came as float64.
         ("without_sinr", bool),  # Its latest report had none.
@@ -77,7 +78,12 @@ class VehicleTable:
 
     def keep_attached(self, vehicle_id: str) -> None:
         """Its last report serves anew."""
-        self._state["reported_at"][self._slot_of[vehicle_id]] = self._snapshots
+        self._state["kept_at"][self._slot_of[vehicle_id]] = self._snapshots
+
+    def has_unused_report(self, vehicle_id: str) -> bool:
+        with self._lock:
+            slot = self._slot_of.get(vehicle_id)
+            return slot is not None and bool(self._state["reported_at"][slot] == self._snapshots)
 
     def departure(self, vehicle_id: str) -> Departure | None:
         """How a vehicle that is not attached has left, if it did so lately."""
@@ -115,7 +121,8 @@ class VehicleTable:
         with self._lock:
             self._snapshots += 1
             ids, slots = self._in_order()
-            too_old = self._state["reported_at"][slots] < self._snapshots - self._expiry_cycles
+            heard_at = np.maximum(self._state["reported_at"][slots], self._state["kept_at"][slots])
+            too_old = heard_at < self._snapshots - self._expiry_cycles
             for row in np.flatnonzero(too_old).tolist():
                 self.detach(ids[row], expired=True)
             return self.roster()
@@ -184,7 +191,7 @@ class VehicleTable:
             self._grow(min(max(needed, 2 * len(self._state)), self._max_vehicles))
         for name in newcomers:
             slot = self._slot_of[name] = self._free_slots.pop()
-            self._state[slot] = next(self._attachments), self._snapshots, np.nan, False, True
+            self._state[slot] = next(self._attachments), self._snapshots, 0, np.nan, False, True
             self._sinr_db[slot] = FLAT_CHANNEL_DB
         self._by_id = None
 

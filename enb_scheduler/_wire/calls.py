@@ -10,7 +10,7 @@ import msgspec
 from pydantic import BaseModel, ValidationError
 
 from enb_scheduler._wire import columns, messages, packed
-from enb_scheduler._wire.errors import ServiceError, foreign_answer
+from enb_scheduler._wire.errors import GatewayError, ServiceError, foreign_answer
 from enb_scheduler._wire.reports import Report, batch_body, report_body
 from enb_scheduler._wire.responses import Config, Explanation, Grant, Problem, Schedule, Status
 
@@ -40,7 +40,8 @@ class Call(Generic[T]):
             problem = Problem.model_validate_json(body)
         except ValidationError:
             raise foreign_answer(status, request()) from None
-        raise ServiceError(status, problem.detail, problem.field)
+        restarted = (status, problem.field) == (503, "run_id")
+        raise (GatewayError if restarted else ServiceError)(status, problem.detail, problem.field)
 
 
 def report(report: Report, wait: bool) -> Call[Grant]:

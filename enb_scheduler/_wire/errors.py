@@ -17,7 +17,7 @@ class ServiceError(Exception):
 
 
 class GatewayError(ServiceError, httpx.TransportError):
-    """A proxy's word that the eNodeB behind it is away. It has a status, and is as good as a lost connection."""
+    """Word that the eNodeB is away behind its proxy, or has restarted. It is as good as a lost connection."""
 
     _request = None
 

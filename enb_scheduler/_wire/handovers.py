@@ -1,7 +1,7 @@
 """Follows each vehicle from cell to cell.
 
 A vehicle's serving cell is the one that last took its report. A report has a list of cells to try: the target of a
-handover, the serving cell, then the others that cover the vehicle. If none takes it, the serving cell is retried as a
+handover, then those that cover the vehicle, the serving cell first. If none takes it, the serving cell is retried as a
 lone eNodeB would be.
 """
 
@@ -37,8 +37,12 @@ class _Delivery:
     vehicle_id: str
     reports: list[Report]  # A batch may hold several.
     cells: _Cells
-    nearest: str | None
+    covering: list[str] | None  # The nearest first.
     untried: list[str]
+
+    @property
+    def nearest(self) -> str | None:
+        return self.covering[0] if self.covering else None
 
     @property
     def url(self) -> str:
@@ -122,8 +126,9 @@ class Handovers:
         for vehicle_id, own in by_vehicle.items():
             cells, covering = self._cells_of(vehicle_id), self._sites.covering(own[-1].position_m)
             target = cells.target if covering is None or cells.target in _before(cells.serving, covering) else None
-            untried = dict.fromkeys(filter(None, [target, cells.serving, *(covering or ()), cells.source, *in_use]))
-            deliveries.append(_Delivery(vehicle_id, own, cells, covering[0] if covering else None, list(untried)))
+            able = sorted(covering or (), key=lambda url: url != cells.serving)
+            untried = dict.fromkeys(filter(None, [target, *able, cells.serving, cells.source, *in_use]))
+            deliveries.append(_Delivery(vehicle_id, own, cells, covering, list(untried)))
         return deliveries
 
     def _deliver(self, deliveries: list[_Delivery], make_call: _MakeCall, wait: bool) -> Steps[dict[str, Any]]:
@@ -141,21 +146,35 @@ class Handovers:
             moving = [each for each in deliveries if each.is_moving]
             groups = _grouped(moving or deliveries, lambda each: each.url)
             retried = groups.keys() - {each.url for each in moving or deliveries if each.has_alternative}
+            # A test that steps once the vehicle has reported would leave a second, waiting report behind.
+            waits = wait and (not moving or (self._sites.shows_faults and len(deliveries) == 1))
             outcomes = yield [
-                Request(url, make_call(_reports_of(group), wait and not moving), retried=url in retried)
+                Request(url, make_call(_reports_of(group), waits), retried=url in retried)
                 for url, group in groups.items()
             ]
             for (url, group), outcome in zip(groups.items(), outcomes, strict=True):
                 if isinstance(outcome, Exception):
+                    self._sites.show_if_fault(outcome)
                     _reroute(group, url, outcome)
                     continue
-                for each in group if moving else ():
-                    each.cells = _Cells(url, source=each.cells.serving)
-                    self._remember(each.vehicle_id, each.cells)
-                if not (moving and wait):
+                if moving:
+                    yield from self._move(group, url)
+                if waits == wait:
                     answers[url], done = outcome, set(group)
                     deliveries = [each for each in deliveries if each not in done]
         return answers
+
+    def _move(self, group: list[_Delivery], url: str) -> Steps[None]:
+        """A cell that does not cover a vehicle has no grant to tide it over, and is left at once."""
+        farewells = []
+        for each in group:
+            source = each.cells.serving
+            covers = not each.covering or source in each.covering
+            each.cells = _Cells(url, source=source if covers else None)
+            self._remember(each.vehicle_id, each.cells)
+            if not covers:
+                farewells.append((source, calls.detach(each.vehicle_id)))
+        yield from self._sites.ask_once(farewells)
 
     def _follow_up(self, cells: _Cells, grant: Grant, at_source: Call[Grant]) -> Steps[Grant]:
         if cells.source and grant.status == "pending":

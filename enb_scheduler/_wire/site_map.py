@@ -13,6 +13,7 @@ from enb_scheduler._sites_file import normal_name, read_sites, require_distinct
 from enb_scheduler._wire import calls
 from enb_scheduler._wire.addresses import is_loopback, shift_ports
 from enb_scheduler._wire.calls import Call
+from enb_scheduler._wire.errors import ServiceError
 from enb_scheduler._wire.responses import Config
 from enb_scheduler._wire.steps import Request, Steps
 
@@ -27,6 +28,7 @@ class SiteMap:
     def __init__(self, first_url: str, sites: GivenSites) -> None:
         """No address is ever contacted but `first_url` and those of `sites`."""
         self.first_url = first_url
+        self.shows_faults = False  # For the fixture, whose tests must see each fault that they inject.
         self._places_m: dict[str, tuple[float, float]] | None = None
         self._ports_unknown = False
         self._backoff_until_s: dict[str, float] = {}
@@ -77,15 +79,24 @@ class SiteMap:
         return {url for (url, _), answer in zip(questions, answers, strict=True) if answer is None}
 
     def ask_once(self, questions: Sequence[tuple[str, Call[Any]]]) -> Steps[list[Any]]:
-        """Each cell's answer, or None. Nothing is retried or raised."""
+        """Each cell's answer, or None. Nothing is retried, nor raised unless faults are shown."""
+        timeout_s = None if self.shows_faults else _SHORT_TIMEOUT_S
         answers: list[Any] = [None] * len(questions)
         rows = [row for row, (url, _) in enumerate(questions) if self._backoff_until_s.get(url, 0) <= time.monotonic()]
-        requests = [Request(*questions[row], retried=False, timeout_s=_SHORT_TIMEOUT_S) for row in rows]
+        requests = [Request(*questions[row], retried=False, timeout_s=timeout_s) for row in rows]
         for row, answer in zip(rows, (yield requests) if requests else (), strict=True):
+            self.show_if_fault(answer)
             if isinstance(answer, httpx.TimeoutException):
                 self._backoff_until_s[questions[row][0]] = time.monotonic() + _BACKOFF_S
             answers[row] = None if isinstance(answer, Exception) else answer
         return answers
+
+    def show_if_fault(self, answer: object) -> None:
+        """A refusal that names a field, such as a full cell's, is the cell's usual work."""
+        if self.shows_faults and isinstance(answer, Exception):
+            usual = type(answer) is ServiceError and answer.field
+            if not usual:
+                raise answer
 
     def _name_first(self, config: Config) -> None:
         """One cell must not pass for two because it has two addresses."""

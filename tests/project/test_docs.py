@@ -144,11 +144,12 @@ def test_the_study_guides_commands_and_python(tmp_path, monkeypatch):
 def test_the_testing_guide_passes_in_a_folder_of_its_own_under_xdist(tmp_path):
     examples = [*blocks(GUIDES / "testing.md", "python"), *blocks(README, "python")]
     examples.append(blocks(GUIDES / "air.md", "python")[0])
+    shutil.copy(ROOT / "docs" / "examples" / "vehicle.py", tmp_path)
     (tmp_path / "test_vehicles.py").write_text("\n\n".join(examples))
     slow_to_import = ["-pno:schemathesis", "-pno:hypothesispytest"]
     command = [sys.executable, "-m", "pytest", "-q", "-n1", "--strict-markers", "-Werror", *slow_to_import]
     done = subprocess.run([*command, "--assert=plain"], cwd=tmp_path, capture_output=True, text=True, timeout=300)
-    assert "7 passed" in done.stdout, done.stdout
+    assert "9 passed" in done.stdout, done.stdout
 
 
 @needs_curl

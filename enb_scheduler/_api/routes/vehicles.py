@@ -16,9 +16,13 @@ from enb_scheduler._wire.responses import Accepted, Explanation, Grant, Schedule
 
 router = APIRouter(prefix="/v1", tags=["vehicles"])
 
-EncodedId = Annotated[str, Path(description="Any text, percent-encoded.", examples=["car-7"])]
-Wait = Annotated[bool, Query(description="Answer 200 with the first cycle that used this; 202 if time runs out.")]
-After = Annotated[int | None, Query(description="While this is the latest cycle, wait a bounded time for the next.")]
+EncodedId = Annotated[str, Path(description="The vehicle's id: any text, percent-encoded.", examples=["car-7"])]
+Wait = Annotated[
+    bool, Query(description="Wait for the first cycle that uses the report, and answer 200; or 202 if time runs out.")
+]
+After = Annotated[
+    int | None, Query(description="A cycle's number. While it is the latest, wait a bounded time for the next cycle.")
+]
 
 
 @router.post(
@@ -36,7 +40,11 @@ async def report(request: Request, vehicle_id: EncodedId, wait: Wait = False) ->
     """Take a report. The first one attaches the vehicle."""
     service, vehicle_id = service_of(request), decode_id(vehicle_id)
     kind, body = await service.bodies.read(request, REPORT_MEDIA_TYPES, service.settings.max_report_bytes)
+    run_id = service.station.run_id
     used_in = await service.take(request, [service.decoder.single(vehicle_id, kind, body)], wait)
+    if run_id != service.station.run_id:
+        cause = "the service restarted while the report waited, and has lost it; send it again"
+        raise RefusalError(503, "run_id", cause, {"Retry-After": "0"})
     return _grant_response(service, used_in or service.cell.published, vehicle_id, 200 if used_in else 202)
 
 
@@ -83,6 +91,7 @@ async def report_batch(request: Request, wait: Wait = False) -> Response:
     reports = await service.decoder.batch(kind, body, service.station.give_way)
     if used_in := await service.take(request, reports, wait):
         return service.encoder.schedule(used_in, request)
+    # After a restart too: released emulators send the batch again on a 202, and would end their run on a 503.
     return json_response({"accepted": len(reports)}, 202)
 
 
