@@ -2,7 +2,7 @@
 services:
   vehicle:
     image: ${BASE_IMAGE:-python:3.12-slim}  # Or `build: .`, with a Dockerfile beside this file.
-    command: [sh, -c, pip install -q httpx && exec python /vehicle.py]
+    command: [sh, -c, pip install -q --root-user-action=ignore httpx && exec python /vehicle.py]
     volumes: [./vehicle.py:/vehicle.py:ro]
     environment:
       ENB_URL: http://enodeb:8000
