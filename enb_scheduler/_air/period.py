@@ -7,7 +7,7 @@ import numpy as np
 
 from enb_scheduler._air.sending import Deliveries, Sending
 from enb_scheduler._air.tallies.freshness import Arrivals
-from enb_scheduler._air.tallies.reception import ReceptionTally
+from enb_scheduler._air.tallies.reception import WALL, ReceptionTally
 from enb_scheduler._arrays import Bools, Floats, Ints, spans
 from enb_scheduler._radio.air import Air, Fate, Fates
 from enb_scheduler._radio.decoding import loss_test
@@ -38,6 +38,7 @@ class Receptions(NamedTuple):
     distance_m: Floats
     power_dbm: Floats
     subframe: Ints  # Of the copy that completed it; -1 where it was lost.
+    cause: Ints  # Its fate as a place in `CAUSE_NAMES`, which tells a wall from noise.
 
 
 class _Links(NamedTuple):
@@ -69,6 +70,7 @@ class AirPeriod:
         self._air = Air(link, channel, sending.sent, sending.second)
         self._deliveries, self._counted = Deliveries.of_nobody(sending), False
         self._seats = channel.seating.seats[self._deliveries.sender]  # Of each packet's sender.
+        self.links: Ints  # Once it is counted: what it added to the tally's `by_cause`.
 
     @property
     def sensed_mw(self) -> Floats:
@@ -81,10 +83,12 @@ class AirPeriod:
             self._counted, tally, seating = True, self._tally, self._channel.seating
             heeded = tally.away_from_the_ends(seating.places_m)
             packets = _BySender(np.arange(len(self._seats)), self._seats, len(heeded))
+            before = tally.by_cause()
             tally.freshness.begin_period(self._old_seats, self._measured)
             for number in range(len(self._channel.tiles)):
                 self._count_tile(self._links(number, heeded), packets)
             tally.freshness.end_period()
+            self.links = tally.by_cause() - before
             if self._measured:
                 sensed_mw = self.sensed_mw if heeded.all() else self.sensed_mw[seating.rows[heeded]]
                 tally.end_period(self._deliveries, seating.places_m[self._seats], sensed_mw)
@@ -96,7 +100,7 @@ class AirPeriod:
         seating, sending = self._channel.seating, self._sending
         chosen = _BySender(packets, self._seats[packets], len(seating.rows))
         no_ints, no_floats = np.empty(0, np.intp), np.empty(0, np.float32)
-        found = [Receptions(no_ints, no_ints, no_ints, no_floats, no_floats, no_ints)]
+        found = [Receptions(no_ints, no_ints, no_ints, no_floats, no_floats, no_ints, no_ints)]
         for number, (members, _) in enumerate(self._channel.tiles):
             if not chosen.has_any[self._draws()[number][0]].any():
                 continue
@@ -107,8 +111,11 @@ class AirPeriod:
                 first = packet[row[got]]
                 subframe[got] = sending.sent.subframe[np.where(by_second[at][got], sending.second[first], first)]
                 receiver, power_mw = seating.rows[members[column]], self._channel.signal_mw(number, links.senders)[at]
+                cause = fate[at]
+                if (blocked := self._channel.blocked(number, links.senders)) is not None:
+                    cause[blocked[at] & (cause == Fate.NOISE)] = WALL
                 found.append(
-                    Receptions(packet[row], receiver, fate[at], links.distance_m[at], to_db(power_mw), subframe)
+                    Receptions(packet[row], receiver, fate[at], links.distance_m[at], to_db(power_mw), subframe, cause)
                 )
         columns = [np.concatenate(parts) for parts in zip(*found, strict=True)]
         order = np.lexsort((columns[1], columns[0]))
@@ -155,7 +162,8 @@ class AirPeriod:
             self._deliveries.audience[packet] += audience[rows]
             self._deliveries.received[packet] += received
             if self._measured:
-                tally.add(its_links.distance_m, near, fate, too_weak)
+                blocked = self._channel.blocked(links.tile, its_links.senders)
+                tally.add(its_links.distance_m, near, fate, too_weak, blocked)
             arrivals += self._arrivals(packet, followed_row[rows], got, by_second, np.flatnonzero(received))
         followed = Tile(self._channel.tiles[links.tile].members, links.senders[close])
         tally.freshness.follow(followed, in_range[close], arrivals)

@@ -46,7 +46,7 @@ class Radios:
         self.tally = ReceptionTally(settings, range_m, period_ms)
         self._propagation = Propagation(self.link, shadowing_rng, self.tally.reach_m, footprints)
         self._scattered_dbm = reference_dbm + _SCATTER_DB * NORMAL
-        self._last: AirPeriod | None = None
+        self.last: AirPeriod | None = None
         self._seats_then: Ints = np.empty(0, np.intp)  # By row: each vehicle's seat in that period, or -1.
 
     def move(self, positions_m: Floats, old_rows: Ints, streets: Ints | None = None) -> None:
@@ -61,17 +61,17 @@ class Radios:
 
     def transmit(self, sending: Sending, measured: bool = True) -> AirPeriod:
         """Counting the period can be put off until the next is sent. One that is not `measured` adds to no figure."""
-        if self._last:
-            self._last.count()
+        if self.last:
+            self.last.count()
         seating = self.channel.seating
         old_seats, self._seats_then = self._seats_then[seating.rows], seating.seats[:-1]
-        self._last = AirPeriod(self.link, self.channel, sending, self.tally, self._draws, old_seats, measured)
-        return self._last
+        self.last = AirPeriod(self.link, self.channel, sending, self.tally, self._draws, old_seats, measured)
+        return self.last
 
     def sinr_db(self, old_rows: Ints) -> Floats:
         """(rows, L, K): the reference signal, over what those rows of the last period sensed. Row -1 has the noise."""
         pool = self.link.pool
-        last_mw = self._last.sensed_mw if self._last else np.empty((0, pool.subframes, pool.subchannels), np.float32)
+        last_mw = self.last.sensed_mw if self.last else np.empty((0, pool.subframes, pool.subchannels), np.float32)
         sinr_db = carry_over(last_mw, old_rows, self.link.noise_mw[1])
         np.log(sinr_db, out=sinr_db)  # In place, and far faster than log10.
         sinr_db *= -10 / math.log(10)
@@ -84,6 +84,6 @@ class Radios:
         return self.tally.totals()
 
     def summary(self) -> dict[str, Any]:
-        if self._last:
-            self._last.count()
+        if self.last:
+            self.last.count()
         return self.tally.summary()

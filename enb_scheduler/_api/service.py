@@ -39,6 +39,8 @@ class Service:
         self.air = self.station.air = Player(settings, self.station) if settings.air else None
         self.metrics = Metrics(self.station, self.air)
         self.live_feed = LiveFeed(self.station)
+        if self.air:
+            self.air.on_period = self.live_feed.show_air
         if self.air and self.air.buildings:
             self.live_feed.show_buildings(rings_of(self.air.buildings.footprints))
         self.bodies = BodyReader(settings)

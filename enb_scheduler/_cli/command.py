@@ -32,8 +32,12 @@ class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         ctx.meta["short_help"] = "--help" not in args
         switches = {option.opts[0] for option in self._options.values() if option.metavar == ""}
+        counts = {option.opts[0] for option in self._options.values() if option.metavar == "[N]"}
         spelled_out = [
-            f"{word}=true" if word in switches and not _BOOLEANS.fullmatch(following) else word
+            f"{word}=true"
+            if (word in switches and not _BOOLEANS.fullmatch(following))
+            or (word in counts and following[:1] in ("", "-"))
+            else word
             for word, following in zip(args, [*args[1:], ""], strict=False)
         ]
         return super().parse_args(ctx, spelled_out)

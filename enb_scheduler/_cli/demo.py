@@ -1,3 +1,4 @@
+import socket
 from typing import Annotated
 
 import typer
@@ -5,70 +6,92 @@ import typer
 from enb_scheduler._allocation.algorithms.registry import name_of
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.local_sites import serve_sites
-from enb_scheduler._api.transport.server import Server
+from enb_scheduler._api.transport.server import Server, listen
 from enb_scheduler._cell.sites import Sites
+from enb_scheduler._cli.demo_fleet import DemoFleet
 from enb_scheduler._cli.emulate import drive
 from enb_scheduler._cli.options import BuiltIn, Flags
 from enb_scheduler._cli.serve import announce
 from enb_scheduler._cli.terminal import print_notes
-from enb_scheduler._fleet.emulator.emulator import Emulator
 from enb_scheduler._fleet.emulator.remote import RemoteCell
 from enb_scheduler._fleet.emulator.remote_sites import connect_to_sites
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
 from enb_scheduler._settings.effects import Setup, notes_on_effects
 from enb_scheduler._studies.roads.results import ResultSettings
-from enb_scheduler._testbed.site_plan import lay_sites
-from enb_scheduler._traffic.buildings.footprints import rings_of
+from enb_scheduler._testbed.site_plan import lay_sites, sites_in_a_row
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
-_SHOWN = {"algorithm", "pool", "port", "seed", "mcs", "adapt_mcs", "retransmit", "pace", "share_subframes"}
+_SHOWN = {
+    "algorithm",
+    "pool",
+    "port",
+    "seed",
+    "mcs",
+    "adapt_mcs",
+    "retransmit",
+    "pace",
+    "share_subframes",
+    "awareness_range_m",
+}
 _MAX_CELLS = 100  # They all run in this process.
+_CELLS_HELP = "Several cells along a road, by default the freeway: N, or as many as it takes. The first has --port."
 
 
 def demo(
     settings: Annotated[ServiceSettings, Flags(without=set(ServiceSettings.model_fields) - _SHOWN)],
     traffic_settings: Annotated[TrafficSettings, Flags()],
     packets: Annotated[PacketSettings, Flags()],
-    cells: Annotated[bool, typer.Option("--cells", help="Several cells along a road, each on a free port.")] = False,
+    cells: Annotated[str | None, typer.Option("--cells", metavar="[N]", help=_CELLS_HELP)] = None,
     built_in: BuiltIn = (),
 ) -> None:
     """Run an eNodeB and a fleet that talks to it over HTTP, until Ctrl-C.
 
     Example: enb-scheduler demo --scenario figure-8 --algorithm bgm-pa
     """
-    traffic = Traffic(traffic_settings)
-    print_notes(*notes_on_effects([Setup([settings, packets], name_of(settings.algorithm), traffic, cells)], built_in))
-    if cells:
-        _several_cells(settings, traffic, FleetSettings(packets=packets))
+    count = _count_of(cells or "false")
+    if count != 0 and not (traffic_settings.scenario or traffic_settings.cluster_sizes or traffic_settings.trace):
+        traffic_settings = traffic_settings.model_copy(update={"scenario": "freeway"})
+    traffic, fleet = Traffic(traffic_settings), FleetSettings(packets=packets)
+    print_notes(*notes_on_effects([Setup([settings, packets], name_of(settings.algorithm), traffic)], built_in))
+    if count != 0:
+        _several_cells(settings, traffic, fleet, count)
         return
-    try:
-        server = Server(settings)
-    except OSError:
-        if settings.port != ServiceSettings().port:
-            raise
-        server = Server(settings.model_copy(update={"port": 0}))  # A first look should not hinge on port 8000.
-    _show_buildings(traffic, [server])
+    server = Server(settings, _listen(settings))
     with server.in_background() as url, Client(url) as client:
         announce(server)
         print(f"Open {url} in a browser to watch it. Ctrl-C ends the demo.", flush=True)
-        drive(Emulator(RemoteCell(client), traffic, FleetSettings(packets=packets), settings.seed), ResultSettings())
+        drive(DemoFleet(RemoteCell(client), traffic, fleet, [server.service]), ResultSettings())
 
 
-def _show_buildings(traffic: Traffic, servers: list[Server]) -> None:
-    """On the pages alone. A scheduler learns of them as a real one would, from the reports."""
-    if traffic.buildings:
-        rings_m = rings_of(traffic.footprints)
-        for server in servers:
-            server.service.live_feed.show_buildings(rings_m)
+def _count_of(cells: str) -> int | None:
+    """0 for a lone cell, and None for as many as the road takes."""
+    if cells.lower() in ("true", "yes", "on"):
+        return None
+    if cells.lower() in ("false", "no", "off"):
+        return 0
+    if not cells.isdecimal() or int(cells) > _MAX_CELLS:
+        raise ValueError(f"--cells takes a number up to {_MAX_CELLS}, or none")
+    return 0 if int(cells) == 1 else int(cells)
 
 
-def _several_cells(settings: ServiceSettings, traffic: Traffic, fleet: FleetSettings) -> None:
-    sites_m = lay_sites(traffic, most=_MAX_CELLS, flags="--cells")
+def _listen(settings: ServiceSettings) -> socket.socket:
+    try:
+        return listen(settings.host, settings.port)
+    except OSError:
+        if settings.port != ServiceSettings().port:
+            raise
+        return listen(settings.host, 0)  # A first look should not hinge on port 8000.
+
+
+def _several_cells(settings: ServiceSettings, traffic: Traffic, fleet: FleetSettings, count: int | None) -> None:
+    sites_m = sites_in_a_row(traffic, count) if count else lay_sites(traffic, most=_MAX_CELLS, flags="--cells")
     places_m = {f"cell-{number}": (x_m, y_m) for number, (x_m, y_m) in enumerate(sites_m.tolist(), start=1)}
-    with serve_sites(settings, places_m) as (path, servers), connect_to_sites(Sites(path), None, retry_s=10) as remote:
-        _show_buildings(traffic, servers)
+    with (
+        serve_sites(settings, places_m, _listen(settings)) as (path, servers),
+        connect_to_sites(Sites(path), None, retry_s=10) as remote,
+    ):
         for server in servers:
             announce(server)
         print(f"Open {servers[0].url} in a browser; it links to its neighbours. Ctrl-C ends the demo.", flush=True)
-        drive(Emulator(remote, traffic, fleet, settings.seed), ResultSettings())
+        drive(DemoFleet(remote, traffic, fleet, [server.service for server in servers]), ResultSettings())

@@ -74,6 +74,10 @@ class Roaming:
                 self._counts["handovers"] += 1
         return grants
 
+    def their_cycles(self, cycle: int) -> list[int]:
+        """Each cell's number for a recent one of ours; -1 where it did not answer."""
+        return self._their_cycles[cycle]
+
     def summary(self) -> dict[str, int]:
         return {name: self._counts[name] for name in ("handovers", "handover_gaps")}
 

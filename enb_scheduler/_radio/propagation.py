@@ -28,8 +28,9 @@ _MAX_PAIRS = 100_000_000
 class Channel:
     """One period's received powers, the same both ways. Pairs too far apart to matter are left out."""
 
-    def __init__(self, seating: Seating, tiles: list[Tile], blocks_mw: list[Floats]) -> None:
-        """Tiles are in seats, and each block is (around, members)."""
+    def __init__(self, seating: Seating, tiles: list[Tile], blocks_mw: list[Floats], blocked: list[Bools]) -> None:
+        """Tiles are in seats, and each block is (around, members). `blocked` is empty where nothing is in the way."""
+        self._blocked = blocked
         self.seating, self.tiles, self.blocks_mw, self.vehicles = seating, tiles, blocks_mw, len(seating.rows)
 
     @cached_property
@@ -45,6 +46,12 @@ class Channel:
     def signal_mw(self, number: int, seats: Ints) -> Floats:
         """(seats, members): from some of those around a tile."""
         return self.blocks_mw[number].take(self.tiles[number].around.searchsorted(seats), axis=0)
+
+    def blocked(self, number: int, seats: Ints) -> Bools | None:
+        """Likewise, whether a building or a corner is in the way. None on an open road."""
+        if not self._blocked:
+            return None
+        return self._blocked[number].take(self.tiles[number].around.searchsorted(seats), axis=0)
 
     def distance_m(self, number: int, seats: Ints) -> Floats:
         """Likewise. A vehicle is infinitely far from itself, so that it is never its own receiver."""
@@ -84,15 +91,18 @@ class Propagation:
         kept = np.exp(-np.minimum(moved_m / decorrelation_m, 20)).astype(np.float32)
         walls_db = self._obstacles.advance(tiles, seating.places_m, old_seats) if self._obstacles else None
         streets = None if streets is None else streets[seating.rows]
-        shadowing, power_mw = [], []
+        shadowing, power_mw, blocked = [], [], []
         for number, (members, around) in enumerate(tiles):
             own = around.searchsorted(members[0])  # Earlier tiles have worked out their links with this one.
             half = Tile(members, around[own:])
             shadowing.append(self._moved_shadowing(half, old_seats, kept))
             obstacles_db = None if walls_db is None else walls_db[number][:, own:].T
-            power_mw.append(self._power_mw(seating, half, shadowing[-1], obstacles_db, streets))
+            its_mw, its_blocked = self._power_mw(seating, half, shadowing[-1], obstacles_db, streets)
+            power_mw.append(its_mw)
+            if its_blocked is not None:
+                blocked.append(its_blocked)
         self._seating, self._shadowing = seating, Strips(tiles, seating.mirrored(shadowing), len(positions_m))
-        return Channel(seating, tiles, seating.mirrored(power_mw))
+        return Channel(seating, tiles, seating.mirrored(power_mw), seating.mirrored(blocked) if blocked else [])
 
     def _moved_shadowing(self, half: Tile, old_seats: Ints, kept: Floats) -> Floats:
         """A link's correlation c is the product of its two ends' `kept`, and new = c old + sqrt(1 - c²) fresh."""
@@ -109,8 +119,9 @@ class Propagation:
 
     def _power_mw(
         self, seating: Seating, half: Tile, shadowing: Floats, obstacles_db: Floats | None, streets: Ints | None
-    ) -> Floats:
-        (members, around), link = half, self._link
+    ) -> tuple[Floats, Bools | None]:
+        """Also which links are out of sight, where any can be."""
+        (members, around), link, blocked = half, self._link, None
         dx_m, dy_m = seating.offsets_m(around, members)
         distance_m2, shadowing_db = _squared(dx_m, dy_m), -link.shadowing_db * shadowing
         power_mw = link.median_mw(distance_m2)
@@ -118,7 +129,8 @@ class Propagation:
         if obstacles_db is not None:
             spread = _BLOCKED_SHADOWING_RATIO if link.path_loss == "tr-37.885" else 1
             blocked_dbm = link.budget_dbm - link.blocked_loss_db(np.sqrt(distance_m2), obstacles_db)
-            power_mw = np.where(obstacles_db > 0, from_db(blocked_dbm + spread * shadowing_db), power_mw)
+            blocked = obstacles_db > 0
+            power_mw = np.where(blocked, from_db(blocked_dbm + spread * shadowing_db), power_mw)
         elif streets is not None:
             in_sight, round_a_corner = _sight(streets[around], streets[members])
             if link.path_loss == "tr-37.885":
@@ -126,9 +138,9 @@ class Propagation:
             else:
                 blocked_db = np.where(round_a_corner, link.corner_loss_db(np.abs(dx_m), np.abs(dy_m)), _UNHEARD_DB)
             blocked_mw = from_db(link.budget_dbm - blocked_db + _BLOCKED_SHADOWING_RATIO * shadowing_db)
-            power_mw = np.where(in_sight, power_mw, blocked_mw)
+            power_mw, blocked = np.where(in_sight, power_mw, blocked_mw), ~in_sight
         np.fill_diagonal(power_mw, 0)
-        return power_mw
+        return power_mw, blocked
 
 
 def _squared(dx_m: Floats, dy_m: Floats) -> Floats:

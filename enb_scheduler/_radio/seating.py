@@ -5,8 +5,10 @@ that lies between two tiles is a plain slice, and its mirror image a transpositi
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._tiles import Tile, Tiling, neighbourhoods
@@ -54,7 +56,7 @@ class Seating:
         )
         return there_m[0][:, None] - here_m[0], there_m[1][:, None] - here_m[1]
 
-    def mirrored(self, halves: Sequence[Floats]) -> list[Floats]:
+    def mirrored(self, halves: Sequence[NDArray[Any]]) -> list[NDArray[Any]]:
         """Each tile's (around, members) of a symmetric table, from its rows for the tile's own and later seats."""
         blocks = []
         for number, (half, size) in enumerate(zip(halves, self._sizes, strict=True)):
@@ -63,7 +65,9 @@ class Seating:
             parts = [
                 halves[other][start : start + size].T for other, start in zip(earlier.tolist(), starts, strict=True)
             ]
-            block = np.empty((self._offsets[number, number] + len(half), size), np.float32)
+            block = np.empty(
+                (self._offsets[number, number] + len(half), size), bool if half.dtype == bool else np.float32
+            )
             blocks.append(np.concatenate([*parts, half], out=block))
         return blocks
 

@@ -27,16 +27,14 @@ class _Traffic(Protocol):
 class Setup:
     """One run, as a command knows it: `serve` has no traffic, and `emulate` no algorithm."""
 
-    def __init__(
-        self, models: Sequence[BaseModel], algorithm: str = "", traffic: _Traffic | None = None, cells: bool = False
-    ) -> None:
-        """Of two `models` with the same setting, the later counts. `cells` is the flag of `demo`."""
+    def __init__(self, models: Sequence[BaseModel], algorithm: str = "", traffic: _Traffic | None = None) -> None:
+        """Of two `models` with the same setting, the later counts."""
         self._models: Sequence[BaseModel] = [*models, traffic.settings] if traffic else models
         self.changed = {
             name for model in self._models for name, value in model if value != type(model).model_fields[name].default
         }
         self.algorithm, self.mode_4, self.has_fleet = algorithm, algorithm == MODE_4, traffic is not None
-        self.layout, self.cells = bool(traffic and traffic.layout), cells
+        self.layout = bool(traffic and traffic.layout)
         self.trace_format = traffic.trace.describe()["format"] if traffic and traffic.trace else None
         self.cut_short = bool(traffic and traffic.duration_s + _NEAR_ENOUGH_S < (self["duration_s"] or 0))
         self.no_air = self.layout or bool(self["no_radio"])
@@ -169,7 +167,6 @@ RULES = (
     ),
     # The command.
     Rule("url", lambda s: s["sites"], "nothing with --sites, which has the cells' addresses"),
-    Rule("port", lambda s: s.cells, "nothing with --cells, where each cell takes a free port"),
     Rule("workers", lambda s: s["dask"], "nothing with --dask, where the cluster's workers do the runs"),
 )
 

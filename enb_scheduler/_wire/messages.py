@@ -63,7 +63,7 @@ class Delivery(BaseModel):
     received_by: list[str] = Field(description="The ids of the vehicles that decoded the message.")
     missed_by: dict[str, str] = Field(
         description="For each vehicle within the awareness range that did not decode a sent message, the cause: "
-        "half_duplex, noise, co_channel or in_band_emission. More may be added."
+        "half_duplex, wall, noise, co_channel or in_band_emission. More may be added."
     )
 
 

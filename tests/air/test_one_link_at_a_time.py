@@ -208,7 +208,7 @@ def test_fates_causes_bins_and_ages(monkeypatch, tmp_path, tiled, sized, flags):
         np.testing.assert_allclose(period.sensed_mw, sensed_mw, rtol=1e-5)
         chosen = rng.permutation(len(air.senders))[: 3 if number % 2 else None]
         expected = [row for row in rows if row[0] in chosen]
-        np.testing.assert_allclose(np.transpose(period.receptions(chosen)), expected, atol=1e-3)
+        np.testing.assert_allclose(np.transpose(period.receptions(chosen)[:-1]), expected, atol=1e-3)
         audience = in_range.sum(axis=1)[air.senders].tolist()
         assert [each.tolist() for each in period.count()] == [air.senders, audience, received]
 

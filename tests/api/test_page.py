@@ -1,4 +1,5 @@
 import contextlib
+import re
 import shutil
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -265,7 +266,7 @@ def test_links_to_neighbours_move_with_a_testbeds_ports(page, start):
     expect(page.locator("#site a")).to_have_attribute("href", f"http://127.0.0.1:{http.base_url.port + 1}/")
 
 
-@pytest.mark.parametrize("flags", [[], ["--cells"]], ids=["one-cell", "cells"])
+@pytest.mark.parametrize("flags", [[], ["--cells"], ["--cells", 2]], ids=["one-cell", "cells", "two-cells"])
 def test_the_demo_draws_buildings_and_sends_them_once(page, tmp_path, flags):
     town = tmp_path / "town.poly.xml"
     town.write_text('<shapes><poly type="building" shape="20,20 120,20 120,120 20,120"/></shapes>')
@@ -285,3 +286,38 @@ def test_the_demo_draws_buildings_and_sends_them_once(page, tmp_path, flags):
         with page.expect_response("**/live/state*") as later:
             pass
         assert later.value.json()["buildings_m"] is None
+        expect(page.locator("#causes")).to_contain_text("wall")
+        page.locator("#map").press("ArrowRight")
+        expect(page.locator("#heard")).to_have_text(re.compile(r"Heard by \d+ of \d+"))
+
+
+def test_the_air_leads_and_a_pause_holds_one_cycle(page, start, tmp_path):
+    town = tmp_path / "town.poly.xml"
+    town.write_text('<shapes><poly type="building" shape="20,20 180,20 180,180 20,180"/></shapes>')
+    http = start(air=True, buildings=town, pool="etsi-10mhz", subchannels=None)
+
+    def drive():
+        for name, (x_m, y_m) in {"a": (0, 0), "<b>near": (15, 0), "hidden": (190, 190)}.items():
+            report(http, name, position={"x_m": x_m, "y_m": y_m}, message_bytes=190)
+        step(http)
+
+    drive()
+    drive()
+    page.goto(str(http.base_url))
+    air = http.get("/v1/status").json()["air"]
+    assert air["lost"]["wall"] > air["lost"]["noise"]
+    expect(page.locator("#loss")).to_have_text(f"{air['loss_ratio']:.1%}")
+    expect(page.get_by_text("Average and worst rate")).to_be_hidden()
+    with page.expect_response("**/live/state*hold=2"):
+        page.get_by_role("button", name="Pause view").click()
+    drive()
+    page.fill("#find", "a")
+    expect(page.locator("#fates")).to_have_text(re.compile(r"1 missed it: wall .*hidden1 received<b>near"))
+    expect(page.locator("#why")).not_to_contain_text("blocked")
+    for part in ("#why", "#packet-title", "#grid-summary"):
+        expect(page.locator(part)).to_contain_text("cycle 2")
+    page.set_viewport_size({"width": 60, "height": 300})
+    page.evaluate("new Promise(requestAnimationFrame)")
+    page.set_viewport_size({"width": 1280, "height": 900})
+    page.get_by_role("button", name="Pause view").click()
+    expect(page.locator("#why")).to_contain_text("cycle 3")

@@ -17,6 +17,8 @@ BIN_M = 20
 CLOSE_M = 50
 _STEP_M = math.gcd(BIN_M, CLOSE_M)
 CAUSES = tuple(fate.name.lower() for fate in Fate if fate is not Fate.RECEIVED)
+# A finer list, in which a wall takes from the noise the links that it blocked. A cause's code is its place here.
+WALL, CAUSE_NAMES = len(Fate), ("received", *CAUSES, "wall")
 _BUSY_MW = 10 ** (-94 / 10)
 
 
@@ -24,11 +26,18 @@ def measured_reach_m(settings: AirSettings, range_m: float) -> int:
     return BIN_M * math.ceil(max(settings.max_distance_m, range_m, CLOSE_M) / BIN_M)
 
 
+def in_bins(links: Ints) -> Ints:
+    """(bins, causes), from a table as `by_cause` gives it."""
+    binned: Ints = links[:-1].reshape(-1, 2 * BIN_M // _STEP_M, links.shape[-1]).sum(axis=1)
+    return binned
+
+
 class ReceptionTally:
     def __init__(self, settings: AirSettings, range_m: float, period_ms: float) -> None:
         self._margin_m, self.range_m, self.reach_m = settings.margin_m, range_m, measured_reach_m(settings, range_m)
         # By step of distance, whether in range, and fate. The last step takes all that is out of reach.
         self._links = np.zeros((self.reach_m // _STEP_M + 1, 2, len(Fate)), dtype=np.int64)
+        self._walled = np.zeros(self._links.shape[:2], dtype=np.int64)  # Of those that were lost to noise.
         self._unavoidable = self._cycles = self._busy = self._sensed = 0
         self._borders: tuple[KDTree, float] | None = None
         self._by_border = np.zeros((2, 2), dtype=np.int64)  # (at a border, lost)
@@ -44,13 +53,16 @@ class ReceptionTally:
         inside: Bools = np.minimum(x_m - x_m.min(initial=np.inf), x_m.max(initial=-np.inf) - x_m) >= self._margin_m
         return inside
 
-    def add(self, distance_m: Floats, in_range: Bools, fate: Ints, too_weak: Bools) -> None:
+    def add(self, distance_m: Floats, in_range: Bools, fate: Ints, too_weak: Bools, blocked: Bools | None) -> None:
         """Some links of a measured period."""
         cell = (distance_m.clip(0, self.reach_m) / _STEP_M).astype(np.int32)
         cell *= 2 * len(Fate)
         cell += in_range.view(np.int8) * len(Fate) + fate
         counts = np.bincount(cell.ravel())
         self._links.ravel()[: len(counts)] += counts
+        if blocked is not None:
+            counts = np.bincount(cell[blocked & (fate == Fate.NOISE.value)])[Fate.NOISE :: len(Fate)]
+            self._walled.ravel()[: len(counts)] += counts
         self._unavoidable += int(np.count_nonzero(too_weak & in_range))
 
     def end_period(self, deliveries: Deliveries, sent_from_m: Floats, sensed_mw: Floats) -> None:
@@ -74,6 +86,12 @@ class ReceptionTally:
         by_fate: Ints = self._links[:, 1].sum(axis=0)
         return by_fate
 
+    def by_cause(self) -> Ints:
+        """The links so far: by step of distance, whether in range, and place in `CAUSE_NAMES`."""
+        links = np.dstack([self._links, self._walled])
+        links[..., Fate.NOISE] -= self._walled
+        return links
+
     def totals(self) -> dict[str, float]:
         packets = int(self.in_range.sum())
         return {"packets": packets, "packets_lost": packets - int(self.in_range[Fate.RECEIVED])}
@@ -81,7 +99,7 @@ class ReceptionTally:
     def summary(self) -> dict[str, Any]:
         """Unless its name says otherwise, a figure is over the links within the awareness range."""
         near, close = self.in_range.tolist(), self._links[: CLOSE_M // _STEP_M].sum(axis=(0, 1)).tolist()
-        by_distance = self._links[:-1].reshape(self.reach_m // BIN_M, -1, len(Fate)).sum(axis=1)
+        by_distance, walled = in_bins(self._links), in_bins(self._walled[..., None])[:, 0].tolist()
         places = zip(("elsewhere", "near_border"), self._by_border.tolist(), strict=True) if self._borders else ()
         return {
             "measured_cycles": self._cycles,
@@ -94,6 +112,7 @@ class ReceptionTally:
             **{f"loss_{place}_ratio": ratio(lost, got + lost) for place, (got, lost) in places},
             **self.freshness.summary(),
             "cbr": ratio(self._busy, self._sensed),
+            "wall_loss_ratio": ratio(int(self._walled[:, 1].sum()), sum(near)),
             "by_distance": [
                 {
                     "from_m": index * BIN_M,
@@ -101,6 +120,7 @@ class ReceptionTally:
                     "packets": sum(counts),
                     "prr": ratio(counts[Fate.RECEIVED], sum(counts)),
                     **{f"lost_{cause}": count for cause, count in zip(CAUSES, counts[1:], strict=True)},
+                    "behind_walls": walled[index],
                 }
                 for index, counts in enumerate(by_distance.tolist())
             ],

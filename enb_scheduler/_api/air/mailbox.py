@@ -23,7 +23,7 @@ class Heard(NamedTuple):
     power_dbm: Floats
     received_s: Floats
     missed_by: list[str]
-    fates: Ints  # Of those that missed it.
+    fates: Ints  # Of those that missed it, as places in `CAUSE_NAMES`.
 
     def place_of(self, receiver: str) -> int:
         return bisect_left(self.received_by, receiver)

@@ -54,7 +54,7 @@ class Medium:
         old_rows, self._attachments = rows_of(self._attachments, outcome.attachments[rows]), outcome.attachments[rows]
         self.radios.move(outcome.positions_m[rows], old_rows)
         self._buffers.advance(old_rows)
-        self._ids, self._cycle, self._start_s = np.array(outcome.vehicle_ids, object)[rows], outcome.cycle, start_s
+        self.ids, self._cycle, self._start_s = np.array(outcome.vehicle_ids, object)[rows], outcome.cycle, start_s
         self._grants = Resources(*(getattr(allocation, name)[rows] for name in Resources._fields))
         self._cause = np.where(allocation.paced[rows], Fate.PACED, Fate.UNSERVED)
         self._cause[allocation.subframe[rows] >= 0] = Fate.SIGNALLING
@@ -66,7 +66,7 @@ class Medium:
     def hear(self, loaded: Mapping[int, Sequence[Message]], senders: Sequence[int]) -> list[tuple[Heard, Ints]]:
         """For each of `senders`, also the rows that received. All that shares their subframes must be in `loaded`."""
         sending = self._buffers.plan(self._offered(loaded), self._grants, self._cause)[0]
-        packet_of = np.full(len(self._ids), -1)
+        packet_of = np.full(len(self.ids), -1)
         packet_of[sending.sent.sender[: len(sending.second)]] = np.arange(len(sending.second))
         return list(self._heard(self.radios.preview(sending), packet_of[list(senders)]))
 
@@ -101,7 +101,7 @@ class Medium:
         received_s = (self._start_s + (found.subframe + 1) * self._subframe_s).round(6)
         for start, end in found.packet.searchsorted([packets, packets + 1]).T.tolist():
             its_got, its_missed = (start + np.flatnonzero(each[start:end]) for each in (got, missed))
-            received_by, missed_by = (self._ids[found.receiver[each]].tolist() for each in (its_got, its_missed))
-            fates = found.fate[its_missed].astype(np.int8)
+            received_by, missed_by = (self.ids[found.receiver[each]].tolist() for each in (its_got, its_missed))
+            fates = found.cause[its_missed].astype(np.int8)
             heard = Heard(received_by, found.power_dbm[its_got], received_s[its_got], missed_by, fates)
             yield heard, found.receiver[its_got]

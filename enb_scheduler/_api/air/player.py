@@ -10,12 +10,13 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from enb_scheduler._air.period import AirPeriod
-from enb_scheduler._air.tallies.reception import CAUSES
+from enb_scheduler._air.tallies.reception import CAUSE_NAMES
 from enb_scheduler._api.air.demand import with_demand
 from enb_scheduler._api.air.mailbox import Mailbox, Message
 from enb_scheduler._api.air.medium import Medium
@@ -25,7 +26,6 @@ from enb_scheduler._arrays import ratio
 from enb_scheduler._background import in_background
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.station import Station
-from enb_scheduler._radio.air import Fate
 from enb_scheduler._traffic.buildings.footprints import buildings_as_given
 from enb_scheduler._wire.responses import AirStatus
 
@@ -54,6 +54,8 @@ class Player:
         self.post = Post(station.waits, last_cursor=time.time_ns() // 1000 if self._realtime else 0)
         self._task: asyncio.Task[None] | None = None
         self._counting: asyncio.Task[None] | None = None
+        # Told of each period once it is counted, with its rows' ids. It gets None for one that was not played.
+        self.on_period: Callable[[Outcome, AirPeriod | None, Sequence[str]], None] = lambda *_: None
         self._start_afresh()
 
     def restart(self) -> None:
@@ -64,7 +66,7 @@ class Player:
         self._medium, self._boxes = self._new_medium(), list[Mailbox]()
         self._next: _Period | None = None
         self._failing = False
-        self._links = np.zeros(len(Fate), np.int64)  # Within the awareness range, by fate.
+        self._links = np.zeros(len(CAUSE_NAMES), np.int64)  # Within the awareness range.
         self._faults = self._skipped_periods = 0
 
     def stop(self) -> None:
@@ -78,7 +80,7 @@ class Player:
         return time.time() if self._realtime else station.valid_from_s(station.cell.published.cycle + 1)
 
     def status(self) -> AirStatus:
-        packets, lost = int(self._links.sum()), dict(zip(CAUSES, self._links[1:].tolist(), strict=True))
+        packets, lost = int(self._links.sum()), dict(zip(CAUSE_NAMES[1:], self._links[1:].tolist(), strict=True))
         return AirStatus(
             packets=packets,
             lost=lost,
@@ -116,11 +118,14 @@ class Player:
                 if period.boxes and not np.isnan(period.outcome.positions_m).all():
                     await self._play(period, medium, post, loaded)
                     self._failing = False
+                else:
+                    self.on_period(period.outcome, None, ())
             except Exception:
                 post.drop([each for block in loaded.values() for each in block if each.status == "queued"], "fault")
                 if medium is self._medium:
                     self._note_fault()
                     self._medium = self._new_medium()
+                    self.on_period(period.outcome, None, ())
 
     async def _play(self, period: _Period, medium: Medium, post: Post, loaded: dict[int, list[Message]]) -> None:
         snapshot, outcome, all_boxes, start_s, monotonic_start_s = period
@@ -160,9 +165,9 @@ class Player:
             await counting
         on_air = await _off_the_loop(partial(medium.end, loaded, dropped))
         if self._realtime:  # Beside the next period, whose messages must not wait for it.
-            self._counting = asyncio.create_task(self._count(medium, on_air))
+            self._counting = asyncio.create_task(self._count(medium, on_air, outcome, medium.ids))
         else:
-            await self._count(medium, on_air)
+            await self._count(medium, on_air, outcome, medium.ids)
 
     async def _subframes_passed(self, monotonic_start_s: float, subframe_s: float, at_least: int) -> int:
         """Waits for them. The manual clock's period passes at once."""
@@ -173,11 +178,11 @@ class Player:
             await asyncio.sleep((min(at_least, subframes) - passed) * subframe_s)
         return min(int(passed), subframes)
 
-    async def _count(self, medium: Medium, on_air: AirPeriod) -> None:
-        before = medium.radios.tally.in_range
+    async def _count(self, medium: Medium, on_air: AirPeriod, outcome: Outcome, ids: NDArray[Any]) -> None:
         await _off_the_loop(on_air.count)
         if medium is self._medium:
-            self._links += medium.radios.tally.in_range - before
+            self._links += on_air.links[:, 1].sum(axis=0)
+            self.on_period(outcome, on_air, ids.tolist())
 
     def _note_fault(self) -> None:
         """One traceback for a run of faults; ten a second would bury the log."""

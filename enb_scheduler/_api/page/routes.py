@@ -1,6 +1,8 @@
 """The live page and the API's page. Neither loads anything from elsewhere."""
 
+import asyncio
 import mimetypes
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from fastapi import APIRouter, FastAPI, Request, Response
@@ -15,6 +17,7 @@ from enb_scheduler._api.service import service_of
 _PAGE = Path(__file__).parent
 # Framed by another site, a page's buttons could be clicked under a disguise.
 _NO_FRAMES = "frame-ancestors 'none'"
+_EXPLAINER = ThreadPoolExecutor(1, "enb-page")  # One thread, however many pages are open.
 
 router = APIRouter(include_in_schema=False)
 
@@ -31,10 +34,15 @@ async def live_page() -> Response:
 
 
 @router.get("/live/state")
-async def live_state(request: Request, since: int = 0, known_run_id: str = "") -> Response:
-    """For the live page only; not part of the API."""
-    settings = (await config(request)).model_dump()
-    return json_response({"config": settings, **service_of(request).live_feed.state(since, known_run_id)})
+async def live_state(
+    request: Request, since: int = 0, known_run_id: str = "", vehicle: str = "", hold: int | None = None
+) -> Response:
+    """For the live page only; not part of the API. All of an answer is of one cycle."""
+    service, settings = service_of(request), (await config(request)).model_dump()
+    moment = service.live_feed.moment(hold)
+    state = service.live_feed.state(moment, since, known_run_id)
+    chosen = await asyncio.wrap_future(_EXPLAINER.submit(moment.about, vehicle, service.cell)) if vehicle else None
+    return json_response({"config": settings, **state, "chosen": chosen})
 
 
 @router.get("/docs/openapi.json")

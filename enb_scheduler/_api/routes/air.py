@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
+from enb_scheduler._air.tallies.reception import CAUSE_NAMES
 from enb_scheduler._api.air.mailbox import Inbox, Message
 from enb_scheduler._api.air.player import Player
 from enb_scheduler._api.air.post import MAX_REMEMBERED
@@ -16,7 +17,6 @@ from enb_scheduler._api.routes.spec import BODY_REFUSALS, refusals, request_body
 from enb_scheduler._api.routes.vehicles import EncodedId, attachment_of, decode_id
 from enb_scheduler._api.service import Service, service_of
 from enb_scheduler._api.transport.bodies import JSON
-from enb_scheduler._radio.air import Fate
 from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY, TooLargeError, require_fit
 from enb_scheduler._wire import messages as wire
 
@@ -30,7 +30,6 @@ After = Annotated[int | None, Query(description="The `cursor` of the last answer
 Wait = Annotated[bool, Query(description="If there is no new message, wait a bounded time for one.")]
 MessageId = Annotated[int, Path(description="The number that the message got when it was posted.", examples=[1])]
 
-_CAUSES = [fate.name.lower() for fate in Fate]
 _PAYLOAD = {"schema": {"type": "string", "format": "binary", "description": "The message, with all of its headers."}}
 _BATCH_EXAMPLES = {"One message": {"messages": [{"vehicle_id": "car-7", "payload": "YnJha2luZw=="}]}}
 
@@ -159,5 +158,5 @@ def _fate(message: Message) -> dict[str, Any]:
         "status": message.status,
         "reason": message.reason if message.status == "dropped" else None,
         "received_by": heard.received_by,
-        "missed_by": dict(zip(heard.missed_by, (_CAUSES[fate] for fate in heard.fates.tolist()), strict=True)),
+        "missed_by": dict(zip(heard.missed_by, (CAUSE_NAMES[fate] for fate in heard.fates.tolist()), strict=True)),
     }

@@ -13,6 +13,7 @@ _ROWS = {
     # Loss and age say how a road fared. The paper's scenarios have neither, and so lead with their counts and rates.
     "loss_ratio": ("lost to {awareness_range_m:g} m, %", _PERCENT),
     **{f"loss_{cause}_ratio": ("  " + CAUSE_LABELS[cause], _PERCENT) for cause in CAUSES},
+    "wall_loss_ratio": ("of noise, walls, %", _PERCENT),
     "unavoidable_loss_ratio": ("unavoidable, %", _PERCENT),
     "loss_within_50m_ratio": ("lost to 50 m, %", _PERCENT),
     "loss_near_border_ratio": ("lost near borders, %", _PERCENT),

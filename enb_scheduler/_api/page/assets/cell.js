@@ -55,7 +55,8 @@ export function readCell(state) {
   for (const [subframe, together] of state.config.share_subframes ? users : []) {
     if (together.some((a) => together.some((b) => inConflict(a, b, state.config)))) sharedSubframes.add(subframe);
   }
-  return { config: state.config, cycle: state.cycle, vehicles, clusters, holders, sharedSubframes, area: areaOf(state.config) };
+  const { config, cycle, reception } = state;
+  return { config, cycle, reception, vehicles, clusters, holders, sharedSubframes, area: areaOf(config) };
 }
 
 function inConflict(a, b, config) {
@@ -63,7 +64,7 @@ function inConflict(a, b, config) {
   return a !== b && (inRange || a.clusters.some((cluster) => b.clusters.includes(cluster)));
 }
 
-/** The chosen vehicle those it conflicts with, and those in its subframe; null if it is not in the cell. */
+/** The chosen vehicle, those it conflicts with, and those in its subframe; null if it is not in the cell. */
 export function focusOn(cell, id) {
   const vehicle = cell.vehicles.find((each) => each.id === id);
   if (!vehicle) return null;

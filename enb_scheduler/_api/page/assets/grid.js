@@ -9,7 +9,6 @@ const MIN_CELL_WIDTH = 9;
 const MAX_CELL_WIDTH = 60;
 const CELL_HEIGHT = 17;
 const MAX_STRIPES = 4;
-const COPY_ALPHA = 0.45;
 const SHARED = "#66727f";
 
 export class ResourceGrid {
@@ -22,7 +21,7 @@ export class ResourceGrid {
 
   draw(cell, focus) {
     const { subframes, subchannels } = cell.config;
-    const room = this.canvas.clientWidth - LEFT - 2;
+    const room = Math.max(this.canvas.clientWidth - LEFT - 2, MIN_CELL_WIDTH);
     const bands = Math.ceil((subframes * MIN_CELL_WIDTH) / room);
     const perBand = Math.ceil(subframes / bands);
     const cellWidth = Math.min(room / perBand, MAX_CELL_WIDTH);
@@ -40,7 +39,7 @@ export class ResourceGrid {
         if (subchannel === 0 && cell.sharedSubframes.has(subframe)) {
           Object.assign(context, { fillStyle: MATE }).fillRect(x, y - 6, cellWidth - 1, 4);
         }
-        context.fillStyle = focus?.vehicle.sends?.some((each) => each.subframe === subframe) ? "#cfe0f0" : FAINT;
+        context.fillStyle = FAINT;
         context.fillRect(x, y, cellWidth - 1, CELL_HEIGHT - 1);
         const holders = cell.holders.get(subframe * subchannels + subchannel) ?? [];
         // A wide grant is one bar, with no gap between its subchannels.
@@ -51,6 +50,8 @@ export class ResourceGrid {
     }
     for (const { subframe, subchannel } of focus?.vehicle.sends ?? []) {
       const [x, y] = this.#corner(subframe, subchannel);
+      Object.assign(context, { strokeStyle: MATE, lineWidth: 1.5 })
+        .strokeRect(x - 1, y - subchannel * CELL_HEIGHT - 1, cellWidth + 1, subchannels * CELL_HEIGHT + 1);
       Object.assign(context, { strokeStyle: INK, lineWidth: 2.5 }).strokeRect(x - 2, y - 2, cellWidth + 3, focus.vehicle.width * CELL_HEIGHT + 3);
     }
   }
@@ -73,9 +74,12 @@ function drawHolders(context, holders, focus, subframe, x, y, width, height) {
   const shown = holders.toSorted((a, b) => standsOut(b, focus) - standsOut(a, focus)).slice(0, MAX_STRIPES);
   const stripe = height / shown.length;
   shown.forEach((vehicle, index) => {
-    context.globalAlpha = (standsOut(vehicle, focus) ? 1 : DIMMED) * (vehicle.copy?.subframe === subframe ? COPY_ALPHA : 1);
+    context.globalAlpha = standsOut(vehicle, focus) ? 1 : DIMMED;
     context.fillStyle = vehicle.shared && !vehicle.located ? SHARED : vehicle.colour;
     context.fillRect(x, y + index * stripe, width, stripe);
+    if (vehicle.copy?.subframe === subframe) {
+      Object.assign(context, { fillStyle: "#fff" }).fillRect(x + width / 2 - 1.5, y + (index + 0.5) * stripe - 1.5, 3, 3);
+    }
   });
   if (holders.length > 1) {
     context.globalAlpha = standsOut(shown[0], focus) ? 1 : DIMMED;

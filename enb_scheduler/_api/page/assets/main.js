@@ -4,22 +4,25 @@ import { showNeighbours } from "./border.js";
 import { focusOn, readCell } from "./cell.js";
 import { ResourceGrid } from "./grid.js";
 import { VehicleMap } from "./map.js";
+import { Reception } from "./reception.js";
 import { Refusal, call, useToken } from "./service.js";
 import { Trends } from "./trends.js";
-import { grantText, naturally, showVehicle } from "./vehicle_panel.js";
+import { count, fatesOf, grantText, naturally, showVehicle } from "./vehicle_panel.js";
 
 const POLL_MS = 250;
 const ARROW_STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 };
 
 const byId = (id) => document.getElementById(id);
-const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 const [map, grid, trends] = [new VehicleMap(byId("map"), render), new ResourceGrid(byId("grid")), new Trends(byId("trends"))];
+const reception = new Reception();
 
 let cell = null;
 let runId = null;
 let buildingsRunId = "";
 let chosenId = "";
+let about = null; // The service's account of a vehicle, for the cycle in view.
 let paused = false;
+let pollNow = () => {};
 let prefersMap = true;
 let commandsUnderWay = 0;
 let awaitingToken = null; // The command to try again once a token has been given.
@@ -51,10 +54,15 @@ function render() {
   byId("shared-subframe").hidden = !config.share_subframes;
   byId("rule").textContent = config.share_subframes ? "may share a subframe, but never twice running" : "never get the same subframe";
   const focus = focusOn(cell, chosenId);
-  map.draw(cell, focus, asMap);
+  const aboutChosen = about?.id === chosenId ? about : null;
+  const fates = asMap && aboutChosen?.packet ? fatesOf(cell, aboutChosen.packet) : null;
+  document.querySelectorAll(".with-chosen").forEach((key) => { key.hidden = !focus; });
+  byId("rays").hidden = !(focus && asMap && cell.reception);
+  showVehicle(cell, chosenId, focus, aboutChosen);
+  reception.draw(cell);
+  map.draw(cell, focus, asMap, fates);
   grid.draw(cell, focus);
-  trends.draw(config);
-  showVehicle(cell, chosenId, focus);
+  trends.draw(config, Boolean(cell.reception));
 }
 
 function showControls(config) {
@@ -77,9 +85,13 @@ function askForToken(refusal) {
 }
 
 async function refresh() {
+  // The service holds a paused page's cycle, so that a vehicle chosen later is explained in that one too.
+  const holding = paused && cell !== null;
+  const vehicle = holding && about?.id === chosenId && about.held ? "" : chosenId;
+  const query = new URLSearchParams({ since: trends.lastCycle, known_run_id: buildingsRunId, vehicle, ...(holding && { hold: cell.cycle }) });
   let state;
   try {
-    state = await call("GET", `live/state?since=${trends.lastCycle}&known_run_id=${buildingsRunId}`);
+    state = await call("GET", `live/state?${query}`);
   } catch (error) {
     if (error.needsToken) askForToken(error);
     byId("lost").hidden = Boolean(error.needsToken);
@@ -93,12 +105,18 @@ async function refresh() {
     buildingsRunId = state.run_id;
     map.setBuildings(state.buildings_m);
   }
-  if (paused || (state.run_id === runId && state.cycle <= cell.cycle)) return;
+  const sameCycle = state.run_id === runId && state.cycle === cell.cycle && !state.reception === !cell.reception;
+  if (sameCycle && (!state.chosen || (state.chosen.id === about?.id && about.held === holding))) return;
   if (state.run_id !== runId && trends.lastCycle) {
     trends.forget(); // After a restart, this history was cut by the old count; the next poll fetches it whole.
+    reception.forget();
     return;
   }
+  // Few vehicles send in every cycle, so a running page keeps the last packet that it saw.
+  const earlier = !holding && state.run_id === runId && state.reception && about?.id === state.chosen?.id ? about?.packet : null;
+  about = state.chosen && { ...state.chosen, packet: state.chosen.packet ?? earlier, held: holding };
   trends.add(state);
+  reception.add(state);
   [runId, cell] = [state.run_id, readCell(state)];
   render();
 }
@@ -121,8 +139,9 @@ async function command(...request) {
 
 function choose(vehicle) {
   chosenId = byId("find").value = vehicle?.id ?? "";
-  byId("announce").textContent = vehicle ? `${vehicle.id}. ${grantText(vehicle)}` : "";
+  byId("announce").textContent = vehicle ? `${vehicle.id}. ${grantText(vehicle, cell.reception)}` : "";
   render();
+  pollNow();
 }
 
 function neighbourOfChosen(vehicles, step) {
@@ -156,6 +175,7 @@ byId("step").onclick = () => command("POST", "v1/cycles");
 byId("pause").onclick = (event) => {
   paused = !paused;
   event.target.setAttribute("aria-pressed", paused);
+  pollNow();
 };
 byId("switch-view").onclick = () => {
   prefersMap = !prefersMap;
@@ -173,5 +193,5 @@ addEventListener("resize", render);
 
 for (;;) {
   if (!document.hidden) await refresh().catch(reportError);
-  await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+  await new Promise((resolve) => setTimeout(pollNow = resolve, POLL_MS));
 }

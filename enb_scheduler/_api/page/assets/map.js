@@ -3,6 +3,7 @@
 import { BAD, DIMMED, INK, MATE, MUTED, extent, surface } from "./canvas.js";
 import { standsOut } from "./cell.js";
 import { layOutClusters, traceCluster } from "./diagram.js";
+import { CAUSES } from "./reception.js";
 import { Zoom } from "./zoom.js";
 
 const MARGIN = 24;
@@ -36,10 +37,14 @@ export class VehicleMap {
     return this.#buildings !== null;
   }
 
-  draw(cell, focus, asMap) {
+  /** `fates` has, by id, what became of the chosen one's packet. */
+  draw(cell, focus, asMap, fates) {
     const view = surface(this.canvas);
+    if (Math.min(view.width, view.height) <= 2 * MARGIN) return; // As in mid-resize, when the scale would be negative.
     const radius = asMap ? this.#drawGround(view, cell, focus) : this.#drawClusters(view, cell);
     const { context } = view;
+    const chosen = this.#places.get(focus?.vehicle);
+    if (chosen && fates) this.#drawRays(context, chosen, fates, radius);
     for (const bright of [false, true]) {
       context.globalAlpha = bright ? 1 : DIMMED;
       for (const [vehicle, place] of this.#places) {
@@ -50,13 +55,25 @@ export class VehicleMap {
     for (const place of (focus?.mates ?? []).map((mate) => this.#places.get(mate)).filter(Boolean)) {
       context.strokeRect(place[0] - radius - 3, place[1] - radius - 3, 2 * radius + 6, 2 * radius + 6);
     }
-    const chosen = this.#places.get(focus?.vehicle);
     if (chosen) {
       for (const [colour, width] of [["#fff", 6], [INK, 2.5]]) {
         Object.assign(context, { strokeStyle: colour, lineWidth: width });
         context.beginPath();
         context.arc(...chosen, radius + 5, 0, 2 * Math.PI);
         context.stroke();
+      }
+    }
+  }
+
+  #drawRays(context, from, fates, radius) {
+    for (const missed of [false, true]) {
+      for (const [{ id }, place] of this.#places) {
+        if (!fates.has(id) || (fates.get(id) !== "received") !== missed) continue;
+        context.beginPath();
+        context.arc(...place, radius + 2, 0, 2 * Math.PI);
+        context.moveTo(...from);
+        context.lineTo(...place);
+        Object.assign(context, { strokeStyle: CAUSES[fates.get(id)].colour, lineWidth: missed ? 1.3 : 0.8 }).stroke();
       }
     }
   }

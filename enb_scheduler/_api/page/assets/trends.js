@@ -1,4 +1,4 @@
-// The last minute, as five small charts.
+// The last minute, as small charts.
 
 import { BAD, FAINT, MUTED, extent, surface } from "./canvas.js";
 
@@ -10,7 +10,7 @@ const column = (history, key) => history.map((entry) => entry[key]).filter((valu
 const peak = (history, key) => Math.max(0, extent(column(history, key))[1]);
 const total = (history, key) => column(history, key).reduce((sum, value) => sum + value, 0);
 
-// `describe` gives the figure, a line under it, and whether it is bad news.
+// `describe` gives the figure, a line under it, and whether it is bad news. `matters` may leave a tile out.
 const TRENDS = [
   {
     title: "Cycle time",
@@ -25,17 +25,17 @@ const TRENDS = [
   },
   {
     title: "Average and worst rate",
+    matters: (history, onAir) => !onAir,
     keys: ["average_rate_bps", "worst_rate_bps"],
     tick: (bps) => (bps / 1e6).toFixed(1),
     describe: (last) => [`${mbps(last.average_rate_bps)} / ${mbps(last.worst_rate_bps)}`, "Mbit/s, from the reported SINR"],
   },
   {
     title: "Gap to the bound",
+    matters: (history, onAir) => !onAir && history.at(-1).gap_ratio !== null,
     keys: ["gap_ratio"],
     tick: (gap) => `${(100 * gap).toPrecision(2)}%`,
-    describe: (last) => (last.gap_ratio === null
-      ? ["–", "choose bgm-refined to get one"]
-      : [`${(100 * last.gap_ratio).toFixed(2)}%`, "at most this far from optimal"]),
+    describe: (last) => [`${(100 * last.gap_ratio).toFixed(2)}%`, "at most this far from optimal"],
   },
   {
     title: "Unserved vehicles",
@@ -45,6 +45,7 @@ const TRENDS = [
   },
   {
     title: "Validation failures",
+    matters: (history, onAir) => !onAir || total(history, "failures") > 0,
     keys: ["failures"],
     tick: Math.round,
     describe: (last, history) => [total(history, "failures"), "in the last minute", total(history, "failures") > 0],
@@ -64,7 +65,7 @@ export class Trends {
       canvas.setAttribute("aria-hidden", "true");
       card.append(title, value, detail, canvas);
       container.append(card);
-      return { trend, value, detail, canvas };
+      return { trend, card, value, detail, canvas };
     });
   }
 
@@ -82,8 +83,9 @@ export class Trends {
     this.#history = [...this.#history, ...fresh].filter((entry) => entry.cycle > oldest);
   }
 
-  draw(config) {
-    for (const { trend, value, detail, canvas } of this.#history.length ? this.tiles : []) {
+  draw(config, onAir) {
+    for (const { trend, card } of this.tiles) card.hidden = !this.#history.length || trend.matters?.(this.#history, onAir) === false;
+    for (const { trend, value, detail, canvas } of this.tiles.filter(({ card }) => !card.hidden)) {
       const [figure, line, bad = false] = trend.describe(this.#history.at(-1), this.#history, config);
       [value.textContent, detail.textContent] = [figure, line];
       value.classList.toggle("bad", bad);
