@@ -5,7 +5,7 @@ pooled over two or three placements of traffic, with 1 to 2 s of each. With --th
 replace the standard's, which shows how much of the difference they make.
 """
 
-import sys
+import argparse
 
 import numpy as np
 
@@ -45,10 +45,14 @@ def differences(algorithm, timing, seeds=4, duration_s=6):
 
 
 if __name__ == "__main__":
-    if "--their-mask" in sys.argv:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--their-mask", action="store_true")
+    parser.add_argument("--seeds", type=int, default=4)
+    arguments = parser.parse_args()
+    if arguments.their_mask:
         emission.spread = their_mask
     print("| | timing |", " | ".join(f"{distance} m" for distance in DISTANCES_M), "| largest |")
     for algorithm, timing in THEIRS:
-        found = differences(algorithm, timing)
+        found = differences(algorithm, timing, arguments.seeds)
         cells = " | ".join(f"{each:+z.3f}" for each in found)
         print(f"| `{algorithm}` | {timing} | {cells} | {np.abs(found).max():.3f} |", flush=True)
