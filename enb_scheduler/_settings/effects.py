@@ -139,7 +139,11 @@ RULES = (
         f"no figure {_WITHOUT_AIR}",
     ),
     # The radio.
-    Rule(f"{_AIR} buildings warmup_s", lambda s: s["air"] is False, "nothing in the eNodeB without --air"),
+    Rule(
+        f"{_AIR} buildings warmup_s",
+        lambda s: s["air"] is False and not s.has_fleet,
+        "nothing in the eNodeB without --air",
+    ),
     Rule(f"{_AIR} buildings", lambda s: s.no_air, f"nothing {_WITHOUT_AIR}"),
     Rule("reference_signal_dbm", lambda s: s.no_air and not s.learns, f"nothing {_WITHOUT_AIR}"),
     Rule(_LINK, lambda s: s.no_air and not s.cell_models_radio, f"nothing {_WITHOUT_AIR}"),

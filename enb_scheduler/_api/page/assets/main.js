@@ -56,8 +56,7 @@ function render() {
   const focus = focusOn(cell, chosenId);
   const aboutChosen = about?.id === chosenId ? about : null;
   const fates = asMap && aboutChosen?.packet ? fatesOf(cell, aboutChosen.packet) : null;
-  document.querySelectorAll(".with-chosen").forEach((key) => { key.hidden = !focus; });
-  byId("rays").hidden = !(focus && asMap && cell.reception);
+  byId("rays").hidden = !(asMap && cell.reception);
   showVehicle(cell, chosenId, focus, aboutChosen);
   reception.draw(cell);
   map.draw(cell, focus, asMap, fates);
