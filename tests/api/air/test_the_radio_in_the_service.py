@@ -54,7 +54,9 @@ def test_for_one_fleet_the_losses_are_those_of_simulate(cell, fleet):
         air = client.status().air
     assert simulated["loss_ratio"] > 0.3
     for cause, count in air.lost.items():
-        assert count / air.packets == pytest.approx(simulated[f"loss_{cause}_ratio"], abs=0.03)
+        assert count / air.packets == pytest.approx(
+            simulated["wall_loss_ratio" if cause == "wall" else f"loss_{cause}_ratio"], abs=0.03
+        )
 
 
 def test_a_vehicle_without_sinr_reports_what_it_sensed_and_one_with_sinr_is_left_alone():
