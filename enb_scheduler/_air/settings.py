@@ -26,7 +26,9 @@ class AirSettings(LinkSettings):
     true_height_m: float | None = Field(
         None, ge=0.1, le=10, description="Path loss follows this h, and the cell is not told."
     )
-    max_distance_m: float = Field(600, gt=0, le=1e5, description="PRR is measured this far, or to the awareness range.")
+    max_distance_m: float = Field(
+        600, gt=0, le=1e5, description="Packets are followed this far, or to the awareness range."
+    )
     margin_m: float = Field(
         0, ge=0, le=1e7, description="Leave out senders this near the traffic's east and west ends."
     )

@@ -20,7 +20,7 @@ _SLOT = np.dtype(
     [
         ("attachment", np.int64),
         ("reported_at", np.int64),  # How many snapshots had been taken.
-        ("kept_at", np.int64),  # Likewise, when it last sent a message.
+        ("kept_at", np.int64),  # Likewise, when it last sent or listened on the air.
         ("sensed_cycle", np.float64),
         ("precise", bool),  # Its values came as float64.
         ("without_sinr", bool),  # Its latest report had none.

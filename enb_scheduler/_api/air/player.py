@@ -95,6 +95,9 @@ class Player:
             with self.post.lock:
                 self._boxes = self.post.begin_cycle(snapshot.vehicles.attachments.tolist())
                 roster = with_demand(snapshot, self._boxes, self.post.cycle, self._station.valid_from_s(snapshot.cycle))
+            for vehicle_id, box in zip(roster.vehicle_ids, self._boxes, strict=True):
+                if box.inbox.waits:  # It is listening.
+                    self._station.cell.vehicles.keep_attached(vehicle_id)
             return replace(snapshot, vehicles=self._medium.with_sensing(roster))
         except Exception:
             self._note_fault()

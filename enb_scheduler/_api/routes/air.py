@@ -69,7 +69,12 @@ async def inbox(request: Request, vehicle_id: EncodedId, after: After = None, wa
         power_dbm = round(heard.power_dbm.item(place), 2)
         return _as_sent(message) | {"received_s": heard.received_s.item(place), "power_dbm": power_dbm}
 
-    return await _read(request, lambda: air.post.box(attachment_of(service, vehicle_id)).inbox, after, wait, received)
+    def its_inbox() -> Inbox:
+        box = air.post.box(attachment_of(service, vehicle_id))
+        service.cell.vehicles.keep_attached(vehicle_id)
+        return box.inbox
+
+    return await _read(request, its_inbox, after, wait, received)
 
 
 @router.post(

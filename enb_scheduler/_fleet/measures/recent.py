@@ -25,13 +25,13 @@ class RecentFigures:
         recent = {name: total - before.get(name, 0) for name, total in totals.items()}
         rate_bps = ratio(recent["rate_sum_bps"], recent["requests"]) or 0
         lost = ratio(recent["packets_lost"], recent["packets"])
+        main = f"{rate_bps / 1e6:.2f} Mbit/s" if lost is None else f"{100 * lost:.1f}% of packets lost"
         parts = [
             *([] if without_cell is None else [_without_cell(without_cell)]),
             f"{totals['conflicts']} conflicts",
-            f"last {now_s - since_s:.0f} s: {rate_bps / 1e6:.2f} Mbit/s",
+            f"last {now_s - since_s:.0f} s: {main}",
             f"{recent['unserved']} unserved",
             f"{recent['missed_cycles']} missed",
-            *([] if lost is None else [f"{100 * lost:.1f}% of packets lost"]),
         ]
         return " | ".join(parts)
 

@@ -102,13 +102,18 @@ def test_a_grant_stands_between_a_parked_cars_messages_and_ends_when_they_stop(e
     assert statuses[-1] == "idle"
 
 
-@on_the_air
-def test_sending_keeps_a_vehicle_attached(enodeb):
-    place(enodeb, a=0, b=10)
-    for _ in range(15):
-        enodeb.client.send("a", b"x")
-        granted = enodeb.step()
-    assert list(granted) == ["a"]
+@pytest.mark.enodeb(air=True, max_wait_s=60)
+def test_sending_and_listening_keep_a_vehicle_attached(enodeb):
+    place(enodeb, sends=0, reads=10, silent=20, waits=9000)
+    with ThreadPoolExecutor(1) as thread, httpx.Client(base_url=enodeb.url) as http:
+        thread.submit(httpx.get, f"{enodeb.url}/v1/vehicles/waits/inbox?wait=true", timeout=90)
+        eventually(lambda: metric(http, "enb_open_waits") == 1)
+        for _ in range(15):
+            enodeb.client.send("sends", b"x")
+            enodeb.client.inbox("reads")
+            granted = enodeb.step()
+        enodeb.client.detach("waits")
+    assert set(granted) == {"sends", "reads", "waits"}
 
 
 @pytest.mark.parametrize(("pace", "reason"), [(True, "paced"), (False, "unserved")])
