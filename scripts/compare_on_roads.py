@@ -18,7 +18,6 @@ import numpy as np
 import enb_scheduler
 from enb_scheduler._fleet import local_cell
 from enb_scheduler._studies.roads.comparison import prr_curve
-from enb_scheduler._studies.roads.plan import FIELDS
 
 LIGHT, FREEWAY = "--scenario freeway --density-per-km 40", "--scenario freeway --density-per-km 240"
 JUNCTION = "--scenario crossing --length-m 120 --vehicles 150"
@@ -31,8 +30,13 @@ BARE = f"--pool etsi-10mhz {OURS} --share-subframes"
 MEASURES = {"loss": "loss_ratio", "data age": "data_age_mean_ms", "blind spots": "blind_spot_ratio"}
 SEARCH_SEED = 100
 MODE_4_CHOICES = (
-    ("--no-pace --no-retransmit", "--no-pace --retransmit", "--pace --no-retransmit", "--pace --retransmit"),
-    ("--one-shots", "--no-one-shots"),
+    (
+        "--pace=false --retransmit=false",
+        "--pace=false --retransmit",
+        "--pace --retransmit=false",
+        "--pace --retransmit",
+    ),
+    ("--one-shots", "--one-shots=false"),
     tuple(f"--keep-probability {each}" for each in (0, 0.4, 0.8)),
     tuple(f"--selection-window-ms {each}" for each in (100, 50, 20)),
 )
@@ -40,7 +44,7 @@ MODE_4_CHOICES = (
 
 def mode_4(pace=False, retransmit=False, one_shots=False, keep=0, window_ms=100):
     switches = {"pace": pace, "retransmit": retransmit, "one-shots": one_shots}
-    flags = " ".join(f"--{name}" if on else f"--no-{name}" for name, on in switches.items())
+    flags = " ".join(f"--{name}" if on else f"--{name}=false" for name, on in switches.items())
     return f"--algorithm mode-4 {flags} --keep-probability {keep} --selection-window-ms {window_ms}"
 
 
@@ -75,14 +79,10 @@ TRACES = [each for each in sys.argv[1:] if Path(each).is_file()]
 
 def keywords(flags):
     for flag in f" {flags}".split(" --")[1:]:
-        name, _, value = flag.strip().partition(" ")
-        name = name.replace("-", "_")
-        if not value:
-            name, value = (name, True) if name in FIELDS else (name.removeprefix("no_"), False)
-        else:
-            with contextlib.suppress(ValueError):
-                value = json.loads(value)
-        yield name, value
+        name, _, value = flag.strip().replace("=false", " false").partition(" ")
+        with contextlib.suppress(ValueError):
+            value = json.loads(value or "true")
+        yield name.replace("-", "_"), value
 
 
 def without_sinr():
@@ -167,7 +167,7 @@ def elsewhere():
 def pacing():
     print_row("Without / with --pace", "Lost", "Data age", "Blind spots")
     flags = f"{JAM} {BARE} --message-bytes 190 --mcs 5"
-    columns = zip(*(figures(simulate(f"{flags} {pace}")) for pace in ("--no-pace", "--pace")), strict=True)
+    columns = zip(*(figures(simulate(f"{flags} {pace}")) for pace in ("--pace=false", "--pace")), strict=True)
     print_row("Jam, 190 bytes at MCS 5", *map(" / ".join, columns))
 
 
