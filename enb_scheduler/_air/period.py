@@ -164,9 +164,11 @@ class AirPeriod:
             if self._measured:
                 blocked = self._channel.blocked(links.tile, its_links.senders)
                 tally.add(its_links.distance_m, near, fate, too_weak, blocked)
-            arrivals += self._arrivals(packet, followed_row[rows], got, by_second, np.flatnonzero(received))
-        followed = Tile(self._channel.tiles[links.tile].members, links.senders[close])
-        tally.freshness.follow(followed, in_range[close], arrivals)
+            if tally.follows_ages:
+                arrivals += self._arrivals(packet, followed_row[rows], got, by_second, np.flatnonzero(received))
+        if tally.follows_ages:
+            followed = Tile(self._channel.tiles[links.tile].members, links.senders[close])
+            tally.freshness.follow(followed, in_range[close], arrivals)
 
     def _arrivals(self, packet: Ints, rows: Ints, got: Bools, by_second: Bools, left: Ints) -> Iterator[Arrivals]:
         """Of the packets at the places `left`, in turns, so that each turn has one packet of a sender at most."""

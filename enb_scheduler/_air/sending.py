@@ -1,5 +1,6 @@
 """What is put on the air in one period."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,19 @@ class Sending(NamedTuple):
     done_ms: Floats  # For each of `sent`, the end of its subframe.
     dropped: Ints  # (N,) The `Fate` of a packet that was dropped, else 0.
     dropped_formats: Formats  # (N,) What it would have needed.
+
+    def beside(self, senders: Sequence[int]) -> "Sending":
+        """Only the packets that have a subframe in common with one of those senders, and no drops."""
+        sent, count = self.sent, len(self.second)
+        again, restart = (np.append(column, -1)[self.second] for column in (sent.subframe, sent.subchannel))
+        subframes = np.stack([sent.subframe[:count], again])
+        theirs = subframes[:, np.isin(sent.sender[:count], senders)]
+        kept = np.flatnonzero(np.isin(subframes, theirs[theirs >= 0]).any(axis=0))
+        first_copies = Transmissions._make(None if column is None else column[kept] for column in sent)
+        sent, second = first_copies.with_copies(again[kept], restart[kept])
+        done_ms = self.done_ms[np.append(kept, self.second[kept][second >= 0])]
+        waited, made_ms = self.waited[kept], self.made_ms[kept]
+        return Sending(sent, second, waited, made_ms, done_ms, np.zeros_like(self.dropped), self.dropped_formats)
 
 
 class Deliveries(NamedTuple):

@@ -41,6 +41,7 @@ class ReceptionTally:
         self._unavoidable = self._cycles = self._busy = self._sensed = 0
         self._borders: tuple[KDTree, float] | None = None
         self._by_border = np.zeros((2, 2), dtype=np.int64)  # (at a border, lost)
+        self.follows_ages = True
         self.freshness, self.drift = Freshness(period_ms), Drift()
 
     def count_by_border(self, sites_m: Floats, within_m: float) -> None:

@@ -35,6 +35,7 @@ class Medium:
         rng = np.random.default_rng([settings.seed, _STREAM])
         shape = settings.resources, settings.period_ms, settings.awareness_range_m
         self.radios = Radios(settings, *shape, rng, footprints, reference_dbm=settings.reference_signal_dbm)
+        self.radios.tally.follows_ages = False  # The service gives no age, and real time is short.
         self._buffers, self._attachments = Buffers(settings), np.empty(0, np.int64)
         self._sensed: _Sensed | None = None
         self._periods = 0
@@ -65,7 +66,7 @@ class Medium:
 
     def hear(self, loaded: Mapping[int, Sequence[Message]], senders: Sequence[int]) -> list[tuple[Heard, Ints]]:
         """For each of `senders`, also the rows that received. All that shares their subframes must be in `loaded`."""
-        sending = self._buffers.plan(self._offered(loaded), self._grants, self._cause)[0]
+        sending = self._buffers.plan(self._offered(loaded), self._grants, self._cause)[0].beside(senders)
         packet_of = np.full(len(self.ids), -1)
         packet_of[sending.sent.sender[: len(sending.second)]] = np.arange(len(sending.second))
         return list(self._heard(self.radios.preview(sending), packet_of[list(senders)]))

@@ -7,6 +7,7 @@ that neither a slow nor a failing radio holds up a cycle.
 import asyncio
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -64,7 +65,7 @@ class Player:
 
     def _start_afresh(self) -> None:
         self._medium, self._boxes = self._new_medium(), list[Mailbox]()
-        self._next: _Period | None = None
+        self._due: deque[_Period] = deque(maxlen=2)  # A quick cycle is published before the period before it has begun.
         self._failing = False
         self._links = np.zeros(len(CAUSE_NAMES), np.int64)  # Within the awareness range.
         self._faults = self._skipped_periods = 0
@@ -106,16 +107,16 @@ class Player:
 
     async def play(self, snapshot: Snapshot, outcome: Outcome) -> None:
         start_s = self._station.valid_from_s(outcome.cycle)
-        self._skipped_periods += self._next is not None
-        self._next = _Period(snapshot, outcome, self._boxes, start_s, time.monotonic() + start_s - time.time())
+        self._skipped_periods += len(self._due) == self._due.maxlen
+        self._due.append(_Period(snapshot, outcome, self._boxes, start_s, time.monotonic() + start_s - time.time()))
         if not self._realtime:
             await self._play_all()
         elif not self._task or self._task.done():
             self._task = asyncio.create_task(self._play_all())
 
     async def _play_all(self) -> None:
-        while period := self._next:
-            self._next, medium, post = None, self._medium, self.post
+        while self._due:
+            period, medium, post = self._due.popleft(), self._medium, self.post
             loaded: dict[int, list[Message]] = {}
             try:
                 if period.boxes and not np.isnan(period.outcome.positions_m).all():
@@ -137,7 +138,7 @@ class Player:
         rows = np.flatnonzero(~np.isnan(outcome.positions_m[:, 0]))
         boxes = [all_boxes[row] for row in rows.tolist()]
         fills = np.array([box.latest is None for box in boxes])
-        await _off_the_loop(partial(medium.begin, snapshot, outcome, rows, fills, start_s))
+        await self._off_the_loop(partial(medium.begin, snapshot, outcome, rows, fills, start_s))
 
         first, room_bytes = allocation.subframe[rows], allocation.max_bytes[rows]
         last = np.maximum(first, allocation.retransmission_subframe[rows])
@@ -152,7 +153,7 @@ class Player:
                         loaded[row] = block
             if ended := sorted((row for row in loaded if before <= last[row] < passed), key=first.item):
                 for row, (heard, receivers) in zip(
-                    ended, await _off_the_loop(partial(medium.hear, loaded, ended)), strict=True
+                    ended, await self._off_the_loop(partial(medium.hear, loaded, ended)), strict=True
                 ):
                     post.deliver(loaded[row], heard, [boxes[each].inbox for each in receivers.tolist()])
 
@@ -166,7 +167,7 @@ class Player:
         if counting := self._counting:
             self._counting = None
             await counting
-        on_air = await _off_the_loop(partial(medium.end, loaded, dropped))
+        on_air = await self._off_the_loop(partial(medium.end, loaded, dropped))
         if self._realtime:  # Beside the next period, whose messages must not wait for it.
             self._counting = asyncio.create_task(self._count(medium, on_air, outcome, medium.ids))
         else:
@@ -182,7 +183,7 @@ class Player:
         return min(int(passed), subframes)
 
     async def _count(self, medium: Medium, on_air: AirPeriod, outcome: Outcome, ids: NDArray[Any]) -> None:
-        await _off_the_loop(on_air.count)
+        await self._off_the_loop(on_air.count)
         if medium is self._medium:
             self._links += on_air.links[:, 1].sum(axis=0)
             self.on_period(outcome, on_air, ids.tolist())
@@ -194,6 +195,6 @@ class Player:
             logger.exception("the air failed, and its messages of this period are dropped; grants go on")
         self._failing = True
 
-
-async def _off_the_loop(work: Callable[[], _T]) -> _T:
-    return await asyncio.wrap_future(in_background(work, "enb-air"))
+    async def _off_the_loop(self, work: Callable[[], _T]) -> _T:
+        await self._station.give_way()  # The grants come first, and two threads would only fight for the GIL.
+        return await asyncio.wrap_future(in_background(work, "enb-air"))

@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 
-from enb_scheduler import create_app, simulate
+from enb_scheduler import Simulation, create_app, simulate
 from enb_scheduler._api.air import mailbox, post
 from enb_scheduler._api.air.medium import Medium
 from enb_scheduler._cell.recording.replay import Replay
@@ -160,3 +160,19 @@ def test_in_real_time_every_message_arrives_once_in_order_and_never_before_its_s
     assert [each.payload for each in finished if each.status == "sent"] == sorted(each.payload for each, _ in got)
     assert len(got) > len(sent) / 2
     assert all(each.sent_s < each.received_s <= read_s + 0.001 for each, read_s in got)
+
+
+def test_a_slice_of_a_period_has_the_fates_that_the_whole_has():
+    simulation = Simulation(settings="etsi-road", vehicles=60, subframes=30, duration_s=1)
+    sending, radios = [simulation.step() for _ in range(3)][-1]._period._sending, simulation._fleet.radios
+    chosen, causes = np.arange(0, len(sending.second), 7), set()
+    for packet in chosen.tolist():
+        part = sending.beside([sender := sending.sent.sender[packet]])
+        assert len(part.second) < len(sending.second) / 3
+        whole = radios.preview(sending).receptions(np.array([packet]))
+        alone = radios.preview(part).receptions(np.flatnonzero(part.sent.sender[: len(part.second)] == sender))
+        for name in ("receiver", "fate", "subframe"):
+            assert np.array_equal(getattr(whole, name), getattr(alone, name))
+        causes.update(whole.fate.tolist())
+    assert len(causes) > 2
+    assert (sending.second[chosen] >= 0).any()
