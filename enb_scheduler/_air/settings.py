@@ -40,7 +40,7 @@ class AirSettings(LinkSettings):
     )
 
     @model_validator(mode="after")
-    def _fit_together(self) -> Self:
+    def _has_a_height(self) -> Self:
         if self.true_height_m and self.path_loss == "tr-37.885":
             raise ValueError("--path-loss tr-37.885 has no antenna height; leave out --true-height-m")
         return self
