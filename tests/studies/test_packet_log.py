@@ -17,7 +17,8 @@ def test_the_rows_add_up_to_each_runs_prr_in_both_formats(tmp_path):
     packets = pandas.read_parquet(tmp_path / "p.parquet")
     as_csv = pandas.read_csv(tmp_path / "p.csv", dtype={"sci": str})
     pandas.testing.assert_frame_equal(packets, as_csv, check_dtype=False)
-    sums = packets.fillna(0).groupby(["setting_message_bytes", "algorithm"], sort=False)[["received", "audience"]].sum()
+    by_run = packets.groupby(["setting_message_bytes", "algorithm"], sort=False, dropna=False)
+    sums = by_run[["received", "audience"]].sum()
     assert list(sums.received / sums.audience) == [run["prr"] for run in runs]
     assert {"sent", "grant_moved"} <= set(packets.status)
 

@@ -71,8 +71,8 @@ class Emulator:
             with ThreadPoolExecutor(1, initializer=_lower_priority) as worker:
                 while not fleet.done:
                     reports, sent = fleet.reports, Event()
-                    catching_up = worker.submit(self._catch_up_after, sent)
-                    try:
+                    try:  # Wherever Ctrl-C falls, the worker must not be left waiting, since it is joined.
+                        catching_up = worker.submit(self._catch_up_after, sent)
                         grants = self._cell(fleet.frame, reports, sent)
                     finally:
                         sent.set()

@@ -9,6 +9,7 @@ import socket
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -181,6 +182,22 @@ def test_sigterm_ends_the_run_while_a_cell_is_frozen(stack, tmp_path):
     assert json.loads(fleet.communicate(timeout=10)[0])["without_cell_by_site"]["s1"] > 0
 
 
+def test_ctrl_c_just_as_a_cycle_begins_ends_the_run(stack, monkeypatch):
+    submit, waited_for = ThreadPoolExecutor.submit, []
+
+    def interrupted(worker, work, sent):
+        waited_for.append(sent)
+        submit(worker, sent.wait, 5)
+        raise KeyboardInterrupt
+
+    client = stack.enter_context(Client(stack.enter_context(embedded_enodeb())))
+    emulator = Emulator(RemoteCell(client), Traffic(TrafficSettings(**ROAD)), FleetSettings(), 0)
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        next(emulator.run())
+    assert [sent.is_set() for sent in waited_for] == [True]
+
+
 def test_a_heavy_cycle_that_is_on_time_is_no_outage(stack, tmp_path, caplog, monkeypatch):
     replace_bgm_sa(
         monkeypatch, lambda problem, board: time.sleep(0.6 * problem.rules.border.own if problem.rules.border else 0)
@@ -218,7 +235,7 @@ def test_the_status_line_forgets_the_start(monkeypatch):
     figures.in_brief(totals | {"packets": 9000}, {})
     line = figures.in_brief(totals | {"packets": 9100, "packets_lost": 50}, {"b": 7})
     assert line.startswith("7 without a cell ('b': 7)")
-    assert line.endswith("50.0% of packets lost")
+    assert "s: 50.0% of packets lost" in line
 
 
 def test_site_names_stay_text(tmp_path, capsys):
