@@ -1,11 +1,13 @@
 """An LTE-V2X mode-3 scheduler.
 
 Public: the names below, `enb_scheduler.client`, `enb_scheduler.rl` and `enb_scheduler.testing`.
-Whatever starts with an underscore may change in any release.
+Whatever starts with one underscore may change in any release.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
+
+from enb_scheduler._version import __version__
 
 if TYPE_CHECKING:
     from enb_scheduler._allocation.algorithms.registry import ALGORITHMS
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from enb_scheduler._studies.roads.library import simulate
     from enb_scheduler._studies.roads.simulation import Simulation
 
-__all__ = ["ALGORITHMS", "Allocation", "Cycle", "Simulation", "allocate", "create_app", "simulate"]
+__all__ = ["ALGORITHMS", "Allocation", "Cycle", "Simulation", "__version__", "allocate", "create_app", "simulate"]
 
 # Each is imported when it is first used, so that the package and `--help` start at once.
 _HOMES = {

@@ -92,9 +92,9 @@ class Enodeb:
             cell.clear_faults()
 
     def _wait_for_reports(self, ids: list[str]) -> None:
-        deadline_s, tables = time.monotonic() + _MAX_WAIT_S, [station.cell.vehicles for station in self._stations]
+        deadline_s, tables = time.perf_counter() + _MAX_WAIT_S, [station.cell.vehicles for station in self._stations]
         while ids := [name for name in ids if not any(table.has_unused_report(name) for table in tables)]:
-            if time.monotonic() > deadline_s:
+            if time.perf_counter() > deadline_s:
                 raise TimeoutError(f"waited {_MAX_WAIT_S} s, and no report since the last step came from {ids}")
             time.sleep(_POLL_S)
 

@@ -1,6 +1,7 @@
 """A Gymnasium environment in which an agent is the eNodeB's scheduler. It needs the extra `rl`."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -28,13 +29,18 @@ class SchedulerEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
     """An episode is one `Simulation`, and a step is one cycle of it.
 
     Arrays have a row, or slot, for each of the most vehicles that are ever there at once. A vehicle keeps its slot.
-    The action is (slots, L, K) preferences. The reward is the share of the cycle's packets that arrived, in range.
+    The action is (slots, L, K) preferences, or the same flat. The reward is the share of the cycle's packets that
+    arrived, in range.
 
     Args:
+        render_mode: Only None, since it draws nothing.
         **keywords: Those of `Simulation`.
     """
 
-    def __init__(self, **keywords: Any) -> None:
+    def __init__(self, *, render_mode: None = None, **keywords: Any) -> None:
+        if render_mode is not None:
+            # Stable-Baselines3 asks for pictures first, and tries again without them after a TypeError.
+            raise TypeError(f"it draws nothing, so render_mode must be None, not {render_mode!r}")
         self._run = run = one_run(keywords)._replace(algorithm="bgm-sa", own_function=None)
         if run.traffic.layout or run.fleet.radio.no_radio:
             raise ValueError("the reward needs a radio; give a trace, or a scenario of freeway, urban or crossing")
@@ -76,9 +82,10 @@ class SchedulerEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
         if not self._ids or self._simulation.done:
             raise gymnasium.error.ResetNeeded("call reset() to begin an episode")
         preference = np.asarray(action, np.float64)
-        if preference.shape != self.action_space.shape:
-            raise ValueError(f"an action has the shape {self.action_space.shape}, not {preference.shape}")
-        preference = np.nan_to_num(preference[self._slots], nan=np.finfo(np.float64).min)
+        shape = self.action_space.shape or ()
+        if preference.shape not in (shape, (math.prod(shape),)):
+            raise ValueError(f"an action has the shape {shape}, or is those values in a row, not {preference.shape}")
+        preference = np.nan_to_num(preference.reshape(shape)[self._slots], nan=np.finfo(np.float64).min)
         outcome = self._simulation._step_with(by_preference(preference))
         info = {name: self._by_slot(getattr(outcome, name), 0) for name in ("received", "audience")}
         reward = float(info["received"].sum() / max(info["audience"].sum(), 1))
@@ -121,6 +128,9 @@ class SchedulerEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
         rows = np.full(len(self._ids), -1)
         rows[self._slots] = np.arange(len(self._slots))
         return carry_over(by_row, rows, fill)
+
+
+gymnasium.register("enb_scheduler/Scheduler-v0", entry_point=f"{__name__}:SchedulerEnv")
 
 
 def _most_vehicles(traffic: Traffic, period_s: float) -> int:

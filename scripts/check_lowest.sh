@@ -5,9 +5,9 @@ cd "$(dirname "$0")/.."
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 python3 -c '
-import tomllib
+import re, tomllib
 with open("pyproject.toml", "rb") as file:
-    print(*(each.replace(">=", "==") for each in tomllib.load(file)["project"]["dependencies"]), sep="\n")' >"$work/lowest.txt"
+    print(*(re.sub(",<[0-9.]+", "", each.replace(">=", "==")) for each in tomllib.load(file)["project"]["dependencies"]), sep="\n")' >"$work/lowest.txt"
 python3 -m venv "$work/venv"
 "$work/venv/bin/pip" install -q -r "$work/lowest.txt" . hypothesis pytest
 run="$work/venv/bin/enb-scheduler"

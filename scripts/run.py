@@ -4,6 +4,7 @@
 python3 scripts/run.py demo          an eNodeB and a fleet, with a live page
 python3 scripts/run.py COMMAND -h    the flags of demo, serve, emulate, simulate, reproduce, sites, replay or trace
 python3 scripts/run.py testbed       an eNodeB and a fleet in containers; see its --help
+python3 scripts/run.py install rl    an extra, for your own scripts; a command installs those that it needs
 python3 scripts/run.py test          the tests; further arguments go to pytest
 python3 scripts/run.py test --all    those too that need Docker, a browser, SUMO or another program
 python3 scripts/run.py lint          ruff, strict mypy and the import rules
@@ -36,16 +37,20 @@ ONE_FOR_EACH_CORE = [*PYTEST, "--numprocesses=auto", "--maxprocesses=4", "--dist
 ALL_TESTS = [[*ONE_FOR_EACH_CORE, "-m", "not containers"], [*PYTEST, "-m", "containers"]]
 
 
-def install(extra: str) -> None:
-    stamp = VENV / f"installed-{extra}"
+def install(extra: str = "") -> None:
+    stamp = VENV / f"installed-{extra or 'package'}"
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if stamp.exists() and stamp.read_text() == wanted:
         return
-    print(f"Installing into {VENV} (once; about a minute)", file=sys.stderr, flush=True)
+    what = f"the extra {extra}" if extra else "enb-scheduler"
+    print(f"Installing {what} into {VENV} (once; about a minute)", file=sys.stderr, flush=True)
     if not any(BIN.glob("pip*")):
         subprocess.run([sys.executable, "-m", "venv", VENV], check=True)
-    subprocess.run([BIN / "python", "-m", "pip", "install", "-q", "-e", f".[{extra}]"], check=True, cwd=ROOT)
-    stamp.write_text(wanted)
+    # An older wheel is better than the newest source, which would need a compiler.
+    pip = [BIN / "python", "-m", "pip", "install", "-q", "--disable-pip-version-check", "--prefer-binary"]
+    subprocess.run([*pip, "-e", f".[{extra}]" if extra else "."], check=True, cwd=ROOT)
+    for each in (stamp, VENV / "installed-package"):
+        each.write_text(wanted)
 
 
 def wait_for(command: list[str]) -> int:
@@ -65,6 +70,9 @@ def main(arguments: list[str]) -> None:
         import testbed
 
         sys.exit(testbed.main(arguments[1:]))
+    if arguments[0] == "install":
+        install(",".join(arguments[1:]))
+        return
     if arguments[0] in TASKS:
         install("dev")
         steps = TASKS[arguments[0]]
@@ -77,8 +85,8 @@ def main(arguments: list[str]) -> None:
         for program, *fixed in steps:
             subprocess.run([BIN / program, *fixed, *arguments[1:]], check=True, cwd=ROOT)
         return
-    on_a_cluster = os.environ.get("ENB_DASK") or any(each.startswith("--dask") for each in arguments)
-    install("dask,geo,parquet" if on_a_cluster else "geo,parquet")
+    install()
+    os.environ["_ENB_INSTALLER"] = str(Path(__file__).resolve())  # For an extra, when the command first needs it.
     command = [str(BIN / "python"), "-m", "enb_scheduler", *arguments]
     if os.name == "nt":
         sys.exit(wait_for(command))

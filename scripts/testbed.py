@@ -15,6 +15,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 
@@ -70,7 +71,8 @@ def run(compose, up_arguments):
         return 2
     fleets = subprocess.check_output([*compose, "ps", "--all", "--quiet", "fleet"], text=True).split()
     # In a session of its own, so that Ctrl-C leaves it to show the fleet's summary.
-    with subprocess.Popen([*compose, "logs", "--follow"], start_new_session=True) as log:
+    apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if os.name == "nt" else {"start_new_session": True}
+    with subprocess.Popen([*compose, "logs", "--follow"], **apart) as log:
         try:
             return exit_code_of(fleets, compose)
         finally:
@@ -83,8 +85,8 @@ def run(compose, up_arguments):
 
 def exit_code_of(fleets, compose):
     try:
-        if not fleets:  # As for a Dask cluster alone.
-            signal.pause()
+        while not fleets:  # As for a Dask cluster alone.
+            time.sleep(60)
         codes = subprocess.check_output(["docker", "wait", *fleets])
     except KeyboardInterrupt:
         subprocess.run([*compose, "stop", "fleet"], capture_output=True)  # First, so that it can take leave.

@@ -1,7 +1,9 @@
 import contextlib
 import functools
 import gc
+import importlib.util
 import os
+import signal
 import ssl
 
 import httpx
@@ -15,11 +17,15 @@ os.environ["no_proxy"] = "*"  # The tests' own plain clients talk to loopback on
 # The tests fill every core already. The variable is for child processes, and for libraries that load later.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpool_limits(1)
+# A shell's background job ignores SIGINT, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 # Every httpx client loads the certificates, which takes longer than starting a server.
 ssl.create_default_context = functools.cache(ssl.create_default_context)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.oracles", "tests.support")
+# scripts/check_install.sh runs it, in an environment of its own.
+collect_ignore = [] if importlib.util.find_spec("openapi_python_client") else ["api/test_generated_client.py"]
 
 
 @pytest.hookimpl(wrapper=True)

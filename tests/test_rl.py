@@ -17,7 +17,18 @@ def rewards(env, seed):
 
 @pytest.mark.filterwarnings("error")
 def test_gymnasiums_own_check():
-    check_env(SchedulerEnv(**ROAD), skip_render_check=True)
+    check_env(gymnasium.make("enb_scheduler/Scheduler-v0", render_mode=None, **ROAD).unwrapped)
+
+
+def test_a_flat_action_is_the_same_action():
+    env = gymnasium.make("enb_scheduler/Scheduler-v0", **ROAD)
+    action, received = np.random.default_rng(0).uniform(-1, 1, env.action_space.shape), []
+    for each in (action, action.ravel()):
+        env.reset(seed=0)
+        received.append([env.step(each)[4]["received"].tolist() for _ in range(3)])
+    assert received[0] == received[1]
+    with pytest.raises(ValueError, match="an action has the shape"):
+        env.step(action.T)
 
 
 def test_a_seed_repeats_and_no_seed_does_not():

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
@@ -16,6 +15,7 @@ from enb_scheduler._api.routes.spec import build_spec
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.settings import embedded_settings
 from enb_scheduler._api.transport.gate import Gate
+from enb_scheduler._version import __version__
 
 
 def create_app(**settings: Any) -> FastAPI:
@@ -31,7 +31,7 @@ class App(FastAPI):
     def __init__(self, service: Service) -> None:
         super().__init__(
             title="enb-scheduler",
-            version=version("enb-scheduler"),
+            version=__version__,
             description="An LTE-V2X mode-3 eNodeB: channel reports in, conflict-free sidelink grants out.",
             lifespan=_lifespan,
             docs_url=None,

@@ -29,6 +29,7 @@ _SEARCH_SHARE_OF_PERIOD, _LEAST_SEARCH_SHARE = 0.5, 0.25
 _FINISHING_MARGIN = 6
 _STALL_PERIODS = 5
 _CLOCK_STEP_S = 0.002
+_WALL_TICK_S = time.get_clock_info("time").resolution  # Up to 15.6 ms on Windows.
 
 logger = logging.getLogger("enb_scheduler")
 
@@ -63,7 +64,7 @@ class Station:
         self.air: Air | None = None
         self._period_s = settings.period_s
         self._watchdog = Watchdog(settings.period_s) if settings.clock == "realtime" else None
-        self._first_tick_s = self._last_on_time_s = time.monotonic()
+        self._first_tick_s = self._last_on_time_s = time.perf_counter()
         self._origin_s = time.time() if settings.clock == "realtime" else 0.0
         self._last_tick = self._ticks_before_run = 0  # A restart counts its cycles anew, on the same ticks.
         self._allocating: Future[Outcome] | None = None
@@ -77,12 +78,12 @@ class Station:
     def stalled(self) -> bool:
         """On the manual clock there is no deadline, so only a user's algorithm that does not return counts."""
         since_s = self._last_on_time_s if self.cell.settings.clock == "realtime" else self._own_started_s
-        return time.monotonic() - since_s > _STALL_PERIODS * self._period_s
+        return time.perf_counter() - since_s > _STALL_PERIODS * self._period_s
 
     async def give_way(self) -> None:
         """For long work on the loop: let the clock tick, and a real-time cycle have the GIL for its search's share."""
         await asyncio.sleep(0)
-        left_s = self._stop_searching_s - time.monotonic()
+        left_s = self._stop_searching_s - time.perf_counter()
         if self._allocating and not self._allocating.done() and 0 < left_s < math.inf:
             await asyncio.wait([asyncio.wrap_future(self._allocating)], timeout=left_s)
 
@@ -115,15 +116,15 @@ class Station:
             self.restart()
         rehearse(self.cell.settings, every_size=bool(self.air))
         # Start-up took a while, and its ticks were nobody's loss.
-        self._first_tick_s, self._origin_s = time.monotonic(), time.time()
+        self._first_tick_s, self._origin_s = time.perf_counter(), time.time()
         self._last_on_time_s, cycle = self._first_tick_s, 1
         if self.cell.sites:  # All cells count from the Unix epoch.
             self._first_tick_s, self._origin_s = self._first_tick_s - self._origin_s, 0.0
-            cycle = self._next_tick(time.monotonic())
+            cycle = self._next_tick(time.perf_counter())
         while True:
             tick_s = self._first_tick_s + (cycle - 1) * self._period_s
-            await asyncio.sleep(tick_s - time.monotonic())
-            now_s = time.monotonic()
+            await asyncio.sleep(tick_s - time.perf_counter())
+            now_s = time.perf_counter()
             if now_s - tick_s > self._period_s * _SEARCH_SHARE_OF_PERIOD:
                 upcoming = self._next_tick(now_s)
             else:
@@ -135,16 +136,17 @@ class Station:
                     self.counters.missed_cycles += 1
                 cycle += 1
                 if abs(self._first_tick_s - first_tick_s) > self._period_s:  # The count has jumped with the wall clock.
-                    cycle = self._next_tick(time.monotonic())
-                upcoming = max(cycle, self._next_tick(time.monotonic()))
+                    cycle = self._next_tick(time.perf_counter())
+                upcoming = max(cycle, self._next_tick(time.perf_counter()))
             self.counters.missed_cycles += upcoming - cycle
             cycle = upcoming
 
     def _follow_the_wall_clock(self) -> None:
         """Ticks keep to the steady clock. Grants are dated by the wall clock, which NTP or a suspend may step."""
-        before_s, wall_s, after_s = time.monotonic(), time.time(), time.monotonic()
+        before_s, wall_s, after_s = time.perf_counter(), time.time(), time.perf_counter()
         step_s = wall_s - (before_s - self._first_tick_s) - self._origin_s
-        if abs(step_s) > _CLOCK_STEP_S + (after_s - before_s):  # The thread may have been paused between the readings.
+        # The thread may have been paused between the readings.
+        if abs(step_s) > _CLOCK_STEP_S + _WALL_TICK_S + (after_s - before_s):
             if self.cell.sites:
                 self._first_tick_s -= step_s
             else:
@@ -161,13 +163,13 @@ class Station:
         return min(max(share, _LEAST_SEARCH_SHARE), _SEARCH_SHARE_OF_PERIOD)
 
     async def _cycle(self, cycle: int, due_s: float) -> Outcome | None:
-        started_s, run_id = time.monotonic(), self.run_id
+        started_s, run_id = time.perf_counter(), self.run_id
         self.waits.snapshot_taken()
         snapshot = self.cell.take_snapshot(cycle)
         if self.air:
             snapshot = self.air.amend(snapshot)
         self._stop_searching_s = stop_s = due_s - self._period_s * (1 - self._search_share())
-        deadline = Deadline(lambda: stop_s - time.monotonic())
+        deadline = Deadline(lambda: stop_s - time.perf_counter())
         if self._watchdog and snapshot.algorithm.own:
             watched = self._watchdog.watching(snapshot.algorithm_name, snapshot.algorithm, deadline.note_overdue)
             snapshot = replace(snapshot, algorithm=watched)
@@ -180,7 +182,7 @@ class Station:
         if self.cell.settings.clock == "realtime":
             self._follow_the_wall_clock()
         self.cell.publish(outcome)
-        published_s = time.monotonic()
+        published_s = time.perf_counter()
         self._finishing_s = published_s - stop_s
         self.counters.cycles_run += 1
         if published_s > due_s:

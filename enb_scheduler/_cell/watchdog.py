@@ -44,14 +44,16 @@ class Watchdog:
     ) -> None:
         if (call := self._overdue.get(name)) and call.result.done():
             del self._overdue[name]
-            logger.warning("%s has returned after %.1f s, and is used again", name, time.monotonic() - call.started_s)
+            logger.warning(
+                "%s has returned after %.1f s, and is used again", name, time.perf_counter() - call.started_s
+            )
         if name in self._overdue or not self._returns_in_time(name, algorithm, problem, board):
             on_overdue()
             raise OverdueError
 
     def _returns_in_time(self, name: str, algorithm: Algorithm, problem: Problem, board: Board) -> bool:
         # It works on copies, so that a late return disturbs nothing.
-        its_problem, its_board, call = copy.copy(problem), board.copy(), _Call(Future(), time.monotonic())
+        its_problem, its_board, call = copy.copy(problem), board.copy(), _Call(Future(), time.perf_counter())
         vars(its_problem)["rng"] = copy.deepcopy(problem.rng)
 
         def work() -> None:

@@ -7,6 +7,8 @@ from typing import Any
 
 import typer
 
+from enb_scheduler._version import __version__
+
 SUMMARIES = {
     "demo": "Run an eNodeB and a fleet that talks to it over HTTP.",
     "serve": "Run the eNodeB.",
@@ -29,6 +31,11 @@ def build_app(loaded: Collection[str] = SUMMARIES) -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+
+    @app.callback()
+    def _(version: bool = typer.Option(False, "--version", callback=_print_version, help="Show the version.")) -> None:
+        pass
+
     for name, summary in SUMMARIES.items():
         if name in loaded:
             from enb_scheduler._cli.command import Command
@@ -41,6 +48,12 @@ def build_app(loaded: Collection[str] = SUMMARIES) -> typer.Typer:
     return app
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print("enb-scheduler", __version__)
+        raise typer.Exit
+
+
 def variables_of(command: str) -> list[str]:
     """The ENB_* variables that it reads."""
     group: Any = typer.main.get_command(build_app([command]))
@@ -50,7 +63,7 @@ def variables_of(command: str) -> list[str]:
 
 def main() -> None:
     arguments = sys.argv[1:] or ["--help"]
-    if arguments[0] in ("-h", "--help"):
+    if arguments[0] in ("-h", "--help", "--version"):
         build_app(())(arguments, prog_name="enb-scheduler")
     from enb_scheduler._cli.running import run
 

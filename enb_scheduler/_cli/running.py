@@ -1,5 +1,6 @@
 """Runs a command. Whatever a user can get wrong ends here, as one line."""
 
+import io
 import logging
 import signal
 import sys
@@ -11,16 +12,18 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from enb_scheduler._cli.terminal import log_handler
-from enb_scheduler._cli.tuning import raise_open_file_limit
-from enb_scheduler._extras import MissingExtraError
+from enb_scheduler._extras import LibraryError
+from enb_scheduler._open_files import raise_open_file_limit
 from enb_scheduler._text import first_error, flag_name, printable
 from enb_scheduler.client import ServiceError
 
 
 def run(app: typer.Typer, arguments: list[str]) -> None:
     logging.basicConfig(handlers=[log_handler()])
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Windows writes to a pipe in a code page that lacks most letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    raise_open_file_limit()
+    raise_open_file_limit(2**20)
     threadpool_limits(1)  # The matrices are small; BLAS threads would only fight the event loop for cores.
     try:
         sys.exit(app(arguments, prog_name="enb-scheduler", standalone_mode=False))
@@ -33,7 +36,7 @@ def run(app: typer.Typer, arguments: list[str]) -> None:
         _fail(error.format_message())
     except httpx.TransportError as error:
         _fail(f"no eNodeB answers at {error.request.url.netloc.decode()} ({error}); is `enb-scheduler serve` running?")
-    except (ValueError, OSError, ServiceError, MissingExtraError, httpx.InvalidURL) as error:
+    except (ValueError, OSError, ServiceError, LibraryError, httpx.InvalidURL) as error:
         _fail(str(error))
 
 

@@ -85,8 +85,8 @@ def _one_interrupt() -> Iterator[None]:
 
     def interrupt(number: int, frame: object) -> None:
         nonlocal last_s
-        if time.monotonic() - last_s > _SAME_INTERRUPT_S:
-            last_s = time.monotonic()
+        if time.perf_counter() - last_s > _SAME_INTERRUPT_S:
+            last_s = time.perf_counter()
             raise KeyboardInterrupt
 
     before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}

@@ -1,6 +1,5 @@
 """Settings of the whole process, and so for the commands alone: an embedded eNodeB leaves its host's be."""
 
-import contextlib
 import ctypes
 import gc
 import platform
@@ -22,13 +21,3 @@ def favour_the_clock() -> None:
             (_M_ARENA_MAX, 1),
         ):
             ctypes.CDLL(None).mallopt(option, value)
-
-
-def raise_open_file_limit() -> None:
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        for wanted in (10_240, 2**20 if hard == resource.RLIM_INFINITY else hard):  # macOS may grant only the first.
-            with contextlib.suppress(ValueError, OSError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

@@ -10,6 +10,7 @@ import logging
 import pickle
 import secrets
 import shutil
+import sys
 import threading
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor, Future
@@ -18,6 +19,8 @@ from typing import Any, TypeVar
 
 import cloudpickle
 import distributed
+
+from enb_scheduler._version import __version__, code_in_words, source_digest
 
 _Result = TypeVar("_Result")
 _dask: Any = distributed  # Most of it has no annotations.
@@ -28,14 +31,14 @@ logger = logging.getLogger("enb_scheduler")
 
 
 @contextlib.contextmanager
-def dask_executor(address: str, inputs: Collection[Path]) -> Iterator[Executor]:
+def dask_executor(address: str, inputs: Collection[Path], own_code: bool) -> Iterator[Executor]:
     # In a folder each, since two may have one name.
     copies = {path.resolve(): f"{number}/{path.name}" for number, path in enumerate(sorted(inputs))}
     files = _Files({copy: path.read_bytes() for path, copy in copies.items()})
     with _dask.Client(address, timeout=_CONNECT_TIMEOUT_S) as client, _noting_no_workers(client, address):
         client.register_plugin(files)
         try:
-            yield _Executor(client.get_executor(pure=False), files.name, copies)
+            yield _Executor(client.get_executor(pure=False), files.name, copies, own_code)
         finally:
             with contextlib.suppress(OSError):  # The cluster may be what failed.
                 client.unregister_worker_plugin(files.name)
@@ -59,8 +62,9 @@ class _Files(distributed.WorkerPlugin):
 
 
 class _Executor(Executor):
-    def __init__(self, cluster: Executor, folder: str, copies: dict[Path, str]) -> None:
+    def __init__(self, cluster: Executor, folder: str, copies: dict[Path, str], own_code: bool) -> None:
         self._cluster, self._folder, self._copies = cluster, folder, copies
+        self._needs = _code(), _python() if own_code else None
 
     def submit(self, work: Callable[..., _Result], /, *arguments: Any, **keywords: Any) -> Future[_Result]:
         copies, call = self._copies, io.BytesIO()
@@ -70,10 +74,27 @@ class _Executor(Executor):
                 return copies.get(value.resolve()) if isinstance(value, Path) else None
 
         Pickler(call).dump((work, arguments, keywords))
-        return self._cluster.submit(_run_on_worker, call.getvalue(), self._folder)
+        return self._cluster.submit(_run_on_worker, call.getvalue(), self._folder, *self._needs)
 
 
-def _run_on_worker(call: bytes, folder: str) -> Any:
+def _code() -> str:
+    return code_in_words(__version__, source_digest())
+
+
+def _python() -> str:
+    return "{}.{}".format(*sys.version_info)
+
+
+def _run_on_worker(call: bytes, folder: str, code: str, python: str | None) -> Any:
+    """Each job checks its worker, since one may join at any time. Another Python's bytecode would crash it."""
+    if python not in (None, _python()):
+        raise ValueError(
+            f"your algorithm cannot be sent from Python {python} to a Dask worker on Python {_python()}; "
+            f"run both on one version, as with BASE_IMAGE=python:{python}-slim for a testbed"
+        )
+    if code != _code():
+        raise ValueError(f"a Dask worker has enb-scheduler {_code()}, and this is {code}; install the same on both")
+
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, copy: str) -> Path:
             return Path(distributed.get_worker().local_directory, folder, copy)

@@ -34,8 +34,8 @@ def status_line() -> Iterator[Callable[[str], None]]:
 
     def log(text: str) -> None:
         nonlocal shown_s
-        if time.monotonic() - shown_s >= _LOG_INTERVAL_S:
-            shown_s = time.monotonic()
+        if time.perf_counter() - shown_s >= _LOG_INTERVAL_S:
+            shown_s = time.perf_counter()
             print(printable(text), file=sys.stderr, flush=True)
 
     yield log
@@ -60,10 +60,10 @@ def _logging_above_the_line(terminal: TextIO) -> Iterator[None]:
 
 @contextmanager
 def progress_line(jobs: int) -> Iterator[Callable[[float], None]]:
-    started_s = time.monotonic()
+    started_s = time.perf_counter()
 
     def text(done: float) -> str:
-        spent_s = time.monotonic() - started_s
+        spent_s = time.perf_counter() - started_s
         left = f"; about {timedelta(seconds=round(spent_s * (jobs - done) / done))} left" if done else ""
         return f"{done:.1f} of {jobs} jobs done in {spent_s:.0f} s{left}"
 

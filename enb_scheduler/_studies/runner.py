@@ -44,13 +44,17 @@ def run_jobs(
     settings: RunnerSettings,
     progress: Progress,
     inputs: Collection[Path] = (),
+    own_code: bool = False,
 ) -> Generator[tuple[int, Result], None, None]:
-    """Each job's index and result, as soon as it ends. `inputs` are the files that the jobs read."""
+    """Each job's index and result, as soon as it ends.
+
+    `inputs` are the files that the jobs read, and `own_code` says that they carry a user's function.
+    """
     workers = min(settings.workers or loky.cpu_count(), _MAX_WORKERS_A_CORE * loky.cpu_count(), len(jobs))
     if not jobs or (workers == 1 and not settings.dask):
         yield from _in_this_process(work, jobs, progress)
         return
-    pool = _cluster(settings.dask, inputs) if settings.dask else _local_workers(workers)
+    pool = _cluster(settings.dask, inputs, own_code) if settings.dask else _local_workers(workers)
     with tempfile.TemporaryDirectory() as folder, pool as executor:
         files = [_ProgressFile(None if settings.dask else Path(folder, str(index))) for index in range(len(jobs))]
         pending = {executor.submit(_on_one_thread, work, job, files[index]): index for index, job in enumerate(jobs)}
@@ -84,8 +88,8 @@ class _ProgressFile:
         self._path, self._written_s = path, 0.0
 
     def __call__(self, share: float) -> None:
-        if self._path and time.monotonic() - self._written_s > _PROGRESS_INTERVAL_S:
-            self._written_s = time.monotonic()
+        if self._path and time.perf_counter() - self._written_s > _PROGRESS_INTERVAL_S:
+            self._written_s = time.perf_counter()
             with self._path.open("ab") as file:
                 file.truncate(round(1000 * share))
 
@@ -93,11 +97,11 @@ class _ProgressFile:
         return self._path.stat().st_size / 1000 if self._path and self._path.exists() else 0.0
 
 
-def _cluster(address: str, inputs: Collection[Path]) -> contextlib.AbstractContextManager[Executor]:
+def _cluster(address: str, inputs: Collection[Path], own_code: bool) -> contextlib.AbstractContextManager[Executor]:
     import_extra("distributed", "dask", "--dask")
     from enb_scheduler._studies.cluster import dask_executor
 
-    return dask_executor(address, inputs)
+    return dask_executor(address, inputs, own_code)
 
 
 @contextlib.contextmanager
@@ -119,7 +123,12 @@ def _prepare_worker(parent_id: int) -> None:
 
 
 def _end_with_parent(parent_id: int) -> None:
-    """A parent that is killed tells nobody, but its children are given another."""
-    while sys.platform == "win32" or os.getppid() == parent_id:
-        time.sleep(_PARENT_CHECK_INTERVAL_S)
+    """A parent that is killed tells nobody."""
+    if sys.platform == "win32":
+        import _winapi
+
+        _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent_id), _winapi.INFINITE)
+    else:
+        while os.getppid() == parent_id:  # An orphan is given another.
+            time.sleep(_PARENT_CHECK_INTERVAL_S)
     os._exit(1)

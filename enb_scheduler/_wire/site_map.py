@@ -82,12 +82,14 @@ class SiteMap:
         """Each cell's answer, or None. Nothing is retried, nor raised unless faults are shown."""
         timeout_s = None if self.shows_faults else _SHORT_TIMEOUT_S
         answers: list[Any] = [None] * len(questions)
-        rows = [row for row, (url, _) in enumerate(questions) if self._backoff_until_s.get(url, 0) <= time.monotonic()]
+        rows = [
+            row for row, (url, _) in enumerate(questions) if self._backoff_until_s.get(url, 0) <= time.perf_counter()
+        ]
         requests = [Request(*questions[row], retried=False, timeout_s=timeout_s) for row in rows]
         for row, answer in zip(rows, (yield requests) if requests else (), strict=True):
             self.show_if_fault(answer)
             if isinstance(answer, httpx.TimeoutException):
-                self._backoff_until_s[questions[row][0]] = time.monotonic() + _BACKOFF_S
+                self._backoff_until_s[questions[row][0]] = time.perf_counter() + _BACKOFF_S
             answers[row] = None if isinstance(answer, Exception) else answer
         return answers
 

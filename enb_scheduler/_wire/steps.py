@@ -65,8 +65,8 @@ class Attempts:
         if not isinstance(fault, httpx.TransportError):
             return False
         self._on_fault(fault)
-        self._first_failure_s = self._first_failure_s or time.monotonic()
+        self._first_failure_s = self._first_failure_s or time.perf_counter()
         never_sent = isinstance(fault, httpx.ConnectError | httpx.ConnectTimeout)
         cut_off = isinstance(fault, httpx.NetworkError | httpx.RemoteProtocolError | GatewayError)
-        in_time = time.monotonic() - self._first_failure_s < self._retry_s
+        in_time = time.perf_counter() - self._first_failure_s < self._retry_s
         return in_time and (never_sent or (cut_off and self._request.call.repeatable))

@@ -5,10 +5,6 @@ import importlib
 import subprocess
 import sys
 
-import pytest
-
-pytest.importorskip("openapi_python_client")
-
 NESTED = [[0, 1], [2, None], [4, 30.5], [6, 7]]
 FLAT = [0, 1, 2, None, 4, 5, 30.5, 7]
 

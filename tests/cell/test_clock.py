@@ -26,7 +26,7 @@ def run_clock(monkeypatch, work_s, oversleep_s=lambda now_s: 0.002, until_s=10, 
         return run_cycle(snapshot, seconds_left)
 
     monkeypatch.setattr(
-        module, "time", SimpleNamespace(monotonic=lambda: clock.now_s, time=lambda: wall_s(clock.now_s))
+        module, "time", SimpleNamespace(perf_counter=lambda: clock.now_s, time=lambda: wall_s(clock.now_s))
     )
     monkeypatch.setattr(module, "asyncio", SimpleNamespace(sleep=sleep, wrap_future=lambda work: work))
     monkeypatch.setattr(module, "_off_the_loop", work)
@@ -66,3 +66,11 @@ def test_grants_follow_a_wall_clock_that_steps(monkeypatch, step_s):
     assert list(starts_s) == list(range(1, 101))
     assert station.valid_from_s(100) == pytest.approx(1010 + step_s)
     assert station.counters.clock_steps == 1
+
+
+def test_a_wall_clock_that_ticks_as_on_windows_has_not_stepped(monkeypatch):
+    """This clock has no `monotonic` at all, since that is as coarse there."""
+    monkeypatch.setattr(module, "_WALL_TICK_S", 1 / 64)
+    station, _ = run_clock(monkeypatch, lambda cycle: 0.01, wall_s=lambda now_s: 1000 + int(64 * now_s) / 64)
+    assert station.counters.clock_steps == 0
+    assert station.valid_from_s(100) == pytest.approx(1010)

@@ -38,9 +38,11 @@ def test_which_addresses_are_loopback():
     assert not any(is_loopback(f"http://{host}") for host in ("enodeb", "localhost.example", "192.0.2.1"))
 
 
-def test_the_solver_keeps_out_of_the_json():
+@pytest.mark.parametrize("change", ["pass", "platform.libc_ver = lambda: ('', '')"], ids=["here", "without glibc"])
+def test_the_solver_keeps_out_of_the_json(change):
+    command = [sys.executable, "-c", f"import platform; {change}; from enb_scheduler._cli.main import main; main()"]
     arguments = "simulate --algorithm optimal --scenario figure-3 --subframes 3 --sps-cycles 3 --duration-s 3 --json"
-    assert json.loads(cli(*arguments.split(), command=COMMAND).stdout)[0]["cycles"] == 30
+    assert json.loads(cli(*arguments.split(), command=command).stdout)[0]["cycles"] == 30
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it needs glibc")
@@ -53,6 +55,27 @@ with native_output_to_stderr():
 ctypes.CDLL(None).puts(b"later")"""
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert (done.stdout.split(), done.stderr.split()) == (["yours", "later"], ["solver"])
+
+
+def test_a_name_that_the_terminals_code_page_lacks_is_printed(tmp_path):
+    (tmp_path / "mine.py").write_text("def 車(cycle): return [0], [0]", encoding="utf-8")
+    flags = ["--algorithm", f"{tmp_path / 'mine.py'}:車", "--cluster-sizes=1", "--duration-s=0.1"]
+    assert "u8eca" in cli("simulate", *flags, command=COMMAND, PYTHONIOENCODING="cp1252").stdout
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such limit")
+@pytest.mark.parametrize("hard", [4096, 256])
+def test_a_fleet_reports_to_an_embedded_enodeb_under_the_open_files_of_macos(hard):
+    code = f"""import resource, socket
+from enb_scheduler.testing import embedded_enodeb
+resource.setrlimit(resource.RLIMIT_NOFILE, (256, {hard}))
+with embedded_enodeb() as url:
+    held = [socket.create_connection(("127.0.0.1", url.split(":")[2])) for _ in range({210 if hard > 256 else 0})]
+    for each in held:
+        each.sendall(b"GET /v1/status HTTP/1.1\\r\\n\\r\\n")
+    print(sum(each.recv(12) == b"HTTP/1.1 200" for each in held))"""
+    done = cli(command=[sys.executable, "-c", code])
+    assert (done.stdout, "only 256 files" in done.stderr) == (("210\n", False) if hard > 256 else ("0\n", True))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it signals a process group")

@@ -21,20 +21,25 @@ def test_a_studys_settings_of_version_1_repeat_it():
 
 
 @pytest.mark.parametrize(("name", "read"), [("p.csv", pandas.read_csv), ("p.parquet", pandas.read_parquet)])
-def test_a_study_of_version_2_resumes_without_its_old_ages(tmp_path, caplog, name, read):
-    out = shutil.copytree(STORED / "68dd43f" / "study", tmp_path / "out")  # The first of its two seeds is saved.
-    saved = json.loads((out / "saved-runs" / "1.json").read_text())["summary"]
-    for _ in range(2):  # The second time, settings.json is this release's.
+def test_a_whole_study_of_version_2_opens_as_it_was_saved(tmp_path, caplog, name, read):
+    out = shutil.copytree(STORED / "68dd43f" / "whole-study", tmp_path / "out")
+    saved = [json.loads((out / "saved-runs" / f"{n}.json").read_text())["summary"] for n in (1, 2)]
+    for _ in range(2):
         caplog.clear()
-        old, new = simulate(settings=out / "settings.json", out=out, packets=out / name, resume=True, workers=1)
-        assert old == saved | {"data_age_mean_ms": None, "blind_spot_ratio": None}
-        assert "version 0.1.0 saved" in caplog.text
-    intervals = pandas.read_csv(out / "sweep.csv", index_col="measure")
-    assert (intervals.seeds["prr"], intervals.seeds["data_age_mean_ms"]) == (2, 1)
-    assert intervals["mean"]["data_age_mean_ms"] == pytest.approx(new["data_age_mean_ms"])
+        assert simulate(settings=out / "settings.json", out=out, packets=out / name, resume=True, workers=1) == saved
+        assert "the figures of version 0.1.0" in caplog.text
+    assert pandas.read_csv(out / "sweep.csv", index_col="measure").seeds["prr"] == 2
     packets = read(out / name)
-    assert set(packets.seed) == {0, 1}
-    assert packets.delay_ms.isna().equals(packets.seed == 0)
+    assert (set(packets.seed), packets.delay_ms.isna().all()) == ({0, 1}, True)
+
+
+def test_half_a_study_of_version_2_is_not_finished_by_other_code_and_is_kept(tmp_path):
+    out = shutil.copytree(STORED / "68dd43f" / "study", tmp_path / "out")  # The first of its two seeds is saved.
+    with pytest.raises(ValueError, match=r"lacks 1 of 2 runs: version 0\.1\.0 made the others"):
+        simulate(settings=out / "settings.json", out=out, resume=True, workers=1)
+    assert len(simulate(settings=out / "settings.json", out=out, workers=1)) == 2
+    first = Path("saved-runs", "1.json")
+    assert (out / "earlier-1" / first).read_bytes() == (STORED / "68dd43f" / "study" / first).read_bytes()
 
 
 def test_a_sites_file_of_version_1_is_served(start):

@@ -1,5 +1,4 @@
 import json
-import signal
 
 import pandas
 import pytest
@@ -48,7 +47,7 @@ def test_a_lost_service_leaves_marked_files_that_can_be_read(tmp_path):
         road = ["--scenario=freeway", "--vehicles=20", "--warmup-s=0", "--retry-s=0"]
         with process("emulate", "--url", url, *road, *files) as emulator:
             eventually(lambda: any(path.stat().st_size for path in tmp_path.glob("g.csv.partial")), timeout_s=60)
-            server.send_signal(signal.SIGKILL)
+            server.kill()
             emulator.communicate(timeout=60)
     assert (tmp_path / "INCOMPLETE.txt").exists()
     assert not (tmp_path / "g.csv").exists()

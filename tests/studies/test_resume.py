@@ -7,8 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from enb_scheduler import simulate
+from enb_scheduler import __version__, simulate
+from enb_scheduler._studies import cluster
+from enb_scheduler._studies.roads import folder
 from enb_scheduler._studies.roads.results import ResultSettings
+from enb_scheduler._version import source_digest
 from tests.support import ROOT, cli, dask_cluster, eventually, process
 
 SMALL = {"cluster_sizes": "4", "duration_s": 0.1, "workers": 1}
@@ -29,9 +32,9 @@ def mine(cycle):
 """
 
 
-def contents(folder):
-    files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".gz")  # Those hold a date.
-    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+def contents(out):
+    files = (path for path in out.rglob("*") if path.is_file() and path.suffix != ".gz")  # Those hold a date.
+    return {str(path.relative_to(out)): path.read_bytes() for path in files}
 
 
 def is_running(process_id):
@@ -42,7 +45,7 @@ def is_running(process_id):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", ["SIGTERM", "SIGKILL"])
 def test_a_stopped_study_resumes_to_the_files_of_an_unbroken_one(tmp_path, ending):
     (tmp_path / "mine.py").write_text(HELD.format(folder=str(tmp_path)))
     (tmp_path / "hold").touch()
@@ -60,21 +63,21 @@ def test_a_stopped_study_resumes_to_the_files_of_an_unbroken_one(tmp_path, endin
         eventually((out / "saved-runs/3.json").exists, timeout_s=60)
         with pytest.raises(ValueError, match="another study is writing"):
             simulate(**SMALL, out=out)
-        running.send_signal(ending)
+        running.send_signal(signal.Signals[ending])
         printed = running.communicate(timeout=60)[0]
     eventually(lambda: not any(is_running(worker) for _, worker in calls()))
     assert {"INCOMPLETE.txt", "g.csv.partial", "p.parquet.partial"} <= set(os.listdir(out))
     assert not {"g.csv", "p.parquet"} & set(os.listdir(out))
-    if ending == signal.SIGTERM:
+    if ending == "SIGTERM":
         assert running.returncode == 130
         assert "INCOMPLETE: 2 of 3 runs" in printed
         assert [run["vehicles"] for run in json.loads((out / "summary.json").read_text())] == [6, 7]
 
     (tmp_path / "hold").unlink()
     (tmp_path / "calls").unlink()
-    if ending == signal.SIGKILL:
-        with dask_cluster(workers=1) as cluster:
-            simulate(algorithm, **flags(out), resume=True, dask=cluster.scheduler_address)
+    if ending == "SIGKILL":
+        with dask_cluster(workers=1) as workers:
+            simulate(algorithm, **flags(out), resume=True, dask=workers.scheduler_address)
     else:
         simulate(algorithm, **flags(out), resume=True)
     assert {vehicles for vehicles, _ in calls()} == {"5"}
@@ -105,6 +108,30 @@ def test_editing_the_recorded_settings_does_not_relabel_the_saved_runs(tmp_path)
     record.write_text(record.read_text().replace('"mcs": 7', '"mcs": 5'))
     with pytest.raises(ValueError, match="has been edited"):
         simulate(settings=record, out=tmp_path, resume=True)
+
+
+def test_another_state_of_the_source_reads_the_saved_runs_and_adds_none(tmp_path, monkeypatch, caplog):
+    flags = SMALL | {"out": tmp_path, "seeds": 2, "resume": True}
+    runs = simulate(**flags)
+    monkeypatch.setattr(folder, "source_digest", lambda: "edited")
+    assert simulate(**flags) == runs
+    assert f"the figures of version {__version__} with source {source_digest()[:8]}" in caplog.text
+    (tmp_path / "saved-runs/2.json").unlink()
+    before = contents(tmp_path)
+    with pytest.raises(ValueError, match="lacks 1 of 2 runs"):
+        simulate(**flags)
+    assert contents(tmp_path) == before
+    (tmp_path / "saved-runs/1.json").unlink()  # Now there is nothing to mix with.
+    assert simulate(**flags) == runs
+    assert json.loads((tmp_path / "settings.json").read_text())["source_sha256"] == "edited"
+
+
+@pytest.mark.parametrize(("differing", "cause"), [("_python", "sent from Python other"), ("_code", "this is other")])
+def test_a_dask_worker_with_other_code_refuses_before_it_runs_any(monkeypatch, differing, cause):
+    real, first = getattr(cluster, differing), iter(["other"])  # The submitter asks first.
+    monkeypatch.setattr(cluster, differing, lambda: next(first, None) or real())
+    with dask_cluster(workers=1) as workers, pytest.raises(ValueError, match=cause):
+        simulate(["random", lambda cycle: 1 / 0], **SMALL, dask=workers.scheduler_address)
 
 
 def test_a_damaged_run_is_run_again(tmp_path, caplog):
@@ -154,6 +181,7 @@ def test_a_log_may_not_overwrite_an_input(tmp_path):
         ResultSettings(packets=tmp_path / "a.csv").require_usable([tmp_path / "a.csv"])
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no /dev/stdout")
 def test_grants_can_go_to_a_pipe():
     assert (
         cli("simulate", "--cluster-sizes=4", "--duration-s=0.1", "--grants-csv=/dev/stdout").stdout.count("granted")

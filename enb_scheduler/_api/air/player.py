@@ -41,7 +41,7 @@ class _Period(NamedTuple):
     outcome: Outcome
     boxes: Sequence[Mailbox]  # In the outcome's rows.
     start_s: float  # As its grants are dated.
-    monotonic_start_s: float
+    steady_start_s: float
 
 
 class Player:
@@ -108,7 +108,7 @@ class Player:
     async def play(self, snapshot: Snapshot, outcome: Outcome) -> None:
         start_s = self._station.valid_from_s(outcome.cycle)
         self._skipped_periods += len(self._due) == self._due.maxlen
-        self._due.append(_Period(snapshot, outcome, self._boxes, start_s, time.monotonic() + start_s - time.time()))
+        self._due.append(_Period(snapshot, outcome, self._boxes, start_s, time.perf_counter() + start_s - time.time()))
         if not self._realtime:
             await self._play_all()
         elif not self._task or self._task.done():
@@ -132,7 +132,7 @@ class Player:
                     self.on_period(period.outcome, None, ())
 
     async def _play(self, period: _Period, medium: Medium, post: Post, loaded: dict[int, list[Message]]) -> None:
-        snapshot, outcome, all_boxes, start_s, monotonic_start_s = period
+        snapshot, outcome, all_boxes, start_s, steady_start_s = period
         pool, allocation = self._settings.resources, outcome.allocation
         subframe_s = pool.subframe_ms(self._settings.period_ms) / 1000
         rows = np.flatnonzero(~np.isnan(outcome.positions_m[:, 0]))
@@ -145,7 +145,7 @@ class Player:
         passed = 0  # Subframes.
         while passed < pool.subframes:
             before = passed
-            passed = await self._subframes_passed(monotonic_start_s, subframe_s, before + _SLICE_SUBFRAMES)
+            passed = await self._subframes_passed(steady_start_s, subframe_s, before + _SLICE_SUBFRAMES)
             with post.lock:
                 for row in np.flatnonzero((first >= before) & (first < passed)).tolist():
                     begins_s = start_s + first.item(row) * subframe_s
@@ -173,12 +173,12 @@ class Player:
         else:
             await self._count(medium, on_air, outcome, medium.ids)
 
-    async def _subframes_passed(self, monotonic_start_s: float, subframe_s: float, at_least: int) -> int:
+    async def _subframes_passed(self, steady_start_s: float, subframe_s: float, at_least: int) -> int:
         """Waits for them. The manual clock's period passes at once."""
         subframes = self._settings.resources.subframes
         if not self._realtime:
             return subframes
-        while (passed := (time.monotonic() - monotonic_start_s) / subframe_s) < min(at_least, subframes):
+        while (passed := (time.perf_counter() - steady_start_s) / subframe_s) < min(at_least, subframes):
             await asyncio.sleep((min(at_least, subframes) - passed) * subframe_s)
         return min(int(passed), subframes)
 

@@ -54,7 +54,7 @@ class LiveFeed:
         if hold is None:
             return latest
         moment, _ = self._held.pop(hold, (latest, 0))
-        self._held = dict([*self._held.items(), (moment.outcome.cycle, (moment, time.monotonic()))][-_MOST_HELD:])
+        self._held = dict([*self._held.items(), (moment.outcome.cycle, (moment, time.perf_counter()))][-_MOST_HELD:])
         return moment
 
     def state(self, moment: Moment, since_cycle: int, known_run_id: str = "") -> dict[str, Any]:
@@ -100,7 +100,7 @@ class LiveFeed:
 
     def _record(self, outcome: Outcome) -> None:
         if self._held:
-            self._held = {cycle: held for cycle, held in self._held.items() if time.monotonic() - held[1] < _HELD_S}
+            self._held = {cycle: held for cycle, held in self._held.items() if time.perf_counter() - held[1] < _HELD_S}
         allocation = outcome.allocation
         rate_bps, bound_bps = allocation.rate_bps[~allocation.idle], allocation.upper_bound_bps
         self._history.append(

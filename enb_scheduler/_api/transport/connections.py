@@ -2,16 +2,16 @@
 
 import asyncio
 import logging
-import sys
 import time
 from http import HTTPStatus
 from typing import Protocol
 
 from enb_scheduler._api.errors import MEDIA_TYPE, RefusalError
 from enb_scheduler._api.service import Service
+from enb_scheduler._open_files import raise_open_file_limit
 
 _SPARE_CONNECTIONS = 32  # Past the limit, so that they can be told so, and health checks get through.
-_OTHER_FILES = 64
+_OTHER_FILES, _FEW_FILES = 64, 1024
 
 logger = logging.getLogger("enb_scheduler")
 
@@ -28,7 +28,13 @@ class Connection(Protocol):
 class Connections:
     def __init__(self, service: Service) -> None:
         self._service, self.stall_s = service, service.settings.max_wait_s
-        free_files = _open_file_limit() - _SPARE_CONNECTIONS - _OTHER_FILES
+        if (most_files := raise_open_file_limit()) < _FEW_FILES:
+            logger.warning(
+                "this process may open only %d files. A connection takes one, or two if its client is in the same "
+                "process, as a test's is. For a fleet, raise the hard limit (ulimit -Hn)",
+                most_files,
+            )
+        free_files = most_files - _SPARE_CONNECTIONS - _OTHER_FILES
         self._limit = max(1, min(service.settings.max_connections, free_files))
         self._admitted: set[Connection] = set()
         self._spare: dict[Connection, None] = {}  # Oldest first.
@@ -62,7 +68,7 @@ class Connections:
         return RefusalError(503, None, cause, {"Retry-After": "1"})
 
     def close_stalled(self) -> None:
-        now_s = time.monotonic()
+        now_s = time.perf_counter()
         for connection in [each for each in (*self._admitted, *self._spare) if each.deadline_s < now_s]:
             connection.time_out()
 
@@ -78,12 +84,3 @@ class Connections:
         status_line = f"HTTP/1.1 {refusal.status} {HTTPStatus(refusal.status).phrase}"
         lines = [f"{name}: {value}" for name, value in headers.items()]
         return "\r\n".join([status_line, *lines, "\r\n"]).encode() + body
-
-
-def _open_file_limit() -> int:
-    if sys.platform == "win32":
-        return sys.maxsize
-    import resource
-
-    soft = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-    return sys.maxsize if soft == resource.RLIM_INFINITY else soft

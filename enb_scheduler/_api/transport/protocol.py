@@ -39,7 +39,7 @@ class Protocol(HttpToolsProtocol):
         super().connection_made(transport)
         self.transport = cast(asyncio.Transport, JoiningTransport(transport, on_unsent=self._cut_off_later))
         self.flow = _PipelineFlow(transport, self.pipeline)
-        self.deadline_s = time.monotonic() + self.timeout_keep_alive
+        self.deadline_s = time.perf_counter() + self.timeout_keep_alive
         self._limits.add(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -93,7 +93,7 @@ class Protocol(HttpToolsProtocol):
         super().on_message_begin()
         self._reading = "head"
         if not self._answers_owed:
-            self.deadline_s = time.monotonic() + self._limits.stall_s
+            self.deadline_s = time.perf_counter() + self._limits.stall_s
 
     def on_headers_complete(self) -> None:
         self.deadline_s = math.inf
@@ -130,7 +130,7 @@ class Protocol(HttpToolsProtocol):
         elif not self.transport.is_closing():  # Uvicorn would start a timer, which costs more than a deadline.
             self.flow.resume_reading()
             limit_s = self._limits.stall_s if self._reading == "head" else self.timeout_keep_alive
-            self.deadline_s = time.monotonic() + limit_s
+            self.deadline_s = time.perf_counter() + limit_s
 
     def time_out(self) -> None:
         if self._reading == "head":

@@ -3,7 +3,6 @@
 import asyncio
 import functools
 import logging
-import os
 import socket
 import threading
 import time
@@ -18,7 +17,7 @@ from enb_scheduler._api.service import Service
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.access import exposure_warning
 from enb_scheduler._api.transport.connections import Connections
-from enb_scheduler._api.transport.protocol import Protocol
+from enb_scheduler._api.transport.uvicorn_check import require_known_internals
 
 IDLE_S = 75  # Longer than clients keep their connections, so that they are the ones to close.
 _GRACE_S = 0.4
@@ -29,7 +28,10 @@ logger = logging.getLogger("enb_scheduler")
 
 class Server(uvicorn.Server):
     def __init__(self, settings: ServiceSettings, listener: socket.socket | None = None) -> None:
-        # First, or a busy port would leave a recording.
+        require_known_internals()
+        from enb_scheduler._api.transport.protocol import Protocol  # It imports those.
+
+        # Before the service, or a busy port would leave a recording.
         self._listener = listener or listen(settings.host, settings.port)
         try:
             self.service = Service(settings)
@@ -97,7 +99,8 @@ def listen(host: str, port: int) -> socket.socket:
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "not an address of this machine"
+        known = error.errno and error.errno > 0 and not isinstance(error.__context__, socket.gaierror)
+        cause = str(error.strerror).partition(" (while")[0] if known else "not an address of this machine"
         raise OSError(f"cannot listen on {host}:{port}: {cause}; choose another --host or --port") from None
     # Connections inherit it. asyncio would not set it on this socket, and an answer in parts would stall 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -17,6 +17,7 @@ from enb_scheduler._allocation.result import Allocation
 from enb_scheduler._arrays import Bools, Floats, carry_over, rows_of
 from enb_scheduler._cell.reports import Numbers
 from enb_scheduler._cell.vehicles import Roster
+from enb_scheduler._version import __version__, source_digest
 
 VERSION = 1
 FIRST_LINE = b"enb-scheduler recording %d\n" % VERSION
@@ -68,8 +69,12 @@ class CutOffError(ValueError):
 def made_by() -> dict[str, str]:
     """What may change a result's last digits."""
     features = np.show_config("dicts").get("SIMD Extensions", {}).get("found", ())
-    libraries = {name: version(name) for name in ("enb-scheduler", "numpy", "scipy")}
-    return libraries | {"processor": " ".join([platform.machine(), *features])}
+    libraries = {name: version(name) for name in ("numpy", "scipy")}
+    return (
+        {"enb-scheduler": __version__, "source": source_digest()[:8]}
+        | libraries
+        | {"processor": " ".join([platform.machine(), *features])}
+    )
 
 
 def as_frame(content: Header | Cycle) -> bytes:

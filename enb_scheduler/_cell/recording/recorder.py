@@ -64,9 +64,9 @@ class Recorder:
 
     def flush(self) -> None:
         """Waits a bounded time for what has been added."""
-        give_up_s = time.monotonic() + _CLOSING_S
+        give_up_s = time.perf_counter() + _CLOSING_S
         while self._writer.is_alive() and self._written_bytes < self._added_bytes:
-            if time.monotonic() > give_up_s:
+            if time.perf_counter() > give_up_s:
                 logger.error("the recording %s lacks its last cycles: the disk is too slow", self.path)
                 return
             time.sleep(0.002)

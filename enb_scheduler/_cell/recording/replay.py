@@ -150,12 +150,12 @@ class Replay:
         others = [
             f"{name} {theirs!r} (here {ours!r})"
             for name, ours in format.made_by().items()
-            if (theirs := self._made_by.get(name)) != ours
+            if (theirs := self._made_by.get(name, ours)) != ours
         ]
         if others:
             return f"it was recorded with {', '.join(others)}"
         if recorded.algorithm in REGISTRY:
-            return "it was recorded by other code with the same version number, or on another kind of processor"
+            return "it was recorded on another kind of processor or system"
         return "the algorithm has changed, or depends on more than its cycle, as on the time or its own random numbers"
 
 

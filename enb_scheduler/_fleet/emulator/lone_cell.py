@@ -23,7 +23,7 @@ class LoneCell:
         cell.on_fault(self._note_fault)
 
     def __call__(self, frame: Frame, reports: Reports, sent: Event) -> Grants:
-        asked_s = time.monotonic()
+        asked_s = time.perf_counter()
         self._in_flight = in_background(partial(self._cell, frame, reports, sent))
         answered = wait([self._in_flight], silence_limit_s(self._cell.config)).done
         if not answered and self._cell.config.clock == "realtime":

@@ -21,7 +21,7 @@ class OutageLog:
 
     def lost(self, cause: str, certain: bool = True, since_s: float | None = None) -> None:
         """A refused connection is `certain`. A late answer may be only a hiccup."""
-        self._gone_s = self._gone_s or since_s or time.monotonic()
+        self._gone_s = self._gone_s or since_s or time.perf_counter()
         self._lost_cycles, self._served_cycles = self._lost_cycles + 1, 0
         if not self._logged and (certain or self._lost_cycles >= self._settling_cycles):
             self._logged = True
@@ -30,7 +30,7 @@ class OutageLog:
     def served(self, restarts: int) -> None:
         """`restarts` counts from the start of the run."""
         if not self._served_cycles:
-            self._back_s = time.monotonic()
+            self._back_s = time.perf_counter()
         self._served_cycles += 1
         if self._served_cycles < self._settling_cycles:
             return

@@ -109,9 +109,9 @@ class RemoteCell:
             self._detach_all_but(set())
 
     def count_cycles(self) -> None:
-        asked_s = time.monotonic()
+        asked_s = time.perf_counter()
         before, self._status = self._status, self._client.status()
-        self.round_trip_s, self._reachable = time.monotonic() - asked_s, True
+        self.round_trip_s, self._reachable = time.perf_counter() - asked_s, True
         restarted = before.run_id != self._status.run_id
         self.counts["restarts"] += restarted
         for name in _LOOP_COUNTERS:

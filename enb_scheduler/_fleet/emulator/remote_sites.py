@@ -68,23 +68,23 @@ class RemoteSites:
         leave_all({link.cell: link.in_flight for link in self._links})
 
     def _ask_all(self, questions: Sequence[tuple[Frame, Reports]]) -> list[Grants | None]:
-        asked_s, quickest_s = time.monotonic(), self._quickest_s()
+        asked_s, quickest_s = time.perf_counter(), self._quickest_s()
         for link, (frame, reports) in zip(self._links, questions, strict=True):
             link.ask(frame, reports, quickest_s)
         for link in self._links:
             if link.in_service:
-                link.sent.wait(max(asked_s + _SENDING_PERIODS * self._period_s - time.monotonic(), 0))
+                link.sent.wait(max(asked_s + _SENDING_PERIODS * self._period_s - time.perf_counter(), 0))
         self._sent.set()
         self._wait_for_answers(asked_s)
-        self._waited_until_s = time.monotonic()
+        self._waited_until_s = time.perf_counter()
         answers = [link.collect(quickest_s) for link in self._links]
         if any(answers):
             self._all_down_since_s = None
         else:
-            self._all_down_since_s = self._all_down_since_s or time.monotonic()
-            if time.monotonic() - self._all_down_since_s > self._retry_s:
+            self._all_down_since_s = self._all_down_since_s or time.perf_counter()
+            if time.perf_counter() - self._all_down_since_s > self._retry_s:
                 raise ConnectionError("none of the sites answers any more")
-            time.sleep(max(asked_s + self._period_s - time.monotonic(), 0))  # No cell keeps the time.
+            time.sleep(max(asked_s + self._period_s - time.perf_counter(), 0))  # No cell keeps the time.
         return answers
 
     def _quickest_s(self) -> float:
@@ -99,10 +99,10 @@ class RemoteSites:
         # The first answer sets the pace, so that a host on which all are late costs nobody a grant.
         give_up_s = asked_s + silence_limit_s(self.config)
         while pending and not any(link.answered for link in awaited):
-            if (left_s := give_up_s - time.monotonic()) <= 0:
+            if (left_s := give_up_s - time.perf_counter()) <= 0:
                 return
             pending = wait(pending, left_s, FIRST_COMPLETED).not_done
-        self._first_answers_s.append(time.monotonic() - min(self._waited_until_s, asked_s))
+        self._first_answers_s.append(time.perf_counter() - min(self._waited_until_s, asked_s))
         steps = math.ceil(self._grace_s(asked_s) / self._period_s * _WAITS_PER_PERIOD)
         for _ in range(steps):  # In steps, since a stall of our own is no cell's fault.
             pending = wait(pending, self._period_s / _WAITS_PER_PERIOD).not_done
@@ -114,7 +114,7 @@ class RemoteSites:
         if (slowest_s := max(self._first_answers_s)) > _BUSY_PERIODS * self._period_s:
             return min(3 * slowest_s, silence_limit_s(self.config))
         # A cycle that is on time may take a period, and reports that just missed a tick wait for the next.
-        return max(self._period_s, asked_s + 2 * self._period_s - time.monotonic())
+        return max(self._period_s, asked_s + 2 * self._period_s - time.perf_counter())
 
     def _require_agreement(self, number: int, config: Config) -> None:
         site = self._sites.all[number]

@@ -13,11 +13,11 @@ class RecentFigures:
     """Over the last few seconds, since a mean from the start would hide an outage."""
 
     def __init__(self) -> None:
-        self._samples: deque[tuple[float, Mapping[str, float]]] = deque([(time.monotonic(), Counter())])
+        self._samples: deque[tuple[float, Mapping[str, float]]] = deque([(time.perf_counter(), Counter())])
 
     def in_brief(self, totals: Mapping[str, float], without_cell: Mapping[str, int] | None) -> str:
         """`without_cell` has the latest cycle's vehicles by site, if there are sites."""
-        now_s = time.monotonic()
+        now_s = time.perf_counter()
         while len(self._samples) > 1 and now_s - self._samples[1][0] >= _WINDOW_S:
             self._samples.popleft()
         since_s, before = self._samples[0]

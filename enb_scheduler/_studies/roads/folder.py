@@ -16,9 +16,9 @@ from typing import Any
 from enb_scheduler._studies.roads.plan import FIELDS
 from enb_scheduler._studies.roads.saved_runs import SAVED_FILE
 from enb_scheduler._studies.whole_files import PARTIAL, write_json
+from enb_scheduler._version import __version__, code_in_words, source_digest
 
 FORMAT = 2
-_UPGRADED_VERSION = "0.1.0"  # `SavedRuns` upgrades its runs as it reads them.
 SETTINGS, INCOMPLETE, SAVED_RUNS = "settings.json", "INCOMPLETE.txt", "saved-runs"
 _FILE_OF_FORMAT_1 = re.compile(r"summary\.(json|csv)|prr\.csv|(prr|losses)(-[-+.\de]*\d)?\.png")
 _UNTIL_IT_ENDS = "The study in this folder has not ended. Any results here cover only a part of it.\n"
@@ -30,7 +30,8 @@ def new_record(settings: Mapping[str, Any], inputs: Iterable[Path], files: Itera
     """The content of settings.json."""
     record = {
         "format": FORMAT,
-        "version": version("enb-scheduler"),
+        "version": __version__,
+        "source_sha256": source_digest(),
         "libraries": {name: version(name) for name in ("numpy", "scipy")},
         "settings": settings,
         "input_sha256": {os.path.abspath(path): _digest(path) for path in sorted(inputs) if path.is_file()},
@@ -61,6 +62,7 @@ class ResultFolder:
         """`logs` are the grants and packets files among the record's files."""
         self.path, self._record, self._logs, self._resume = path, record, logs, resume
         self.notes: list[str] = []
+        self.other_code: str | None = None  # What made the saved runs, if not this. No run may then be added.
 
     @contextlib.contextmanager
     def entered(self) -> Iterator["ResultFolder"]:
@@ -82,13 +84,17 @@ class ResultFolder:
                 "Give the same settings, or leave out --resume"
             )
         if old and self._resume and old.get("format") == FORMAT:
-            record = record | {"files": sorted({*record["files"], *old.get("files", ())})}
+            if self._saved_runs() and old.get("source_sha256") != record["source_sha256"]:
+                self.other_code = code_in_words(old["version"], old.get("source_sha256"))
+            files = sorted({*record["files"], *old.get("files", ())})
+            record = (old if self.other_code else record) | {"files": files}
             if old.get("libraries") != record["libraries"]:
                 self.notes.append(f"The saved runs were made with other libraries: {old.get('libraries')}.")
         elif old:
             self._set_aside(owned)
         write_json(self.path / SETTINGS, record)
-        (self.path / INCOMPLETE).write_text(_UNTIL_IT_ENDS)
+        if not self.other_code:
+            (self.path / INCOMPLETE).write_text(_UNTIL_IT_ENDS)
 
     def _files_of(self, record: Record) -> list[Path]:
         """Those that exist, relative to the folder. The new study's inputs stay where they are."""
@@ -151,8 +157,6 @@ def _differences(old: Record, new: Record) -> Iterator[str]:
         for name, digest in new[key].items():
             if old.get(key, {}).get(name, digest) != digest:
                 yield f"{name} has changed"
-    if "format" in old and old["version"] not in (new["version"], _UPGRADED_VERSION):
-        yield f"the version was {old['version']} and is {new['version']}"
 
 
 def _names_a_file(value: Any) -> bool:
@@ -172,15 +176,16 @@ def _digest(path: Path) -> str:
 def _locked(folder: Path) -> Iterator[None]:
     """The system lets go of the lock however the process ends."""
     with contextlib.ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
+        try:
+            if sys.platform == "win32":  # It cannot lock a folder, but deletes such a file as it is closed.
+                stack.callback(os.close, os.open(folder / ".lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY))
+            else:
+                import fcntl
 
-            handle = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, handle)
-            try:
+                stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise ValueError(f"another study is writing to {folder}; wait, or choose another --out") from None
-            except OSError:  # Some network file systems have no locks.
-                pass
+        except (BlockingIOError, FileExistsError):
+            raise ValueError(f"another study is writing to {folder}; wait, or choose another --out") from None
+        except OSError:  # Some network file systems have no locks.
+            pass
         yield

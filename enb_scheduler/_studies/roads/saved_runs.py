@@ -6,7 +6,6 @@ import re
 import shutil
 import zlib
 from collections.abc import Collection
-from importlib.metadata import version
 from pathlib import Path
 from typing import TextIO
 
@@ -19,12 +18,6 @@ from enb_scheduler._studies.whole_files import finish, partial_name, write_json
 
 SAVED_FILE = re.compile(rf"\d+\.(json|{GRANTS}|{PACKETS})(\.partial)?")
 _RECORD = "json"
-_SAMPLED_BY_0_1 = ("data_age_mean_ms", "blind_spot_ratio")  # At the period's edge; they are time averages now.
-_NOTE_ON_0_1 = (
-    "Runs that version 0.1.0 saved are kept, though this version may schedule them differently. Their data age and "
-    "blind spots are left out, since they were measured another way, and their packets have no delay_ms, mcs or sci. "
-    "To run them again, leave out --resume."
-)
 
 
 class SavedRuns:
@@ -44,16 +37,13 @@ class SavedRuns:
             self._path(index, kind).unlink(missing_ok=True)
         for kind in self._logs:
             finish(self._path(index, kind))
-        record = {"version": version("enb-scheduler"), "summary": result.summary, "notes": result.notes}
-        write_json(self._path(index, _RECORD), record)
+        write_json(self._path(index, _RECORD), {"summary": result.summary, "notes": result.notes})
 
     def load(self, index: int) -> RunResult | None:
         """None if it has to be run: it is missing or damaged, or lacks a log."""
         try:
             record = json.loads(self._path(index, _RECORD).read_bytes())
             result = RunResult(record["summary"], record["notes"], {})
-            if "version" not in record:
-                result = _upgraded_from_0_1(result)
             for kind in self._logs:
                 with gzip.open(self._path(index, kind)) as log:
                     while log.read(2**20):  # Its checksum stands at the end.
@@ -73,8 +63,3 @@ class SavedRuns:
 
     def _path(self, index: int, kind: str) -> Path:
         return self._folder / f"{index + 1}.{kind}"
-
-
-def _upgraded_from_0_1(result: RunResult) -> RunResult:
-    summary = result.summary | {name: None for name in _SAMPLED_BY_0_1 if name in result.summary}
-    return result._replace(summary=summary, notes=[*result.notes, _NOTE_ON_0_1])

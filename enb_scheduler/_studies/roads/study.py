@@ -23,6 +23,7 @@ from enb_scheduler._studies.roads.results import ResultSettings, result_files, w
 from enb_scheduler._studies.roads.saved_runs import SavedRuns
 from enb_scheduler._studies.roads.sweep import Sweep
 from enb_scheduler._studies.runner import RunnerSettings, run_jobs
+from enb_scheduler._version import __version__, code_in_words, source_digest
 
 
 class StudyResultSettings(ResultSettings):
@@ -86,6 +87,9 @@ class Study:
             saved = SavedRuns(place, [kind for kind, path in wanted.items() if path])
             if self.results.resume:
                 self._ended = {index: run for index in range(len(self.planned)) if (run := saved.load(index))}
+                if folder and folder.other_code:
+                    self._require_no_mixing(folder.other_code)
+                    on_note(f"These are the figures of {folder.other_code}. Leave out --resume to run them anew.")
                 on_note(f"{len(self._ended)} of {len(self.planned)} runs are in {self.results.out} already.")
             try:
                 # The logs are opened first, so that a bad path costs no run.
@@ -104,6 +108,15 @@ class Study:
                 folder.mark_complete()
         self.complete = True
 
+    def _require_no_mixing(self, other_code: str) -> None:
+        if lacking := len(self.planned) - len(self._ended):
+            self._ended = {}
+            raise ValueError(
+                f"cannot resume {self.results.out}, which lacks {lacking} of {len(self.planned)} runs: {other_code} "
+                f"made the others, and this is {code_in_words(__version__, source_digest())}. Go back to that code, "
+                "or leave out --resume, which keeps them in a folder of their own"
+            )
+
     def _run_the_rest(self, saved: SavedRuns, show_progress: bool) -> None:
         missing = [index for index in range(len(self.planned)) if index not in self._ended]
         logs = (saved.log_paths(index) for index in missing)
@@ -113,7 +126,8 @@ class Study:
         ]
         with contextlib.ExitStack() as stack:
             progress = stack.enter_context(progress_line(len(jobs))) if show_progress and jobs else lambda done: None
-            results = run_jobs(simulate_run, jobs, self._runner, progress, self._sweep.inputs)
+            own_code = any(each.function for each in self._algorithms.values())
+            results = run_jobs(simulate_run, jobs, self._runner, progress, self._sweep.inputs, own_code)
             for number, result in stack.enter_context(contextlib.closing(results)):
                 saved.save(missing[number], result)
                 self._ended[missing[number]] = result._replace(logs={})
