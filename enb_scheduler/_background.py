@@ -16,7 +16,7 @@ def in_background(work: Callable[[], _T], thread_name: str = "enb-fleet") -> Fut
     def run() -> None:
         try:
             result.set_result(work())
-        except Exception as fault:
+        except BaseException as fault:
             result.set_exception(fault)
 
     threading.Thread(target=run, name=thread_name, daemon=True).start()

@@ -3,6 +3,7 @@
 import functools
 import importlib
 import sys
+import threading
 import traceback
 from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
@@ -22,12 +23,19 @@ def load_function(name: str) -> Callable[..., Any]:
     source, _, attribute = name.rpartition(":")
     try:
         found = functools.reduce(getattr, attribute.split("."), _module(source)) if source else installed()[name].load()
-    except (Exception, SystemExit) as fault:
+    except BaseException as fault:
+        pass_on_interrupt(fault)
         raise ValueError(f"cannot load {name}: {describe(fault)}") from fault
     if not callable(found):
         raise ValueError(f"cannot load {name}: it is not a function")
     function: Callable[..., Any] = found
     return function
+
+
+def pass_on_interrupt(fault: BaseException) -> None:
+    """Whatever else a user's code raises is its failure, even an exit or a cancellation."""
+    if isinstance(fault, KeyboardInterrupt) and threading.current_thread() is threading.main_thread():
+        raise fault
 
 
 def describe(fault: BaseException) -> str:

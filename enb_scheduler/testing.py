@@ -10,6 +10,7 @@ from enb_scheduler._allocation.library.own_cases import awkward_cases
 from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._api.settings import embedded_settings
 from enb_scheduler._api.transport.server import Server
+from enb_scheduler._loading import pass_on_interrupt
 
 __all__ = ["check_algorithm", "embedded_enodeb"]
 
@@ -35,5 +36,6 @@ def check_algorithm(algorithm: OwnFunction | str, seeds: int = 5) -> None:
             for cycle in range(3):
                 try:
                     result = allocate(**arguments, algorithm=algorithm, seed=3 * seed + cycle, previous=result)
-                except Exception as fault:
+                except BaseException as fault:
+                    pass_on_interrupt(fault)
                     raise AssertionError(f"{name} (seed {seed}, cycle {cycle + 1}): {fault}") from fault

@@ -128,3 +128,4 @@ class Board:
         """Take over the schedule on `other`, a copy of this board."""
         self.subframe, self.subchannel = other.subframe.copy(), other.subchannel.copy()
         self._taken, self.kept = other._taken.copy(), other.kept.copy()
+        self.wanting, self.admitted = other.wanting, other.admitted

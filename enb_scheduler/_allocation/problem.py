@@ -1,5 +1,6 @@
 """What an algorithm is given, and what it hands back."""
 
+import copy
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -45,6 +46,12 @@ class Problem:
 
     def with_prepared(self, **results: Any) -> "Problem":
         return replace(self, prepared=replace(self.prepared, **results))
+
+    def copy(self) -> "Problem":
+        """With all that has been worked out, and a generator of its own in the same state."""
+        twin = copy.copy(self)
+        object.__setattr__(twin, "rng", copy.deepcopy(self.rng))  # It is frozen.
+        return twin
 
     @property
     def vehicles(self) -> int:

@@ -12,7 +12,7 @@ from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.stages.log import StageLog
 from enb_scheduler._allocation.stages.pace import longest_interval_cycles
 from enb_scheduler._allocation.time_budget import Backlog
-from enb_scheduler._allocation.validator import validate, validate_border
+from enb_scheduler._allocation.validator import validate, validate_border, validate_reservations
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._sidelink.coding import coding
 from enb_scheduler._sidelink.sizing import NO_MCS, Formats, max_bytes
@@ -66,6 +66,7 @@ class Allocation:
     _backlog: Backlog = field(default_factory=Backlog, repr=False)
     max_bytes: Ints = field(default_factory=_no_entries)
     """The largest message that the grant can carry; 0 where there is no grant, or no size was given."""
+    _exposed: Bools | None = field(default=None, repr=False)
 
 
 def require_valid(problem: Problem, subframe: Ints, subchannel: Ints, copies: Copies | None = None) -> None:
@@ -90,18 +91,40 @@ def require_valid(problem: Problem, subframe: Ints, subchannel: Ints, copies: Co
         validate_border(copies.subframe, conflicts.positions_m, conflicts.range_m, border)
 
 
+def _require_reservations_kept(problem: Problem, board: Board) -> None:
+    history, demand, conflicts = problem.history, problem.input.demand, problem.input.conflicts
+    if not history.reservations:
+        return
+    excused = (demand.message_bytes != history.reservations.message_bytes) & (
+        problem.formats.width != history.reservations.width
+    )
+    validate_reservations(
+        np.column_stack([history.subframe, history.subchannel, history.reservations.width]),
+        np.column_stack([board.subframe, board.subchannel, problem.width * board.served]),
+        excused=excused if demand.denied is None else excused | demand.denied,
+        sending=demand.message_bytes != 0,
+        priority=demand.priority,
+        waited_cycles=history.waited_cycles,
+        allowed=problem.allowed,
+        clusters=conflicts.clusters,
+        positions_m=conflicts.positions_m,
+        range_m=conflicts.range_m,
+    )
+
+
 def validated(
     problem: Problem,
     board: Board,
     copies: Copies | None = None,
     proof: Proof | None = None,
-    hidden_node_vehicles: int | None = None,
+    exposed: Bools | None = None,
     log: StageLog | None = None,
 ) -> Allocation:
     """The only way to an `Allocation`. Raises `InvalidScheduleError` rather than return a conflict."""
     served, idle = board.served, problem.input.demand.message_bytes == 0
     count = problem.width * served
     require_valid(problem, board.subframe, board.subchannel, copies)
+    _require_reservations_kept(problem, board)
     mcs, copies = np.where(served, problem.formats.mcs, NO_MCS), copies or Copies.none(problem.vehicles)
     rate_bps = granted_rates_bps(
         problem.input.sinr_db, board.subframe, board.subchannel, count, problem.rules.bandwidth_hz
@@ -114,7 +137,8 @@ def validated(
         waited_cycles=np.where(served, 0, problem.history.waited_cycles + ~idle),  # A pause does not cost its turn.
         upper_bound_bps=float(proof.upper_bound_bps) if proof else None,
         proven_optimal=bool(proof and proof.optimal and np.isclose(rate_bps.sum(), proof.upper_bound_bps, 1e-9)),
-        hidden_node_vehicles=hidden_node_vehicles,
+        hidden_node_vehicles=None if exposed is None else int(exposed.sum()),
+        _exposed=exposed,
         subchannel_count=count,
         tbs_bits=8 * coding(problem.pool).block_bytes[mcs, count * (mcs != NO_MCS)],
         max_bytes=max_bytes(problem.pool, Formats(mcs, count), problem.rules.adapt_mcs),

@@ -14,7 +14,7 @@ from enb_scheduler._allocation.stages.adapt_mcs import adapt_mcs
 from enb_scheduler._allocation.stages.admit import admit
 from enb_scheduler._allocation.stages.hidden_nodes import protect_hidden_nodes
 from enb_scheduler._allocation.stages.leases import keep_leases
-from enb_scheduler._allocation.stages.leftover import serve_the_rest
+from enb_scheduler._allocation.stages.leftover import move_the_refused, serve_the_rest
 from enb_scheduler._allocation.stages.log import StageLog
 from enb_scheduler._allocation.stages.pace import pace
 from enb_scheduler._allocation.stages.second_copy import add_second_copies
@@ -55,13 +55,15 @@ def solve(problem: Problem, algorithm: Algorithm, board: Board | None = None) ->
     board = board or set_board(problem, algorithm)
     log = StageLog(board)
     proof = log.run("algorithm", algorithm.place, problem, board)
+    if algorithm.own:
+        log.run("moved", move_the_refused, problem, board)
     if not algorithm.serves_the_rest:
         log.run("leftover", serve_the_rest, problem, board)
     log.run(None, choose_subchannels, problem, board)
     log.run("sharing", share_subframes, problem, board)
-    hidden_node_vehicles = protect_hidden_nodes(problem, board, log)
+    exposed = protect_hidden_nodes(problem, board, log)
     copies = add_second_copies(problem, board)
-    return validated(problem, board, copies, _still_proven(problem, proof, log), hidden_node_vehicles, log)
+    return validated(problem, board, copies, _still_proven(problem, proof, log), exposed, log)
 
 
 def _with_gains(problem: Problem, algorithm: Algorithm) -> Problem:

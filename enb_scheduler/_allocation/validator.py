@@ -1,5 +1,6 @@
 """Checks a finished schedule from the raw input alone. Deliberately shares no code with the allocators."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -123,6 +124,46 @@ def validate_border(subframe: Ints, positions_m: Floats, range_m: float, border:
     site = np.array([each for found in exposed for each in found], dtype=np.intp)
     if (theirs := border.ranks[site, subframe[row]] > border.ranks[border.own, subframe[row]]).any():
         raise InvalidScheduleError("is near another cell, and has one of its subframes", [row[theirs.argmax()]])
+
+
+def validate_reservations(
+    promised: Ints,
+    granted: Ints,
+    *,
+    excused: Bools,
+    sending: Bools,
+    priority: Ints,
+    waited_cycles: Ints,
+    allowed: Bools,
+    clusters: Sequence[Ints],
+    positions_m: Floats,
+    range_m: float,
+) -> None:
+    """Raise unless each announced reservation is kept, or something has happened that the cell could not foresee.
+
+    `promised` and `granted` are (N, 3): subframe, subchannel and width. A promised width of 0 is no promise.
+    `excused` are those whose own new message needs another width, and those that a fault denies a grant.
+    """
+    reserved, subframe = promised[:, 2] > 0, promised[:, 0]
+
+    @functools.cache
+    def rivals_of(row: int) -> Ints:
+        near = np.hypot(*(positions_m - positions_m[row]).T) <= 1.001 * range_m
+        for members in clusters:
+            near[members] |= row in members
+        near[row] = False
+        return np.flatnonzero(near & sending)
+
+    for row in np.flatnonzero(reserved & ~excused & (promised != granted).any(axis=1)).tolist():
+        rivals = rivals_of(row)
+        holders = rivals[reserved[rivals]]
+        crossed_a_border = not allowed[row, subframe[row]]
+        met_other_reservations = subframe[row] in subframe[holders] or len(holders) >= allowed.shape[1]
+        waited_longer = (priority[rivals] == priority[row]) & (waited_cycles[rivals] > waited_cycles[row])
+        ahead = rivals[waited_longer | (priority[rivals] < priority[row])].tolist()
+        pushed_out = any(len(rivals_of(each)) >= allowed[each].sum() > 0 for each in ahead)
+        if not (crossed_a_border or met_other_reservations or pushed_out):
+            raise InvalidScheduleError("does not get the resource that it has announced", [row])
 
 
 def _check_formats(count: Ints, mcs: Ints, message_bytes: Ints, pool: Pool) -> None:

@@ -77,7 +77,8 @@ class Cell:
     def empty(self) -> None:
         """Back to the start. Only the last grants are remembered, so that no pair shares a subframe twice running."""
         self.vehicles.clear()
-        self.algorithm, self.published = self._blank.algorithm, self._blank
+        # A copy, since answers are cached by outcome, and name the run.
+        self.algorithm, self.published = self._blank.algorithm, replace(self._blank)
         self._last = replace(
             self._last, allocation=replace(self._last.allocation, _gains=None, _user_state=UserState())
         )

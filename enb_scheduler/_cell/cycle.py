@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,10 @@ from enb_scheduler._allocation.validator import InvalidScheduleError
 from enb_scheduler._arrays import Bools, Ints, carry_over
 from enb_scheduler._cell.control import control_words
 from enb_scheduler._cell.gathering import gather, named_clusters, recall
-from enb_scheduler._cell.leases import renew_leases, sure_to_stay
+from enb_scheduler._cell.leases import may_reserve, renew_leases
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.watchdog import OverdueError
-from enb_scheduler._loading import describe
+from enb_scheduler._loading import describe, pass_on_interrupt
 
 logger = logging.getLogger("enb_scheduler")
 
@@ -48,7 +49,7 @@ def finish_cycle(snapshot: Snapshot, draft: Draft, board: Board | None = None) -
     settings, vehicles, (problem, named, leases) = snapshot.settings, snapshot.vehicles, draft
     allocation, fallback = _solve_safely(problem, snapshot, board)
     leases = renew_leases(leases, problem, allocation, settings.sps_cycles)
-    reserves = sure_to_stay(problem, allocation, leases) & (not fallback)
+    reserves = may_reserve(problem, allocation, leases) & (not fallback)
     sci, retransmission_sci = control_words(settings, problem.input.demand.priority, allocation, reserves)
     return Outcome(
         cycle=snapshot.cycle,
@@ -60,6 +61,7 @@ def finish_cycle(snapshot: Snapshot, draft: Draft, board: Board | None = None) -
         allocation=allocation,
         lease_cycles_left=leases,
         reserves=reserves,
+        message_bytes=problem.input.demand.message_bytes,
         sci=sci,
         retransmission_sci=retransmission_sci,
         sharing_would_serve=_sharing_would_serve(problem, allocation, snapshot),
@@ -78,7 +80,8 @@ def _solve_safely(problem: Problem, snapshot: Snapshot, board: Board | None) -> 
             return solve(problem, algorithm, None if fallback else board), fallback
         except OverdueError:
             continue
-        except (Exception, SystemExit) as caught:
+        except BaseException as caught:
+            pass_on_interrupt(caught)
             fault = caught.with_names(problem.input.vehicle_ids) if isinstance(caught, InvalidScheduleError) else caught
             if snapshot.strict:
                 cause = str(fault) if fault is not caught else describe(fault)
@@ -86,6 +89,7 @@ def _solve_safely(problem: Problem, snapshot: Snapshot, board: Board | None) -> 
             # One traceback for a run of faults; ten a second would bury the log.
             repeated = bool(snapshot.last and snapshot.last.fallback)
             logger.error("cycle %d: %s failed: %r", snapshot.cycle, name, fault, exc_info=not repeated)
+    problem = replace(problem, history=replace(problem.history, reservations=None))  # Silence is always safe.
     return validated(problem, Board(problem, np.zeros(problem.vehicles, dtype=bool))), True
 
 

@@ -25,11 +25,15 @@ _WRONG_CELL = Verdict("border", "it has reported to the wrong cell; it is in the
 _NO_SHARE = Verdict("border", "where it is, so many sites are equally near that this one has no share of the subframes")
 _FAILED = Verdict("fallback", "the algorithm failed in this cycle, and its stand-in found no safe resource")
 _LEFT_OUT = Verdict("algorithm", "the algorithm gave it no resource")
-_NO_ROOM = "every subframe is held by a vehicle that it conflicts with; it goes before its equals in the next cycle"
+_NOWHERE_TO_MOVE = Verdict(
+    "moved", "a lease, a border or its last turn ruled out the algorithm's choice, and no other subframe was open"
+)
+_NO_ROOM = "every subframe is {}held by a vehicle that it conflicts with; it goes before its equals in the next cycle"
 _STAND_IN = Verdict("fallback", "the algorithm failed in this cycle, so it took its best open subframe")
 _BY_STAGE = {
     "lease": "it keeps the grant of the last cycle under a semi-persistent lease",
     "algorithm": "the algorithm chose this resource",
+    "moved": "a lease, a border or its last turn ruled out the algorithm's choice, so it took its best open subframe",
     "leftover": "it was placed or moved after the algorithm, to serve a vehicle that had been left out",
     "sharing": "no subframe was free, so it shares one with a vehicle that it conflicts with",
     "hidden-nodes": "it was moved off a resource that a neighbour's neighbour uses",
@@ -54,8 +58,10 @@ def verdict_on(outcome: Outcome, row: int, own_algorithm: bool) -> Verdict:
     if outcome.fallback:
         return _FAILED
     if own_algorithm:
-        return _LEFT_OUT
-    return Verdict("conflict" if stage_log and stage_log.admitted[row] else "overload", _NO_ROOM)
+        return _NOWHERE_TO_MOVE if stage_log and stage_log.wanting[row] else _LEFT_OUT
+    at_a_border = outcome.coverage and not outcome.coverage.allowed[row].all()
+    detail = _NO_ROOM.format("another cell's, or " if at_a_border else "")
+    return Verdict("conflict" if stage_log and stage_log.admitted[row] else "overload", detail)
 
 
 def blockers(outcome: Outcome, row: int, range_m: float) -> Ints:

@@ -10,7 +10,7 @@ import numpy as np
 from enb_scheduler._allocation.algorithms.moves import first_subframes
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN, CycleInput, Demand, Sensing
-from enb_scheduler._allocation.inputs.history import History, UserState
+from enb_scheduler._allocation.inputs.history import History, Reservations, UserState
 from enb_scheduler._allocation.inputs.rules import Rules
 from enb_scheduler._allocation.inputs.unsensed import fill_unsensed
 from enb_scheduler._allocation.problem import Problem
@@ -84,12 +84,12 @@ def recall(snapshot: Snapshot) -> tuple[History, Ints]:
     held_rows = rows
     if snapshot.settings.share_subframes and (rows < 0).any():  # Attaching anew does not undo a shared subframe.
         held_rows = rows_in(last.vehicle_ids, snapshot.vehicles.vehicle_ids)
-    settings = snapshot.settings
+    reserved_width = carry_over(last.reserves * last.allocation.subchannel_count, rows, 0)
+    reservations = Reservations(reserved_width, carry_over(last.message_bytes, rows, 0))
     history = replace(
         history_after(last.allocation, rows, held_rows),
-        keep=leases > 0,
+        keep=(leases > 0) | (reserved_width > 0),
         user_state=UserState() if switched else last.allocation._user_state.carried_over(rows),
-        # Otherwise two leases clash only as vehicles meet, which no control word can foresee.
-        reserved=carry_over(last.reserves, rows, False) if settings.share_subframes or settings.pace else None,
+        reservations=reservations if reserved_width.any() else None,
     )
     return history, leases

@@ -25,6 +25,7 @@ class Outcome:
     allocation: Allocation
     lease_cycles_left: Ints
     reserves: Bools  # Its control word promises the same resource for the next period.
+    message_bytes: Ints
     sci: list[str | None]
     retransmission_sci: list[str | None]
     sharing_would_serve: Bools  # Unserved, and only because subframes may not be shared.

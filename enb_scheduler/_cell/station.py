@@ -27,6 +27,7 @@ _SEARCH_SHARE_OF_PERIOD, _LEAST_SEARCH_SHARE = 0.5, 0.25
 # The time kept after the search, over what the rest of the cycle took last. The grants and the next reports must
 # travel in it too, and all of that grows with the fleet.
 _FINISHING_MARGIN = 6
+_FALLBACK_SHARE = 0.2  # At least this much of the period is kept from a user's algorithm.
 _STALL_PERIODS = 5
 _CLOCK_STEP_S = 0.002
 _WALL_TICK_S = time.get_clock_info("time").resolution  # Up to 15.6 ms on Windows.
@@ -63,7 +64,8 @@ class Station:
         self.recorder: Recorder | None = None
         self.air: Air | None = None
         self._period_s = settings.period_s
-        self._watchdog = Watchdog(settings.period_s) if settings.clock == "realtime" else None
+        self._watchdogs = {name: Watchdog(name, settings.period_s) for name in self.cell.algorithms}
+        self._fallback_s = 0.0  # From giving up on a user's algorithm to publishing, when that last happened.
         self._first_tick_s = self._last_on_time_s = time.perf_counter()
         self._origin_s = time.time() if settings.clock == "realtime" else 0.0
         self._last_tick = self._ticks_before_run = 0  # A restart counts its cycles anew, on the same ticks.
@@ -170,8 +172,11 @@ class Station:
             snapshot = self.air.amend(snapshot)
         self._stop_searching_s = stop_s = due_s - self._period_s * (1 - self._search_share())
         deadline = Deadline(lambda: stop_s - time.perf_counter())
-        if self._watchdog and snapshot.algorithm.own:
-            watched = self._watchdog.watching(snapshot.algorithm_name, snapshot.algorithm, deadline.note_overdue)
+        give_up_s = due_s - min(max(2 * self._fallback_s, _FALLBACK_SHARE * self._period_s), self._period_s / 2)
+        if snapshot.algorithm.own and due_s < math.inf:
+            watched = self._watchdogs[snapshot.algorithm_name].watching(
+                snapshot.algorithm, give_up_s, deadline.note_overdue
+            )
             snapshot = replace(snapshot, algorithm=watched)
         self._allocating = _off_the_loop(snapshot, deadline.noting if self.recorder else deadline.seconds_left)
         self._own_started_s = started_s if snapshot.algorithm.own else math.inf
@@ -184,6 +189,8 @@ class Station:
         self.cell.publish(outcome)
         published_s = time.perf_counter()
         self._finishing_s = published_s - stop_s
+        if deadline.overdue:
+            self._fallback_s = published_s - (give_up_s if published_s > give_up_s else started_s)
         self.counters.cycles_run += 1
         if published_s > due_s:
             self.counters.late_cycles += 1

@@ -1,6 +1,5 @@
-"""On the real-time clock, a user's algorithm that does not return must not stop the grants."""
+"""On the real-time clock, a user's algorithm that is slow or hangs must not make the grants late."""
 
-import copy
 import logging
 import sys
 import threading
@@ -8,14 +7,15 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.solve import Algorithm
+from enb_scheduler._background import in_background
 
-_LEAST_PATIENCE_S = 0.2  # With a very short period, a busy host must not pass for a hang.
+_THREAD_NAME = "enb-own-algorithm"
+_LEAST_PATIENCE_SHARE = 0.3  # Of the period, so that a cycle that began late is not held against the algorithm.
+_LONGEST_REST_S = 10.0
 
 logger = logging.getLogger("enb_scheduler")
 
@@ -24,59 +24,58 @@ class OverdueError(Exception):
     """The fallback is to serve. It has been logged already."""
 
 
-class _Call(NamedTuple):
-    result: Future[None]
-    started_s: float
-
-
 class Watchdog:
-    """A thread cannot be stopped, so an overdue call is left to run, and is not made again until it has returned."""
+    """Of one algorithm. A thread cannot be stopped, so an overdue call is left to run.
 
-    def __init__(self, period_s: float) -> None:
-        self._patience_s = max(2 * period_s, _LEAST_PATIENCE_S)  # By then the period that it was for has ended.
-        self._overdue: dict[str, _Call] = {}  # By the algorithm's name.
+    Once that has returned, the algorithm rests, and twice as long each time. A slow one would otherwise hold the GIL
+    through every cycle.
+    """
 
-    def watching(self, name: str, algorithm: Algorithm, on_overdue: Callable[[], None]) -> Algorithm:
-        return replace(algorithm, place=partial(self._place, name, algorithm, on_overdue))
+    def __init__(self, name: str, period_s: float) -> None:
+        self._name, self._period_s = name, period_s
+        self._overdue: Future[object] | None = None
+        self._called_s = self._rest_s = self._resting_until_s = 0.0
 
-    def _place(
-        self, name: str, algorithm: Algorithm, on_overdue: Callable[[], None], problem: Problem, board: Board
-    ) -> None:
-        if (call := self._overdue.get(name)) and call.result.done():
-            del self._overdue[name]
+    def watching(self, algorithm: Algorithm, until_s: float, on_overdue: Callable[[], None]) -> Algorithm:
+        def place(problem: Problem, board: Board) -> None:
+            if not (self._may_be_called() and self._returns_in_time(algorithm, problem, board, until_s)):
+                on_overdue()
+                raise OverdueError
+
+        return replace(algorithm, place=place)
+
+    def _may_be_called(self) -> bool:
+        now_s = time.perf_counter()
+        if self._overdue and self._overdue.done():
+            self._overdue, self._resting_until_s = None, now_s + self._rest_s
+            took_s = now_s - self._called_s
             logger.warning(
-                "%s has returned after %.1f s, and is used again", name, time.perf_counter() - call.started_s
+                "%s has returned after %.1f s, and is tried again in %.1f s", self._name, took_s, self._rest_s
             )
-        if name in self._overdue or not self._returns_in_time(name, algorithm, problem, board):
-            on_overdue()
-            raise OverdueError
+            self._rest_s = min(max(2 * self._rest_s, self._period_s), _LONGEST_REST_S)
+        return not self._overdue and now_s >= self._resting_until_s
 
-    def _returns_in_time(self, name: str, algorithm: Algorithm, problem: Problem, board: Board) -> bool:
-        # It works on copies, so that a late return disturbs nothing.
-        its_problem, its_board, call = copy.copy(problem), board.copy(), _Call(Future(), time.perf_counter())
-        vars(its_problem)["rng"] = copy.deepcopy(problem.rng)
-
-        def work() -> None:
-            try:
-                algorithm.place(its_problem, its_board)
-                call.result.set_result(None)
-            except BaseException as fault:
-                call.result.set_exception(fault)
-
-        thread = threading.Thread(target=work, name="enb-own-algorithm", daemon=True)
-        thread.start()
-        if not wait([call.result], self._patience_s).done:
-            self._overdue[name] = call
-            frame = sys._current_frames().get(thread.ident or 0)
-            where = f", and is at {frame.f_code.co_filename}:{frame.f_lineno}" if frame else ""
-            logger.error(
-                "cycle %d: %s has not returned%s; the fallback serves until it does", problem.input.cycle, name, where
-            )
+    def _returns_in_time(self, algorithm: Algorithm, problem: Problem, board: Board, until_s: float) -> bool:
+        its_problem, its_board = problem.copy(), board.copy()  # So that a late return disturbs nothing.
+        self._called_s, thread_name = time.perf_counter(), f"{_THREAD_NAME}-{id(self):x}"
+        call: Future[object] = in_background(lambda: algorithm.place(its_problem, its_board), thread_name)
+        if not wait([call], max(until_s - self._called_s, _LEAST_PATIENCE_SHARE * self._period_s)).done:
+            self._overdue = call
+            cycle, where = problem.input.cycle, _place_of(thread_name)
+            logger.error("cycle %d: %s has not returned in time%s; the fallback serves", cycle, self._name, where)
             return False
+        self._rest_s /= 2
         problem.rng.bit_generator.state = its_problem.rng.bit_generator.state
-        call.result.result()
-        vars(board).update(vars(its_board))
+        call.result()
+        board.adopt(its_board)
         return True
+
+
+def _place_of(thread_name: str) -> str:
+    for thread in threading.enumerate():
+        if thread.name == thread_name and (frame := sys._current_frames().get(thread.ident or 0)):
+            return f", and is at {frame.f_code.co_filename}:{frame.f_lineno}"
+    return ""
 
 
 def overdue(algorithm: Algorithm) -> Algorithm:

@@ -108,8 +108,8 @@ class Explanation(BaseModel):
     grant: Grant = Field(description="The vehicle's grant of the latest cycle.")
     decided_by: str = Field(
         examples=["overload"],
-        description="The rule or stage that decided the grant: algorithm, lease, leftover, sharing, hidden-nodes, "
-        "fallback, overload, conflict, pacing, border, fault, idle or pending. More may be added.",
+        description="The rule or stage that decided the grant: algorithm, lease, moved, leftover, sharing, "
+        "hidden-nodes, fallback, overload, conflict, pacing, border, fault, idle or pending. More may be added.",
     )
     detail: str = Field(description="Why the vehicle has this grant or none, in words.")
     blocked_by: list[str] = Field(

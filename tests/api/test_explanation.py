@@ -84,3 +84,34 @@ def test_a_404_says_how_the_vehicle_left():
         for ask in (client.explain, client.grant):
             with pytest.raises(ServiceError, match=cause):
                 ask(name)
+
+
+def at_a_border(tmp_path, vehicles, **settings):
+    """Of 4 subframes, this cell may give them 2."""
+    client = cell(sites=sites_file(tmp_path, [(-400, 0), (400, 0)]), site="s0", subframes=4, **settings)
+    client.report_batch([Report(f"v{n}", position_m=(-n, 0)) for n in range(vehicles)])
+    return [client.explain(grant.vehicle_id) for grant in client.step().grants]
+
+
+def test_at_a_border_it_says_that_some_subframes_are_the_other_cells(tmp_path):
+    (why,) = (each for each in at_a_border(tmp_path, 3) if each.grant.status == "unserved")
+    assert (len(why.blocked_by), why.open_subframes) == (2, 0)
+    assert why.detail.startswith("every subframe is another cell's, or held")
+
+
+def test_the_algorithm_is_credited_only_with_what_it_chose(tmp_path):
+    def in_rows(cycle):
+        mine, theirs = cycle.allowed[0].nonzero()[0], (~cycle.allowed[0]).nonzero()[0]
+        return [mine[0], theirs[0], theirs[1], -1], [0] * 4
+
+    found = [(each.decided_by, each.grant.status) for each in at_a_border(tmp_path, 4, algorithm=in_rows)]
+    assert (found[0], found[3]) == (("algorithm", "granted"), ("algorithm", "unserved"))
+    assert sorted(found[1:3]) == [("moved", "granted"), ("moved", "unserved")]
+
+
+def test_after_a_restart_at_cycle_0_the_schedule_names_the_new_run(start):
+    http = start(allow_faults=True)
+    for _ in range(2):
+        before = http.get("/v1/schedule").json()["run_id"]
+        http.post("/v1/faults", json={"kind": "restart"}).raise_for_status()
+        assert before != http.get("/v1/schedule").json()["run_id"] == http.get("/v1/status").json()["run_id"]

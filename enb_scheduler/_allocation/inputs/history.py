@@ -76,6 +76,13 @@ class Pacing(NamedTuple):
         return self._replace(served_in=served_in, wait_cycles=wait)
 
 
+class Reservations(NamedTuple):
+    """What the last control words promised, at the history's subframe and subchannel. Each is (N,)."""
+
+    width: Ints  # 0 where nothing was promised.
+    message_bytes: Ints  # What the vehicle had asked for.
+
+
 @dataclass(frozen=True)
 class History:
     """What the last cycle left behind; every array is (N,)."""
@@ -87,7 +94,7 @@ class History:
     gains: Gains | None = None  # What had been learned.
     old_rows: Ints | None = None  # Each vehicle's row in `gains`, -1 if it is new. None: the same.
     user_state: UserState = field(default_factory=UserState)
-    reserved: Bools | None = None  # Its control word promised the same resource again.
+    reservations: Reservations | None = None
     copies: Copies | None = None
     earlier_turns: Ints | None = None  # `turns`, where vehicles are paced.
     adaptation: Adaptation | None = None  # In the same rows as `gains`, as is the next.
@@ -99,9 +106,14 @@ class History:
         return np.arange(len(self.subframe)) if self.old_rows is None else self.old_rows
 
     @property
+    def reserved(self) -> Bools:
+        """(N,) Its control word promised the same resource again."""
+        return self.reservations.width > 0 if self.reservations else np.zeros_like(self.keep)
+
+    @property
     def claim(self) -> Ints:
         """(N,) To its last resource: 0 for none, 1 with a lease, and 2 if it has announced that too."""
-        return self.keep * (1 if self.reserved is None else 1 + self.reserved)
+        return self.keep * (1 + self.reserved)
 
     @cached_property
     def turns(self) -> Ints:

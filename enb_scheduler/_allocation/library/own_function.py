@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.inputs.history import UNSERVED
 from enb_scheduler._allocation.library.cycle_view import Cycle
-from enb_scheduler._allocation.matching import match_successively
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.result import require_valid
 from enb_scheduler._allocation.solve import Algorithm
@@ -41,7 +40,7 @@ def _place(function: OwnFunction, problem: Problem, board: Board) -> None:
     board.wanting = granted | board.kept  # No later stage serves whom it left out.
     board.admitted = board.wanting
     rows = np.flatnonzero(board.to_place)
-    # It need not know of leases, borders, copies or turns: whoever it put where they forbid takes an open subframe.
+    # Whoever it put where a lease, a border or the last turn forbids is left to `move_the_refused`.
     rows = rows[board.open_subframes(rows)[np.arange(len(rows)), subframe[rows]]]
     if problem.newly_attached is not None and problem.newly_attached.any():
         board.place_where_open(rows, subframe[rows], subchannel[rows])
@@ -51,7 +50,6 @@ def _place(function: OwnFunction, problem: Problem, board: Board) -> None:
         index, other = problem.input.conflicts.pairs(rows, among=board.served)
         together = (board.subframe[rows[index]] == board.subframe[other]) & (rows[index] != other)
         board.remove(np.unique(rows[index][together & history.met(rows[index], other)]))
-    match_successively(board, board.to_place, problem.rate_bps)
 
 
 def _two_arrays(answer: tuple[ArrayLike, ArrayLike], vehicles: int) -> tuple[Ints, Ints]:

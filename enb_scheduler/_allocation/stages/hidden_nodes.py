@@ -9,23 +9,24 @@ from enb_scheduler._allocation.stages.leftover import serve_the_rest
 from enb_scheduler._allocation.stages.log import StageLog
 from enb_scheduler._allocation.stages.sharing import share_subframes
 from enb_scheduler._allocation.stages.subchannels import choose_subchannels
-from enb_scheduler._arrays import Ints
+from enb_scheduler._arrays import Bools, Ints
 
 
-def protect_hidden_nodes(problem: Problem, board: Board, log: StageLog) -> int | None:
-    """Returns how many vehicles still collide. A move can open a subframe, so whoever waits is tried again."""
-    while problem.rules.protect_hidden_nodes:
+def protect_hidden_nodes(problem: Problem, board: Board, log: StageLog) -> Bools | None:
+    """Returns who still collides. A move can open a subframe, so whoever waits is tried again."""
+    if not problem.rules.protect_hidden_nodes:
+        return None
+    while True:
         colliding, served = log.run("hidden-nodes", _separate, problem, board), board.served
         log.run("leftover", serve_the_rest, problem, board)
         log.run(None, choose_subchannels, problem, board)
         log.run("sharing", share_subframes, problem, board)
         if np.array_equal(served, board.served):
             return colliding
-    return None
 
 
-def _separate(problem: Problem, board: Board) -> int:
-    """Move each such vehicle to its best clean resource; return how many have none to move to.
+def _separate(problem: Problem, board: Board) -> Bools:
+    """Move each such vehicle to its best clean resource; return those that have none, or have reserved their own.
 
     Every served vehicle on `board` must already have its subchannel.
     """
@@ -45,7 +46,11 @@ def _separate(problem: Problem, board: Board) -> int:
     def collides(sender: int) -> bool:
         return bool((heard[on_its_grant(sender)] > 1).any())
 
+    reserved = board.kept & problem.history.reserved
+
     def move(sender: int) -> bool:
+        if reserved[sender]:
+            return False
         audience, row = listeners[sender], np.array([sender])
         heard[on_its_grant(sender)] -= 1
         quiet = heard[audience].max(axis=0, initial=0) == 0
@@ -65,4 +70,4 @@ def _separate(problem: Problem, board: Board) -> int:
         colliding = [sender for sender in senders if collides(sender)]
         senders = [sender for sender in colliding if collides(sender) and not move(sender)]
         if len(senders) == len(colliding):
-            return len(senders)
+            return np.isin(np.arange(problem.vehicles), senders)

@@ -26,6 +26,11 @@ def serve_the_rest(problem: Problem, board: Board) -> None:
         fill_open_subframes(problem, board)
 
 
+def move_the_refused(problem: Problem, board: Board) -> None:
+    """A user's algorithm need not know of leases, borders, copies or turns; those that it misplaced move."""
+    match_successively(board, board.to_place, problem.rate_bps)
+
+
 def fill_open_subframes(problem: Problem, board: Board) -> None:
     for priority in np.unique(problem.input.demand.priority[board.left_out]).tolist():
         hopeful = board.left_out & (problem.input.demand.priority == priority)

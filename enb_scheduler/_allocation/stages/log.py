@@ -17,12 +17,13 @@ _T = TypeVar("_T")
 class StageLog:
     def __init__(self, board: Board) -> None:
         """At first the board holds only leases."""
-        self.admitted = board.admitted
+        self.admitted, self.wanting = board.admitted, board.wanting
         self._stages: list[tuple[str | None, Ints, Ints]] = [("lease", board.subframe.copy(), board.subchannel.copy())]
 
     def run(self, name: str | None, stage: Callable[[Problem, Board], _T], problem: Problem, board: Board) -> _T:
         """A stage without a name only fills in what an earlier one decided."""
         result = stage(problem, board)
+        self.wanting = board.wanting  # A user's algorithm narrows it.
         self._stages.append((name, board.subframe.copy(), board.subchannel.copy()))
         return result
 
@@ -34,6 +35,7 @@ class StageLog:
         """The last stage that gave this vehicle a grant, moved it or took it away."""
         last, grant = None, (UNSERVED, UNSERVED)
         for stage, subframe, subchannel in self._stages:
-            if grant != (grant := (subframe.item(row), subchannel.item(row))):
+            before, grant = grant, (subframe.item(row), subchannel.item(row))
+            if grant != before:
                 last = stage or last
         return last

@@ -47,9 +47,7 @@ def pace(problem: Problem, packs: bool) -> Problem:
     served_in = carry_over(last.served_in, rows, problem.input.cycle - 1)
     # The first wait of a new rhythm is of any length, or all would have their turn in the same cycles.
     wait = np.where(interval > last_interval, problem.rng.integers(interval) + 1, carry_over(last.wait_cycles, rows, 1))
-    due = problem.input.cycle - served_in >= np.minimum(wait, interval)
-    if problem.history.reserved is not None:
-        due |= problem.history.reserved
+    due = (problem.input.cycle - served_in >= np.minimum(wait, interval)) | problem.history.reserved
     waiting = ~due & (problem.width > 0) & problem.allowed.any(axis=1)
     return problem.with_prepared(pacing=Pacing(need, interval, served_in, wait, waiting))
 
