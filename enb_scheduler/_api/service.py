@@ -21,6 +21,7 @@ from enb_scheduler._api.transport.bodies import BodyReader
 from enb_scheduler._cell.cell import PositionNeededError
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.recording.recorder import Recorder
+from enb_scheduler._cell.report_rules import WIDEST_LIMITS
 from enb_scheduler._cell.reports import Reports
 from enb_scheduler._cell.station import Station
 from enb_scheduler._cell.vehicles import CellFullError
@@ -48,7 +49,9 @@ class Service:
         self.encoder = ScheduleEncoder(self.station)
         self.clock_missing = settings.clock == "realtime"  # Until the app's lifespan starts it.
         if settings.record:
-            self.station.recorder = Recorder(settings.record, self.cell, self.station.run_id)
+            # What the air senses for a vehicle is held to no limit on reports.
+            limits = settings.model_copy(update={"max_sinr_db": WIDEST_LIMITS.max_sinr_db} if self.air else {})
+            self.station.recorder = Recorder(settings.record, self.cell, limits, self.station.run_id)
             weakref.finalize(self, self.station.recorder.close)  # An app may never have a lifespan.
 
     def restart(self) -> None:

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from enb_scheduler._air.settings import AirSettings
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, name_of
+from enb_scheduler._cell.report_rules import ReportLimits
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._limits import MAX_COUNT, MAX_SECONDS
 from enb_scheduler._settings.effects import Setup, notes_on_effects
@@ -16,7 +17,7 @@ from enb_scheduler._settings_file import naming_the_file, with_settings
 from enb_scheduler._wire.calls import TOKEN_PATTERN
 
 
-class ServiceSettings(AirSettings, CellSettings):
+class ServiceSettings(ReportLimits, AirSettings, CellSettings):
     air: bool = Field(False, description="Play the radio too, so that vehicles can send and receive messages.")
     buildings: Path | None = Field(None, description="With --air: footprints in the vehicles' metres.")
     warmup_s: float | None = Field(None, ge=0, le=MAX_SECONDS, description="With --air: losses are counted after this.")
@@ -31,10 +32,6 @@ class ServiceSettings(AirSettings, CellSettings):
     record: Path | None = Field(None, description="Keep every cycle for `replay`, in a new file or in this folder.")
     max_report_bytes: int = Field(256 * 1024, ge=1, le=MAX_COUNT, description="Largest report.")
     max_batch_bytes: int = Field(32 * 1024 * 1024, ge=1, le=MAX_COUNT, description="Largest batch.")
-    max_name_chars: int = Field(128, ge=1, le=MAX_COUNT, description="Longest id or cluster name.")
-    max_clusters: int = Field(64, ge=1, le=MAX_COUNT, description="Most named clusters of one vehicle.")
-    max_sinr_db: float = Field(200, gt=0, le=1000, description="SINR must lie within plus or minus this.")
-    max_coordinate_m: float = Field(1e8, gt=0, le=1e10, description="Likewise for coordinates.")
     max_connections: int = Field(
         12_000, ge=1, le=MAX_COUNT, description="Most open at once, if the open-file limit allows."
     )

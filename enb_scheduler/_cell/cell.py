@@ -24,16 +24,23 @@ class PositionNeededError(ValueError):
 
 class Cell:
     def __init__(
-        self, settings: CellSettings, others: Mapping[str, Algorithm] | None = None, strict: bool = False
+        self,
+        settings: CellSettings,
+        others: Mapping[str, Algorithm] | None = None,
+        strict: bool = False,
+        sites: Sites | None = None,
     ) -> None:
-        """`others` may be switched to as well. With `strict`, a user's algorithm gets no fallback."""
+        """`others` may be switched to as well. With `strict`, a user's algorithm gets no fallback.
+
+        `sites` stands in for the file that the settings would name.
+        """
         self.settings, self._strict = settings, strict
         self.algorithm = name_of(settings.algorithm)
         own = {**(others or {}), self.algorithm: find_algorithm(settings.algorithm)}
         self.algorithms = ChainMap({name: each for name, each in own.items() if name not in REGISTRY}, REGISTRY)
-        if (settings.sites is None) != (settings.site is None):
+        if ((settings.sites or sites) is None) != (settings.site is None):
             raise ValueError("--sites and --site go together")
-        self.sites = Sites(settings.sites) if settings.sites else None
+        self.sites = Sites(settings.sites) if settings.sites else sites
         self._border = None
         if self.sites and settings.site is not None:
             self._border = self.sites.border(settings.site, settings.resources.subframes, settings.cluster_range_m)

@@ -9,8 +9,6 @@ import numpy as np
 
 from enb_scheduler._arrays import Floats
 
-MAX_CYCLE = 2**53  # A float holds it exactly.
-
 
 class Report(msgspec.Struct, frozen=True, gc=False):
     vehicle_id: str

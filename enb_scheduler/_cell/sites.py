@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -17,14 +18,17 @@ __all__ = ["Site", "Sites", "write_sites"]
 
 
 class Sites:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, source: Path | Sequence[Site]) -> None:
         """Raises ValueError with the cause."""
-        self._path, self.all = path, read_sites(path)
+        self.all = read_sites(source) if isinstance(source, Path) else source
+        self._source = str(source) if isinstance(source, Path) else "the list of sites"
         self.names = [site.name for site in self.all]
-        for a, b in sorted(KDTree(self.places_m).query_pairs(2 * HANDOVER_M))[:1]:
+        if too_close := KDTree(self.places_m).query_pairs(2 * HANDOVER_M):
+            a, b = min(too_close)
             how = "at the same place" if (self.places_m[a] == self.places_m[b]).all() else "too close"
             raise ValueError(
-                f"{path}: {self.names[a]!r} and {self.names[b]!r} are {how}; keep sites over {2 * HANDOVER_M:g} m apart"
+                f"{self._source}: {self.names[a]!r} and {self.names[b]!r} are {how}; "
+                f"keep sites over {2 * HANDOVER_M:g} m apart"
             )
 
     @cached_property
@@ -34,14 +38,14 @@ class Sites:
     def border(self, name: str, subframes: int, range_m: float) -> Border:
         """Every cell refuses the file if any site has no subframe at its own place, or at its nearest border."""
         if (name := normal_name(name)) not in self.names:
-            raise ValueError(f"{self._path} has no site {name!r}; choose from {printable(', '.join(self.names))}")
+            raise ValueError(f"{self._source} has no site {name!r}; choose from {printable(', '.join(self.names))}")
         ranks = rank_sites(self.names, subframes)
         nearest = np.asarray(KDTree(self.places_m).query(self.places_m, k=[min(2, len(self.all))])[1])[:, 0]
         for own, (place_m, other_m) in enumerate(zip(self.places_m, self.places_m[nearest], strict=True)):
             spots_m = np.array([place_m, (place_m + other_m) / 2])
             if not coverage(Border(self.places_m, ranks, own), spots_m, range_m).allowed.any(axis=1).all():
                 raise ValueError(
-                    f"{self._path}: the sites around {self.names[own]!r} "
+                    f"{self._source}: the sites around {self.names[own]!r} "
                     f"are too close to share out {subframes} subframes"
                 )
         return Border(self.places_m, ranks, self.names.index(name))

@@ -27,7 +27,7 @@ def replay(
 ) -> None:
     """Run a recording's cycles again, and compare the grants.
 
-    Exits with 1 if the recorded algorithm does not give the recorded grants.
+    Exits with 1 if the recorded algorithm does not give the recorded grants, and with 2 if the file is damaged.
 
     Example: enb-scheduler replay night.rec --algorithm bgm-pa
     """
@@ -51,6 +51,7 @@ def replay(
         print(json.dumps(summary, indent=2))
     else:
         print_table(_as_table(summary))
+    playing.require_whole()
     if not playing.repeated:
         raise typer.Exit(1)
 

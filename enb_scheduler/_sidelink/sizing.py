@@ -45,12 +45,16 @@ def max_bytes(pool: Pool, granted: Formats, adapt_mcs: bool) -> Ints:
     return table.usable_bytes[: ETSI_MAX_MCS + 1].max(axis=0)[width] if adapt_mcs else block_bytes
 
 
+def largest_in_words(pool: Pool, mcs: int) -> str:
+    return (
+        f"the largest message that fits is {largest_bytes(pool, mcs)} bytes, at MCS {mcs} on {pool.subchannels} "
+        f"subchannels of {pool.subchannel_blocks} blocks"
+    )
+
+
 def require_fit(pool: Pool, mcs: int, message_bytes: int) -> None:
-    if message_bytes > (largest := largest_bytes(pool, mcs)):
-        raise TooLargeError(
-            f"the largest message that fits is {largest} bytes, at MCS {mcs} on {pool.subchannels} subchannels "
-            f"of {pool.subchannel_blocks} blocks"
-        )
+    if message_bytes > largest_bytes(pool, mcs):
+        raise TooLargeError(largest_in_words(pool, mcs))
 
 
 def formats_for(pool: Pool, mcs: int, message_bytes: Ints) -> Formats:

@@ -14,8 +14,8 @@ from enb_scheduler._api.errors import RefusalError, refusal_for
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.bodies import JSON, require_size
 from enb_scheduler._arrays import Floats
+from enb_scheduler._cell.report_rules import number_rules
 from enb_scheduler._cell.reports import Report, Reports
-from enb_scheduler._sidelink.sizing import TooLargeError, require_fit
 from enb_scheduler._wire import packed
 
 REPORT_MEDIA_TYPES = (JSON, packed.MEDIA_TYPE)
@@ -56,7 +56,7 @@ def _require_utf8(json: bytes) -> None:
 class ReportDecoder:
     def __init__(self, settings: ServiceSettings) -> None:
         self._limits = settings
-        self._pool = settings.resources
+        self._rules = number_rules(settings, settings)
         self._quick = QuickReader(settings)
         self._sinr = SinrReader(settings.resources, settings.max_sinr_db)
 
@@ -133,17 +133,10 @@ class ReportDecoder:
             raise RefusalError(422, "clusters", f"at most {self._limits.max_clusters}; got {len(clusters)}")
         for index, name in enumerate(clusters):
             self.require_name(f"clusters[{index}]", name)
-        limit_m = self._limits.max_coordinate_m
-        for name, value_m in fields.position or ():
-            if not abs(value_m) <= limit_m:
-                raise RefusalError(422, f"position.{name}", f"must be finite and within +-{limit_m:g} m")
-        if (fields.arrival_ms or 0) >= self._limits.period_ms:
-            raise RefusalError(422, "arrival_ms", f"must be below the period of {self._limits.period_ms:g} ms")
-        try:
-            if fields.message_bytes:
-                require_fit(self._pool, self._limits.highest_mcs, fields.message_bytes)
-        except TooLargeError as error:
-            raise RefusalError(422, "message_bytes", str(error)) from None
+        numbers = dict(fields) | dict(fields.position or ())
+        for name, rule in self._rules.items():
+            if (value := numbers.get(name)) is not None and not rule.least <= value <= rule.most:
+                raise RefusalError(422, name if hasattr(fields, name) else f"position.{name}", rule.in_words)
         return as_report(vehicle_id, fields, None if sinr_db is None else self._sinr.checked(sinr_db))
 
     def require_name(self, field: str, name: str) -> None:

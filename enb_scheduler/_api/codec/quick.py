@@ -1,4 +1,4 @@
-"""The fast path for ordinary reports. It has the limits of the full decoder, to which it leaves all else."""
+"""The fast path for ordinary reports. Whatever breaks a rule it leaves to the full decoder, which says why."""
 
 from collections.abc import Sequence
 from operator import attrgetter
@@ -10,8 +10,8 @@ from msgspec import Meta
 
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._arrays import Floats
-from enb_scheduler._cell.reports import MAX_CYCLE, Columns, Numbers, Report
-from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY, largest_bytes
+from enb_scheduler._cell.report_rules import number_rules
+from enb_scheduler._cell.reports import Columns, Numbers, Report
 
 
 def as_report(vehicle_id: str, fields: Any, sinr_db: Floats | None) -> Report:
@@ -30,17 +30,14 @@ class QuickReader:
             return Annotated[kind, Meta(**bounds)]
 
         name = within(str, min_length=1, max_length=limits.max_name_chars)
-        coordinate = within(float, ge=-limits.max_coordinate_m, le=limits.max_coordinate_m)
-        position = struct(("x_m", coordinate), ("y_m", coordinate))
-        self._nowhere = position(None, None)
-        optional = {
-            "clusters": within(list.__class_getitem__(name), max_length=limits.max_clusters),
-            "position": position,
-            "message_bytes": within(int, ge=0, le=largest_bytes(limits.resources, limits.highest_mcs)),
-            "priority": within(int, ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY),
-            "arrival_ms": within(float, ge=0, lt=limits.period_ms),
-            "sensed_cycle": within(int, ge=0, le=MAX_CYCLE),
+        numbers = {
+            field: within(type(rule.most), ge=rule.least, le=rule.most)
+            for field, rule in number_rules(limits, limits).items()
         }
+        position = struct(("x_m", numbers.pop("x_m")), ("y_m", numbers.pop("y_m")))
+        self._nowhere = position(None, None)
+        clusters = within(list.__class_getitem__(name), max_length=limits.max_clusters)
+        optional = {"clusters": clusters, "position": position, **numbers}
         fields = [(field, kind | None, None) for field, kind in optional.items()]
         self._alone = msgspec.json.Decoder(struct(*fields)).decode
         self._in_batch = msgspec.json.Decoder(struct(("vehicle_id", name), *fields)).decode

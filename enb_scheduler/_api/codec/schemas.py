@@ -1,4 +1,4 @@
-"""The shapes of request bodies. Limits that are settings are checked in `decoding`."""
+"""The shapes of request bodies. The limits that follow from settings are in `report_rules`."""
 
 import base64
 from typing import Annotated, Literal
@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
 from enb_scheduler._api.air.post import MAX_REMEMBERED
-from enb_scheduler._cell.reports import MAX_CYCLE
+from enb_scheduler._cell.report_rules import MAX_CYCLE
 from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY
 from enb_scheduler._wire.messages import BASE64
 

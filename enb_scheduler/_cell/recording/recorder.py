@@ -14,6 +14,7 @@ from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.recording import format
 from enb_scheduler._cell.recording.deadline import Deadline
+from enb_scheduler._cell.report_rules import ReportLimits
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Roster
 
@@ -25,12 +26,12 @@ logger = logging.getLogger("enb_scheduler")
 
 
 class Recorder:
-    def __init__(self, path: Path, cell: Cell, run_id: str) -> None:
+    def __init__(self, path: Path, cell: Cell, limits: ReportLimits, run_id: str) -> None:
         """In a folder, it makes a file of its own. Raises OSError with the cause."""
         name = re.sub(r"[^\w-]", "_", cell.settings.site or "enodeb")[:40]
         self.path = path / f"{name}-{run_id}.rec" if path.is_dir() else path
         self.stopped = False
-        self._file = _create(self.path, format.FIRST_LINE + format.as_frame(_header(cell)))
+        self._file = _create(self.path, format.FIRST_LINE + format.as_frame(_header(cell, limits)))
         self._backlog: queue.SimpleQueue[tuple[Roster, Callable[[format.Vehicles], format.Cycle]] | None]
         self._backlog = queue.SimpleQueue()
         self._added_bytes = self._written_bytes = 0  # Each has one thread that writes to it.
@@ -102,11 +103,13 @@ def _size_bytes(roster: Roster) -> int:
     return roster.sinr_db.nbytes + _BYTES_BESIDE_THE_SINR
 
 
-def _header(cell: Cell) -> format.Header:
+def _header(cell: Cell, limits: ReportLimits) -> format.Header:
     """The cell's own settings only, and so none of the service's tokens."""
     settings = cell.settings.model_dump(include=CellSettings.model_fields.keys() - {"algorithm", "sites"})
     sites = [(site.name, site.x_m, site.y_m) for site in cell.sites.all] if cell.sites else None
-    return format.Header(format.made_by(), settings, sites)
+    if settings["seed"] >= 2**64:  # MessagePack has no such integer.
+        settings["seed"] = str(settings["seed"])
+    return format.Header(format.made_by(), settings, sites, limits.model_dump(include=set(ReportLimits.model_fields)))
 
 
 def _create(path: Path, start: bytes) -> BinaryIO:

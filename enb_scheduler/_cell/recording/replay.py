@@ -1,7 +1,5 @@
 """Runs a recording's cycles again, under the recorded algorithm or another."""
 
-import contextlib
-import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -17,10 +15,11 @@ from enb_scheduler._arrays import Ints, ratio
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.outcome import Outcome
-from enb_scheduler._cell.recording import format
+from enb_scheduler._cell.recording import format, reading
 from enb_scheduler._cell.recording.deadline import repeating
+from enb_scheduler._cell.report_rules import WIDEST_LIMITS, ReportLimits
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._cell.sites import Site, write_sites
+from enb_scheduler._cell.sites import Site, Sites
 from enb_scheduler._cell.vehicles import Roster
 from enb_scheduler._cell.watchdog import overdue
 from enb_scheduler._loading import installed
@@ -37,19 +36,24 @@ class Replay:
         self._first_differing: int | None = None
         self._first_unrepeated: format.Cycle | None = None
         self._cut_off: str | None = None
+        self._damage: str | None = None
 
     def run(self) -> Iterator[Outcome]:
+        """Up to any damage, which `require_whole` then names."""
         with self._path.open("rb") as file:
-            payloads = format.payloads(file)
-            with self._reading():
-                header = msgspec.msgpack.decode(next(payloads, b""), type=format.Header)
-                self._made_by, self.cell = header.made_by, _cell_of(header)
             run_id = None
-            for recorded, roster, grants in self._cycles(payloads):
+            for recorded, roster, grants in self._read(reading.payloads(file)):
                 if run_id not in (None, recorded.run_id):
                     self.cell.empty()
                 run_id = recorded.run_id
                 yield self._play(recorded, roster, grants)
+        if not self._counts["cycles"]:
+            cause = self._damage or self._cut_off or "it holds no cycle"
+            raise ValueError(f"{self._path} cannot be replayed: {cause}")
+
+    def require_whole(self) -> None:
+        if self._damage:
+            raise ValueError(f"{self._path} cannot be replayed beyond {self._counts['cycles']} cycles: {self._damage}")
 
     @property
     def repeated(self) -> bool:
@@ -70,27 +74,20 @@ class Replay:
             "notes": list(self._notes()),
         }
 
-    def _cycles(self, payloads: Iterator[bytes]) -> Iterator[tuple[format.Cycle, Roster, dict[str, Ints]]]:
-        pool, roster = self.cell.settings.resources, None
-        with self._reading():
-            try:
-                for payload in payloads:
-                    recorded = msgspec.msgpack.decode(payload, type=format.Cycle)
-                    roster = format.unpack_vehicles(recorded.vehicles, roster, (pool.subframes, pool.subchannels))
-                    yield recorded, roster, format.unpack_grants(recorded.grants, len(roster))
-            except format.CutOffError as error:
-                self._cut_off = str(error)
-
-    @contextlib.contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _read(self, payloads: Iterator[bytes]) -> Iterator[reading.Recorded]:
         try:
-            yield
+            header = msgspec.msgpack.decode(next(payloads, b""), type=format.Header)
+            self._made_by, self.cell = header.made_by, _cell_of(header)
+            limits = ReportLimits(**dict(WIDEST_LIMITS) | header.limits)
+            yield from reading.cycles(payloads, self.cell.settings, limits)
+        except reading.CutOffError as error:
+            self._cut_off = str(error)
         except ValidationError as error:
             first = error.errors()[0]
             cause = f"{' '.join(map(str, first['loc']))}: {first['msg']}"
-            raise ValueError(f"{self._path} has a setting that this version does not take: {cause!r}") from None
-        except (ValueError, KeyError, msgspec.DecodeError) as error:
-            raise ValueError(f"{self._path} cannot be replayed: {error}") from None
+            self._damage = f"it has a setting that this version does not take: {cause!r}"
+        except (ValueError, RecursionError, msgspec.DecodeError) as error:
+            self._damage = str(error)
 
     def _play(self, recorded: format.Cycle, roster: Roster, grants: dict[str, Ints]) -> Outcome:
         cell = self.cell
@@ -173,11 +170,6 @@ def _sensed_under(grants: dict[str, Ints], outcome: Outcome) -> Outcome:
 
 
 def _cell_of(header: format.Header) -> Cell:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "sites.toml") if header.sites else None
-        if path and header.sites:
-            numbered = enumerate(header.sites)
-            write_sites(
-                path, [Site(name=name, url=f"http://{n}.invalid", x_m=x, y_m=y) for n, (name, x, y) in numbered]
-            )
-        return Cell(CellSettings(**header.settings | {"algorithm": "bgm-sa", "clock": "manual", "sites": path}))
+    sites = [Site(name=name, url="http://unused.invalid", x_m=x_m, y_m=y_m) for name, x_m, y_m in header.sites or ()]
+    settings = CellSettings(**header.settings | {"algorithm": "bgm-sa", "clock": "manual", "sites": None})
+    return Cell(settings, sites=Sites(sites) if sites else None)

@@ -86,7 +86,14 @@ def _csv_log(path: Path, all_labels: Sequence[Labels]) -> Iterator[PacketLog]:
 @contextlib.contextmanager
 def _parquet_log(path: Path, all_labels: Sequence[Labels]) -> Iterator[PacketLog]:
     arrow, parquet = (import_extra(name, "parquet", "--packets in Parquet") for name in ("pyarrow", "pyarrow.parquet"))
-    label_types = arrow.Table.from_pylist([_label_columns(each) for each in all_labels]).schema
+    labelled = [_label_columns(each) for each in all_labels]
+    # Such as a seed, which may be larger than Parquet's integers.
+    as_digits = {name for each in labelled for name, value in each.items() if isinstance(value, int) and value >= 2**63}
+
+    def leading(labels: Labels) -> dict[str, Any]:
+        return {name: str(value) if name in as_digits else value for name, value in _label_columns(labels).items()}
+
+    label_types = arrow.Table.from_pylist([leading(each) for each in all_labels]).schema
     types = {each.name: each.type for each in label_types} | {"density_per_km": "float64"} | _TYPES
     schema = arrow.schema(types.items())
     held: list[Any] = []
@@ -101,7 +108,7 @@ def _parquet_log(path: Path, all_labels: Sequence[Labels]) -> Iterator[PacketLog
     def log(labels: Labels, columns: Columns) -> None:
         nonlocal held_rows
         if rows := len(columns["cycle"]):
-            lead = {name: [value] * rows for name, value in _label_columns(labels).items()}
+            lead = {name: [value] * rows for name, value in leading(labels).items()}
             held.append(arrow.RecordBatch.from_pydict({**lead, **columns}, schema))
             held_rows += rows
         if held_rows >= _ROWS_IN_A_GROUP:

@@ -1,0 +1,51 @@
+"""What a report may hold. The service's decoders refuse by these rules, and a replay holds a recording to them."""
+
+import math
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from enb_scheduler._cell.settings import CellSettings
+from enb_scheduler._limits import MAX_COUNT
+from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY, largest_bytes, largest_in_words
+
+MAX_CYCLE = 2**53  # A float holds it exactly.
+_MAX_SINR_DB, _MAX_COORDINATE_M = 1000, 1e10
+
+
+class ReportLimits(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
+
+    max_name_chars: int = Field(128, ge=1, le=MAX_COUNT, description="Longest id or cluster name.")
+    max_clusters: int = Field(64, ge=1, le=MAX_COUNT, description="Most named clusters of one vehicle.")
+    max_sinr_db: float = Field(200, gt=0, le=_MAX_SINR_DB, description="SINR must lie within plus or minus this.")
+    max_coordinate_m: float = Field(1e8, gt=0, le=_MAX_COORDINATE_M, description="Likewise for coordinates.")
+
+
+WIDEST_LIMITS = ReportLimits(
+    max_name_chars=MAX_COUNT, max_clusters=MAX_COUNT, max_sinr_db=_MAX_SINR_DB, max_coordinate_m=_MAX_COORDINATE_M
+)
+
+
+class Rule(NamedTuple):
+    """A number lies between these two, and is whole if they are."""
+
+    least: float
+    most: float
+    in_words: str
+
+
+def number_rules(cell: CellSettings, limits: ReportLimits) -> dict[str, Rule]:
+    """By the number's name."""
+    far_m, pool, mcs = float(limits.max_coordinate_m), cell.resources, cell.highest_mcs
+    coordinate = Rule(-far_m, far_m, f"must be finite and within +-{far_m:g} m")
+    return {
+        "x_m": coordinate,
+        "y_m": coordinate,
+        "arrival_ms": Rule(
+            0.0, math.nextafter(cell.period_ms, 0), f"must be below the period of {cell.period_ms:g} ms"
+        ),
+        "message_bytes": Rule(0, largest_bytes(pool, mcs), largest_in_words(pool, mcs)),
+        "priority": Rule(HIGHEST_PRIORITY, LOWEST_PRIORITY, f"must be {HIGHEST_PRIORITY} to {LOWEST_PRIORITY}"),
+        "sensed_cycle": Rule(0, MAX_CYCLE, f"must be 0 to {MAX_CYCLE}"),
+    }
