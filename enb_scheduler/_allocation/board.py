@@ -26,7 +26,7 @@ class Board:
         self.subchannel: Ints = np.full(problem.vehicles, BEST_SUBCHANNEL)
         self.conflicts, self.sharing = problem.input.conflicts, problem.rules.share_subframes
         self._history, self._subchannels = problem.history, problem.subchannels
-        self.for_next_cycle: object = None  # An algorithm that learns finds it again in `history.gains`.
+        self.for_next_cycle: object = None  # An algorithm that learns finds it again in `history.memory.gains`.
         self._subframes, self._highest_start = problem.subframes, problem.subchannels - problem.width
         # One spare row absorbs the padding of `clusters_of`.
         self._taken = np.zeros((len(self.conflicts.clusters) + 1, problem.subframes), dtype=bool)

@@ -1,17 +1,16 @@
 """The schedule that goes out: validated, and with what the next cycle needs of it."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._allocation.inputs.history import UNSERVED, Adaptation, Copies, History, Pacing, UserState
-from enb_scheduler._allocation.learning.gains import Gains
+from enb_scheduler._allocation.inputs.history import UNSERVED, Copies, History, Memory
 from enb_scheduler._allocation.problem import Problem, Proof
 from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.stages.log import StageLog
 from enb_scheduler._allocation.stages.pace import longest_interval_cycles
-from enb_scheduler._allocation.time_budget import Backlog
 from enb_scheduler._allocation.validator import validate, validate_border, validate_reservations
 from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._sidelink.coding import coding
@@ -48,8 +47,8 @@ class Allocation:
     """Had nothing to send. It has no grant, but is not unserved."""
     cycle: int = 1
     """One more than that of `previous`."""
-    _gains: Gains | None = field(default=None, repr=False)
-    _user_state: UserState = field(default_factory=UserState, repr=False)
+    _memory: Memory = field(default_factory=Memory, repr=False)
+    _stage_log: StageLog | None = field(default=None, repr=False)
     mcs: Ints = field(default_factory=_no_entries)
     """The grant's own; -1 where there is no grant, or no size was given."""
     retransmission_subframe: Ints = field(default_factory=_no_entries)
@@ -58,15 +57,8 @@ class Allocation:
     """Likewise."""
     paced: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
     """Unserved because this cycle is not its turn."""
-    _stage_log: StageLog | None = field(default=None, repr=False)
-    _adaptation: Adaptation | None = field(default=None, repr=False)
-    _pacing: Pacing | None = field(default=None, repr=False)
-    _held: tuple[Ints, Ints] | None = field(default=None, repr=False)  # Also by those who wait for their turn.
-    _turns: Ints | None = field(default=None, repr=False)
-    _backlog: Backlog = field(default_factory=Backlog, repr=False)
     max_bytes: Ints = field(default_factory=_no_entries)
     """The largest message that the grant can carry; 0 where there is no grant, or no size was given."""
-    _exposed: Bools | None = field(default=None, repr=False)
 
 
 def require_valid(problem: Problem, subframe: Ints, subchannel: Ints, copies: Copies | None = None) -> None:
@@ -112,12 +104,16 @@ def _require_reservations_kept(problem: Problem, board: Board) -> None:
     )
 
 
+def remembering(allocation: Allocation, **changes: Any) -> Allocation:
+    """The same grants, with those parts of its `Memory` replaced."""
+    return replace(allocation, _memory=replace(allocation._memory, **changes))
+
+
 def validated(
     problem: Problem,
     board: Board,
     copies: Copies | None = None,
     proof: Proof | None = None,
-    exposed: Bools | None = None,
     log: StageLog | None = None,
 ) -> Allocation:
     """The only way to an `Allocation`. Raises `InvalidScheduleError` rather than return a conflict."""
@@ -129,46 +125,42 @@ def validated(
     rate_bps = granted_rates_bps(
         problem.input.sinr_db, board.subframe, board.subchannel, count, problem.rules.bandwidth_hz
     )
-    gains = problem.prepared.gains and replace(problem.prepared.gains, search_state=board.for_next_cycle)
-    allocation = Allocation(
+    return Allocation(
         subframe=board.subframe,
         subchannel=board.subchannel,
         rate_bps=rate_bps,
         waited_cycles=np.where(served, 0, problem.history.waited_cycles + ~idle),  # A pause does not cost its turn.
         upper_bound_bps=float(proof.upper_bound_bps) if proof else None,
         proven_optimal=bool(proof and proof.optimal and np.isclose(rate_bps.sum(), proof.upper_bound_bps, 1e-9)),
-        hidden_node_vehicles=None if exposed is None else int(exposed.sum()),
-        _exposed=exposed,
+        hidden_node_vehicles=None if log is None or log.exposed is None else int(log.exposed.sum()),
         subchannel_count=count,
         tbs_bits=8 * coding(problem.pool).block_bytes[mcs, count * (mcs != NO_MCS)],
         max_bytes=max_bytes(problem.pool, Formats(mcs, count), problem.rules.adapt_mcs),
         idle=idle,
         cycle=problem.input.cycle,
-        _user_state=problem.history.user_state,
         mcs=mcs,
         retransmission_subframe=copies.subframe,
         retransmission_subchannel=copies.subchannel,
         _stage_log=log,
-        _adaptation=problem.prepared.adaptation,
         paced=problem.prepared.pacing.waiting if problem.prepared.pacing else np.zeros(problem.vehicles, dtype=bool),
-        _backlog=problem.prepared.time_budget.backlog,
-        _gains=gains and gains.after(problem.input.cycle, board.subframe, board.subchannel, count, *copies),
+        _memory=_memory(problem, board, copies),
     )
-    return _with_turns(problem, problem.prepared.pacing, allocation) if problem.prepared.pacing else allocation
 
 
-def _with_turns(problem: Problem, pacing: Pacing, allocation: Allocation) -> Allocation:
-    """A vehicle that waits for its turn comes back to its last resource, and must not meet its last partners."""
-    history = problem.history
-    sent = [allocation.subframe, allocation.retransmission_subframe][: 1 + problem.rules.retransmit]
+def _memory(problem: Problem, board: Board, copies: Copies) -> Memory:
+    history, prepared, cycle = problem.history, problem.prepared, problem.input.cycle
+    gains = prepared.gains and replace(prepared.gains, search_state=board.for_next_cycle)
+    gains = gains and gains.after(cycle, board.subframe, board.subchannel, problem.width * board.served, *copies)
+    memory = Memory(history.user_state, prepared.time_budget.backlog, gains, prepared.adaptation)
+    if not (pacing := prepared.pacing):
+        return memory
+    # A vehicle that waits for its turn comes back to its last resource, and must not meet its last partners.
+    sent = [board.subframe, copies.subframe][: 1 + problem.rules.retransmit]
     turns = np.full((problem.vehicles, longest_interval_cycles(problem.rules.period_ms), len(sent)), UNSERVED, np.int16)
     earlier = history.turns[:, : turns.shape[1] - 1, : len(sent)]
     turns[:, 0], turns[:, 1 : 1 + earlier.shape[1], : earlier.shape[2]] = np.transpose(sent), earlier
-    held = np.where(
-        pacing.waiting, [history.subframe, history.subchannel], [allocation.subframe, allocation.subchannel]
-    )
-    pacing = pacing.after(problem.input.cycle, allocation.subframe >= 0)
-    return replace(allocation, _pacing=pacing, _held=(held[0], held[1]), _turns=turns)
+    held = np.where(pacing.waiting, [history.subframe, history.subchannel], [board.subframe, board.subchannel])
+    return replace(memory, pacing=pacing.after(cycle, board.served), held=(held[0], held[1]), turns=turns)
 
 
 def history_after(last: Allocation, rows: Ints, radio_rows: Ints) -> History:
@@ -177,18 +169,16 @@ def history_after(last: Allocation, rows: Ints, radio_rows: Ints) -> History:
     `rows` has each vehicle's row in `last`, or -1. `radio_rows` has it also for one that has left and attached again,
     if what it sent still matters.
     """
-    subframe, subchannel = last._held or (last.subframe, last.subchannel)
+    memory = last._memory
+    subframe, subchannel = memory.held or (last.subframe, last.subchannel)
     copies = last.retransmission_subframe, last.retransmission_subchannel
     return History(
         subframe=carry_over(subframe, radio_rows, UNSERVED),
         subchannel=carry_over(subchannel, radio_rows, UNSERVED),
         waited_cycles=carry_over(last.waited_cycles, rows, 0),
         keep=np.zeros(len(rows), dtype=bool),
-        gains=last._gains,
+        memory=memory,
         old_rows=rows,
         copies=Copies(*(carry_over(each, radio_rows, UNSERVED) for each in copies)) if (copies[0] >= 0).any() else None,
-        earlier_turns=None if last._turns is None else carry_over(last._turns, radio_rows, UNSERVED),
-        adaptation=last._adaptation,
-        pacing=last._pacing,
-        backlog=last._backlog,
+        earlier_turns=None if memory.turns is None else carry_over(memory.turns, radio_rows, UNSERVED),
     )

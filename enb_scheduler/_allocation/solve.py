@@ -61,13 +61,13 @@ def solve(problem: Problem, algorithm: Algorithm, board: Board | None = None) ->
         log.run("leftover", serve_the_rest, problem, board)
     log.run(None, choose_subchannels, problem, board)
     log.run("sharing", share_subframes, problem, board)
-    exposed = protect_hidden_nodes(problem, board, log)
+    protect_hidden_nodes(problem, board, log)
     copies = add_second_copies(problem, board)
-    return validated(problem, board, copies, _still_proven(problem, proof, log), exposed, log)
+    return validated(problem, board, copies, _still_proven(problem, proof, log), log)
 
 
 def _with_gains(problem: Problem, algorithm: Algorithm) -> Problem:
-    problem = problem.with_prepared(time_budget=TimeBudget(problem.input.seconds_left, problem.history.backlog))
+    problem = problem.with_prepared(time_budget=TimeBudget(problem.input.seconds_left, problem.history.memory.backlog))
     return problem.with_prepared(gains=learn(problem, in_the_open_too=not algorithm.prices_by_distance))
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from enb_scheduler._allocation.algorithms.registry import FALLBACK, REGISTRY, find_algorithm, name_of, unknown
 from enb_scheduler._allocation.inputs.history import UserState
+from enb_scheduler._allocation.result import remembering
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.faults import Faults
@@ -87,7 +88,7 @@ class Cell:
         # A copy, since answers are cached by outcome, and name the run.
         self.algorithm, self.published = self._blank.algorithm, replace(self._blank)
         self._last = replace(
-            self._last, allocation=replace(self._last.allocation, _gains=None, _user_state=UserState())
+            self._last, allocation=remembering(self._last.allocation, gains=None, user_state=UserState())
         )
 
     def require_positions(self, algorithm: str, reports: Reports) -> None:

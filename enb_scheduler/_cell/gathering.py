@@ -89,7 +89,7 @@ def recall(snapshot: Snapshot) -> tuple[History, Ints]:
     history = replace(
         history_after(last.allocation, rows, held_rows),
         keep=(leases > 0) | (reserved_width > 0),
-        user_state=UserState() if switched else last.allocation._user_state.carried_over(rows),
+        user_state=UserState() if switched else last.allocation._memory.user_state.carried_over(rows),
         reservations=reservations if reserved_width.any() else None,
     )
     return history, leases

@@ -30,8 +30,8 @@ def may_reserve(problem: Problem, allocation: Allocation, cycles_left: Ints) -> 
     staying: Bools = (cycles_left > 0) & (allocation.tbs_bits > 0) & (allocation.retransmission_subframe < 0)
     if problem.prepared.pacing:
         staying &= problem.prepared.pacing.interval_cycles == 1
-    if allocation._exposed is not None:  # Hidden-node protection must stay free to move them.
-        staying &= ~allocation._exposed
+    if (log := allocation._stage_log) and log.exposed is not None:  # Protection must stay free to move them.
+        staying &= ~log.exposed
     if not staying.any():
         return staying
     if problem.rules.share_subframes:  # Of two that share a subframe, one must move.

@@ -41,7 +41,7 @@ class Outcome:
     @property
     def cut_short(self) -> bool:
         """The deadline left some of a search's work undone."""
-        return self.allocation._backlog.unfinished
+        return self.allocation._memory.backlog.unfinished
 
     @property
     def unserved(self) -> int:

@@ -65,7 +65,7 @@ def progress_line(jobs: int) -> Iterator[Callable[[float], None]]:
     def text(done: float) -> str:
         spent_s = time.perf_counter() - started_s
         left = f"; about {timedelta(seconds=round(spent_s * (jobs - done) / done))} left" if done else ""
-        return f"{done:.1f} of {jobs} jobs done in {spent_s:.0f} s{left}"
+        return f"{done / jobs:.0%} of {jobs} {'job' if jobs == 1 else 'jobs'} done in {spent_s:.0f} s{left}"
 
     with status_line() as show:
         show(text(0))

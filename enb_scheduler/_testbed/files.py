@@ -2,7 +2,6 @@
 
 import json
 import os
-import tempfile
 from collections.abc import Callable, Sequence
 from importlib import metadata, resources
 from pathlib import Path
@@ -71,13 +70,11 @@ def write_several_cells(
 
 def _require_servable(sites: Sequence[Site]) -> None:
     """By the very check that each cell makes as it starts, with the testbed's settings."""
-    with tempfile.TemporaryDirectory() as folder:
-        write_sites(path := Path(folder, "sites.toml"), sites)
-        try:
-            Sites(path).border(sites[0].name, POOLS[_POOL].subframes, DEFAULT_RANGE_M)
-        except ValueError as error:
-            cause = str(error).removeprefix(f"{path}: ")
-            raise ValueError(f"serve would refuse these sites, since {cause}; raise --spacing-m") from None
+    try:
+        Sites(sites).border(sites[0].name, POOLS[_POOL].subframes, DEFAULT_RANGE_M)
+    except ValueError as error:
+        cause = str(error).partition(": ")[2]
+        raise ValueError(f"serve would refuse these sites, since {cause}; raise --spacing-m") from None
 
 
 def project_folder() -> Path | None:

@@ -62,13 +62,13 @@ def read_schedule(body: bytes) -> Schedule:
 
 
 def _as_grants(rows: list[dict[str, Any]]) -> list[Grant]:
-    """As unpickling does it: the columns were validated, and `model_construct` is slower than validating again."""
-    grants, all_fields, put = [], set(Grant.model_fields), object.__setattr__
-    for row in rows:
-        grant = object.__new__(Grant)
-        put(grant, "__dict__", row)
-        put(grant, "__pydantic_fields_set__", all_fields)
-        put(grant, "__pydantic_extra__", None)
-        put(grant, "__pydantic_private__", None)
-        grants.append(grant)
+    """By the protocol of unpickling: the columns were validated, and `model_construct` is slower than validating."""
+    grants = [Grant.__new__(Grant) for _ in rows]
+    alike = {
+        "__pydantic_fields_set__": set(Grant.model_fields),
+        "__pydantic_extra__": None,
+        "__pydantic_private__": None,
+    }
+    for grant, row in zip(grants, rows, strict=True):
+        grant.__setstate__(alike | {"__dict__": row})
     return grants

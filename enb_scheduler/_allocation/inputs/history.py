@@ -84,22 +84,33 @@ class Reservations(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Memory:
+    """What a cycle hands the next, besides its grants. Arrays are in the rows of the cycle that made them."""
+
+    user_state: UserState = field(default_factory=UserState)
+    backlog: Backlog = field(default_factory=Backlog)
+    gains: Gains | None = None  # What has been learned.
+    adaptation: Adaptation | None = None
+    pacing: Pacing | None = None
+    # With pacing: each one's resource on its last turn, and `History.turns`.
+    held: tuple[Ints, Ints] | None = None
+    turns: Ints | None = None
+
+
+@dataclass(frozen=True)
 class History:
-    """What the last cycle left behind; every array is (N,)."""
+    """What the last cycle left behind, in the rows of this one; every array is (N,)."""
 
     subframe: Ints  # Of a vehicle that has been waiting for its turn, that of its last one.
     subchannel: Ints
     waited_cycles: Ints  # Unserved this many times running.
     keep: Bools  # Holds a semi-persistent grant that is not yet due for renewal.
-    gains: Gains | None = None  # What had been learned.
-    old_rows: Ints | None = None  # Each vehicle's row in `gains`, -1 if it is new. None: the same.
+    memory: Memory = field(default_factory=Memory)
+    old_rows: Ints | None = None  # Each vehicle's row in `memory`, -1 if it is new. None: the same.
     user_state: UserState = field(default_factory=UserState)
     reservations: Reservations | None = None
     copies: Copies | None = None
     earlier_turns: Ints | None = None  # `turns`, where vehicles are paced.
-    adaptation: Adaptation | None = None  # In the same rows as `gains`, as is the next.
-    pacing: Pacing | None = None
-    backlog: Backlog = field(default_factory=Backlog)
 
     @property
     def rows(self) -> Ints:

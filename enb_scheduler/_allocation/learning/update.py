@@ -39,7 +39,7 @@ def learn(problem: Problem, in_the_open_too: bool = True) -> Gains:
 
     Without `in_the_open_too`, the tiles take turns while positions explain the reports, only to see if they still do.
     """
-    old, old_rows = problem.history.gains, problem.history.rows
+    old, old_rows = problem.history.memory.gains, problem.history.rows
     if old is None or not old.level_dbm.tiles or old.pool != problem.pool:
         old, old_rows = _nothing_learned(problem), np.full(problem.vehicles, -1)
     grants = {cycle: carry_over(each, old_rows, 0) for cycle, each in old.grants.items()}
@@ -53,7 +53,9 @@ def learn(problem: Problem, in_the_open_too: bool = True) -> Gains:
     # A single tile costs so little that it is always learned and priced in full.
     may_be_open = len(tiles) > 1 and bool(problem.input.conflicts.located.all())
     if may_be_open and old.in_the_open and not in_the_open_too:
-        resting = problem.history.backlog.unfinished and problem.input.cycle % 2  # The search needs the time more.
+        resting = (
+            problem.history.memory.backlog.unfinished and problem.input.cycle % 2
+        )  # The search needs the time more.
         due = [] if resting else due[: math.ceil(len(tiles) / _CYCLES_PER_ROUND)]
     done, levels, corrections = [], [], []
     for tile in problem.prepared.time_budget.in_time(Work.LEARNING, due):

@@ -159,4 +159,4 @@ def _history(previous: Allocation | None, shape: tuple[int, ...]) -> History:
     ):
         raise ValueError(f"previous must be a result for the same vehicles and pool, {shape}")
     rows = np.arange(vehicles)
-    return replace(history_after(previous, rows, rows), user_state=previous._user_state)
+    return replace(history_after(previous, rows, rows), user_state=previous._memory.user_state)

@@ -37,7 +37,7 @@ def adapt_mcs(problem: Problem, spaces_reuse: bool, packs: bool) -> Problem:
     `packs`: it also fits grants of different widths beside each other."""
     if not problem.rules.adapt_mcs:
         return problem
-    sizes, last = problem.input.demand.message_bytes, problem.history.adaptation
+    sizes, last = problem.input.demand.message_bytes, problem.history.memory.adaptation
     last = last if last and last.pool == problem.pool else None
     recent_bytes, held_width = _recent_bytes(problem, last), np.zeros(problem.vehicles, np.intp)
     if last:

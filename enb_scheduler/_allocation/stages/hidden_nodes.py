@@ -12,17 +12,18 @@ from enb_scheduler._allocation.stages.subchannels import choose_subchannels
 from enb_scheduler._arrays import Bools, Ints
 
 
-def protect_hidden_nodes(problem: Problem, board: Board, log: StageLog) -> Bools | None:
-    """Returns who still collides. A move can open a subframe, so whoever waits is tried again."""
+def protect_hidden_nodes(problem: Problem, board: Board, log: StageLog) -> None:
+    """A move can open a subframe, so whoever waits is tried again."""
     if not problem.rules.protect_hidden_nodes:
-        return None
+        return
     while True:
-        colliding, served = log.run("hidden-nodes", _separate, problem, board), board.served
+        log.exposed = log.run("hidden-nodes", _separate, problem, board)
+        served = board.served
         log.run("leftover", serve_the_rest, problem, board)
         log.run(None, choose_subchannels, problem, board)
         log.run("sharing", share_subframes, problem, board)
         if np.array_equal(served, board.served):
-            return colliding
+            return
 
 
 def _separate(problem: Problem, board: Board) -> Bools:

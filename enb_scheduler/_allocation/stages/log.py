@@ -9,7 +9,7 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.inputs.history import UNSERVED
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Ints
+from enb_scheduler._arrays import Bools, Ints
 
 _T = TypeVar("_T")
 
@@ -18,6 +18,7 @@ class StageLog:
     def __init__(self, board: Board) -> None:
         """At first the board holds only leases."""
         self.admitted, self.wanting = board.admitted, board.wanting
+        self.exposed: Bools | None = None  # With protection on: who still has a hidden node.
         self._stages: list[tuple[str | None, Ints, Ints]] = [("lease", board.subframe.copy(), board.subchannel.copy())]
 
     def run(self, name: str | None, stage: Callable[[Problem, Board], _T], problem: Problem, board: Board) -> _T:

@@ -33,16 +33,15 @@ def pace(problem: Problem, packs: bool) -> Problem:
     """`packs`: the algorithm fits grants of different widths beside each other."""
     if not problem.rules.pace:
         return problem
-    last, rows = problem.history.pacing or Pacing.blank(), problem.history.rows
+    last, rows = problem.history.memory.pacing or Pacing.blank(), problem.history.rows
     rows = rows if len(last.need) else np.full(problem.vehicles, -1)
     kept_need, was_waiting = carry_over(last.need, rows, np.nan), carry_over(last.waiting, rows, False)
     # One that waits asks again for the same packet, which says nothing new about how much it sends.
     need = np.where(was_waiting, kept_need, smoothed(kept_need, _need(problem, packs)))
     last_interval = carry_over(last.interval_cycles, rows, 0)
     interval = _interval_cycles(problem, need, last_interval)
-    if problem.rules.border and len(
-        last.need
-    ):  # A newcomer may have waited in another cell, so its turn comes at once.
+    # A newcomer may have waited in another cell, so its turn comes at once.
+    if problem.rules.border and len(last.need):
         interval[rows < 0] = 1
     served_in = carry_over(last.served_in, rows, problem.input.cycle - 1)
     # The first wait of a new rhythm is of any length, or all would have their turn in the same cycles.

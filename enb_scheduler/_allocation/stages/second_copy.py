@@ -3,7 +3,9 @@
 A copy saves what noise alone takes from one copy and not from two. It costs each other user of its subframe what
 `expected_loss` gives at their distance, on the same subchannels or on others, and is itself spoiled as much:
 
-    net_gain = saved - (saved + 1/2) x sum of costs
+    net_gain = saved - (saved + 1/2) x cost, where cost is the sum over those users.
+
+Only half of the harm to others is charged. Among the places that gain, a copy prefers the one that it had.
 
 It never shares a subframe with a vehicle in conflict, so the rules of sharing cannot be broken by it.
 """

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, find_algorithm
+from enb_scheduler._allocation.result import remembering
 from enb_scheduler._arrays import Ints, ratio
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.cycle import run_cycle
@@ -163,10 +164,10 @@ def _function_of(name: str) -> str:
 
 def _sensed_under(grants: dict[str, Ints], outcome: Outcome) -> Outcome:
     """The reports that follow were sensed under the recorded grants, so an algorithm must learn against those."""
-    if not (gains := outcome.allocation._gains):
+    if not (gains := outcome.allocation._memory.gains):
         return outcome
     on_air = gains.after(outcome.cycle, *(column for name, column in grants.items() if name != "mcs"))
-    return replace(outcome, allocation=replace(outcome.allocation, _gains=on_air))
+    return replace(outcome, allocation=remembering(outcome.allocation, gains=on_air))
 
 
 def _cell_of(header: format.Header) -> Cell:

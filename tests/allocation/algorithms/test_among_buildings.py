@@ -67,8 +67,8 @@ def test_weak_links_that_decode_count_within_a_short_range():
 @pytest.mark.parametrize(("in_sight", "in_the_open"), [(1, True), (0.7, False)])
 def test_the_cell_finds_out_whether_distances_explain_the_reports(in_sight, in_the_open):
     results = Town(0, (20, 30), in_sight, side_m=900, vehicles=200).run(12)
-    assert results[0]._gains.in_the_open
-    assert {each._gains.in_the_open for each in results[7:]} == {in_the_open}
+    assert results[0]._memory.gains.in_the_open
+    assert {each._memory.gains.in_the_open for each in results[7:]} == {in_the_open}
 
 
 @pytest.mark.parametrize(("behind_db", "in_sight"), [((20, 30), 0.1), ((40, 60), 0.3)])

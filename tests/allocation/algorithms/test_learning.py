@@ -79,7 +79,7 @@ class Road:
         return chance_of_loss(LINK, self.power_mw[sender, receiver], sensed_mw).mean()
 
     def gain_error_db(self, result):
-        learned_dbm = result._gains.level_dbm.read(np.arange(120), np.arange(120), 0)
+        learned_dbm = result._memory.gains.level_dbm.read(np.arange(120), np.arange(120), 0)
         heard = (self.distance_m > 50) & (self.distance_m < 300)
         return np.median(abs(learned_dbm[heard] - 10 * np.log10(self.power_mw[heard])))
 
@@ -192,13 +192,13 @@ def test_what_is_learned_is_bounded_and_leaves_with_the_vehicle():
     )
     for cycle in range(15):
         cell.submit([Report(name, (), (x_m, 0), loud_db, sensed_cycle=cycle) for name, x_m in (("a", 0), ("b", 400))])
-        gains = cell.step().allocation._gains
+        gains = cell.step().allocation._memory.gains
     assert len(gains.grants) == 10
     assert gains.correction_db.blocks[0][0, 1] > 0
     assert gains.noise_rise_db[1].any()
     cell.vehicles.detach("b")
     cell.submit([Report("b", (), (400, 0), None)])
-    gains = cell.step().allocation._gains
+    gains = cell.step().allocation._memory.gains
     assert gains.correction_db.blocks[0][0, 1] == 0
     assert not gains.noise_rise_db[1].any()
 
@@ -207,7 +207,7 @@ def test_on_a_long_road_each_vehicle_keeps_only_its_surroundings():
     positions_m = np.column_stack([np.arange(3000) * 5.0, np.zeros(3000)])
     result = allocate(np.zeros((3000, 100, 2)), algorithm="bgm-predictive", positions_m=positions_m)
     assert (result.subframe >= 0).all()
-    assert sum(block.size for block in result._gains.level_dbm.blocks) == 3000 * 512
+    assert sum(block.size for block in result._memory.gains.level_dbm.blocks) == 3000 * 512
 
 
 def test_the_service_checks_the_new_fields(http):

@@ -7,7 +7,7 @@ import pytest
 
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.inputs.cycle_input import CycleInput, Sensing
-from enb_scheduler._allocation.inputs.history import History
+from enb_scheduler._allocation.inputs.history import History, Memory
 from enb_scheduler._allocation.inputs.rules import Rules
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.learning.update import learn
@@ -68,7 +68,7 @@ class Road:
         old = Gains(LINK.pool, [], 0 * everyone, *learned, self.grants, np.zeros(N))
         conflicts = Conflicts([np.array(sorted(each)) for each in CLUSTERS], self.positions_m, 150)
         reports = CycleInput(sinr_db, conflicts, plain_demand(N), Sensing(self.sensed_cycle, sinr_db, REFERENCE_DBM))
-        history = History(*[np.zeros(N, int)] * 3, np.zeros(N, bool), old)
+        history = History(*[np.zeros(N, int)] * 3, np.zeros(N, bool), Memory(gains=old))
         return learn(Problem(reports, Rules(1.8e6), history))
 
     def expected_dbm(self, receiver, sender):

@@ -71,7 +71,7 @@ class _Search:
     def __init__(self, problem: Problem, board: Board, block_size: int, cost_of_moving: float) -> None:
         assert problem.prepared.gains
         self._problem, self._board, self._block_size = problem, board, block_size
-        last: _SearchState | None = problem.history.gains.search_state if problem.history.gains else None
+        last: _SearchState | None = problem.history.memory.gains.search_state if problem.history.memory.gains else None
         gains = problem.prepared.gains
         table = None if gains.in_the_open else CostTable(problem, gains, last and last.table)
         self._costs = table or OpenRoadCosts(problem, gains)
