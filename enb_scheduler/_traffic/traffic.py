@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
 from enb_scheduler._limits import MAX_COUNT, MAX_SECONDS, MAX_VEHICLES, require_at_most
-from enb_scheduler._traffic.buildings.footprints import Buildings, buildings_for_road, buildings_for_trace
+from enb_scheduler._traffic.buildings.footprints import Buildings, are_inside, buildings_for_road, buildings_for_trace
 from enb_scheduler._traffic.frame import Frame, numbered_ids
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
 from enb_scheduler._traffic.roads import ROADS
@@ -124,18 +124,21 @@ class Traffic:
     @property
     def notes(self) -> list[str]:
         on_files = [note for file in (self.trace, self.buildings) if file for note in file.notes]
-        return [*on_files, *self._notes_on_a_late_start(), *self._notes_on_far_units()]
+        return [*on_files, *self._notes_on_a_late_start(), *self._notes_on_units()]
 
     def _notes_on_a_late_start(self) -> Iterator[str]:
         if not self.trace or self.settings.still:
             return
         wait_s = self.trace.first_vehicle_s - self.trace.start_s
-        end_s = self.settings.start_s + (self.settings.duration_s or math.inf)
-        if wait_s > self.settings.start_s and wait_s >= end_s - _LONGEST_USUAL_PERIOD_S:
-            late = f"The first vehicle appears {wait_s:g} s into the trace, and the run ends at {end_s:g} s"
-            yield f"{late} (see --duration-s)."
+        empty_s = wait_s - self.settings.start_s
+        if empty_s > 0 and empty_s >= min(self.duration_s / 2, self.duration_s - _LONGEST_USUAL_PERIOD_S):
+            yield f"The first vehicle appears {wait_s:g} s into the trace; skip to it with --start-s {wait_s:.10g}."
 
-    def _notes_on_far_units(self) -> Iterator[str]:
+    def _notes_on_units(self) -> Iterator[str]:
+        if self.buildings and self.settings.rsu:
+            inside = are_inside(self.footprints, np.array(self.settings.rsu))
+            for x_m, y_m in itertools.compress(self.settings.rsu, inside):
+                yield f"--rsu {x_m:.10g},{y_m:.10g} is inside a building, whose walls weaken all its links."
         for x_m, y_m in self.settings.rsu:
             west_m, south_m, east_m, north_m = self._bounds_m
             if max(west_m - x_m, x_m - east_m, south_m - y_m, y_m - north_m) >= _FAR_FROM_TRAFFIC_M:

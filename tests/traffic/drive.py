@@ -1,5 +1,6 @@
 """One drive, to be written in any layout: two vehicles at 15 m/s for 4 s, over 460 x 3 m."""
 
+import json
 from types import SimpleNamespace
 
 EPOCH_S = 1_743_443_100
@@ -31,3 +32,15 @@ TRACKS = [BY_VEHICLE[:5], BY_VEHICLE[5:]]
 
 def table(header, template, rows=BY_TIME, end="\n"):
     return (header and header + "\n") + "".join(template.format(**vars(row)) + end for row in rows)
+
+
+def scaled(factor):
+    return "time,id,longitude,latitude\n" + "".join(
+        f"{row.t},{row.id},{float(row.lon) * factor:.0f},{48 * factor:.0f}\n" for row in BY_TIME
+    )
+
+
+def collection(*more, place="[{lon},{lat}]", **members):
+    feature = '{{"properties":{{"time":{t},"id":{id}}},"geometry":{{"type":"Point","coordinates":' + place + "}}}}"
+    features = [*map(json.loads, table("", feature).splitlines()), *more]
+    return json.dumps({"type": "FeatureCollection", "features": features, **members})

@@ -62,6 +62,7 @@ def crs(name):
 def write_trace(folder, kind="metres"):
     points = {"degrees": degrees(STREET), "raw": raw(STREET)}.get(kind, STREET)
     header = {"degrees": '<fcd-output.geo value="true"/>', "named": '<net-file value="/gone/town.net.xml"/>'}
+    header["raw"] = '<net-file value="town.net.xml"/>'
     steps = {time_s: [("car", *point)] for time_s, point in enumerate(points)}
     (folder / "fcd.xml").write_text(fcd_xml(steps, f"<!-- {header.get(kind, '')} -->"))
     return folder / "fcd.xml"
@@ -92,6 +93,8 @@ ON_THE_EARTH = {
     "geojson": geojson(feature(degrees(HOUSE), building="yes")),
     "geojson-crs84": geojson(feature(degrees(HOUSE)), crs=crs("urn:ogc:def:crs:OGC:1.3:CRS84")),
     "geojson-utm": geojson(feature(raw(HOUSE)), crs=crs("urn:ogc:def:crs:EPSG::25832")),
+    "geojson-national-grid": geojson(feature(projected(HOUSE, "EPSG:31467")), crs=crs("EPSG:31467")),
+    "geojson-web-mercator": geojson(feature(projected(HOUSE, "EPSG:3857")), crs=crs("EPSG:3857")),
     "geojson-lines": "\x1e" + json.dumps(feature(degrees(HOUSE))) + "\n\x1e" + json.dumps(feature(degrees(HOUSE))),
 }
 
@@ -112,10 +115,9 @@ def test_two_files_that_know_their_place_need_no_network(tmp_path, name, kind):
     ("content", "kind"),
     [
         *((content, "metres") for content in ON_THE_EARTH.values()),
-        (geojson(feature(projected(HOUSE, "EPSG:3857")), crs=crs("EPSG:3857")), "metres"),
         (sumo(poly(HOUSE)), "degrees"),
     ],
-    ids=[*ON_THE_EARTH, "web-mercator", "trace-in-degrees"],
+    ids=[*ON_THE_EARTH, "trace-in-degrees"],
 )
 def test_the_advice_to_add_the_network_works(tmp_path, content, kind):
     with pytest.raises(ValueError, match=r"SUMO network \(NAME.net.xml.* beside"):
@@ -132,6 +134,45 @@ def test_the_named_network_wins_over_others_and_over_the_file(tmp_path):
     assert_house_is_by_the_street(traffic(tmp_path, sumo(location(OFFSET_M + 40), poly(HOUSE + 40)), "named"))
     with pytest.raises(ValueError, match="nothing says where"):
         traffic(tmp_path, ON_THE_EARTH["geojson"])
+
+
+@pytest.mark.parametrize("name", PLACED | ON_THE_EARTH)
+def test_a_trace_in_utm_may_name_its_network(tmp_path, name):
+    write_network(tmp_path)
+    assert_house_is_by_the_street(traffic(tmp_path, (PLACED | ON_THE_EARTH)[name], "raw"))
+
+
+def test_a_network_that_is_there_is_not_asked_for(tmp_path):
+    write_network(tmp_path)
+    with pytest.raises(ValueError, match=r"in those same metres, since the network .*town.net.xml did not help$"):
+        traffic(tmp_path, sumo(poly(HOUSE + 5000)))
+
+
+@pytest.mark.parametrize("empty", [None, "", "nan", float("nan"), "None", "<NA>", "NULL", " "])
+def test_an_empty_cell_marks_nothing(tmp_path, empty):
+    car_park = feature(HOUSE + 50, building=empty, amenity="parking")
+    for house in (feature(HOUSE, building="house", amenity=empty), feature(HOUSE, building=empty, amenity=empty)):
+        assert traffic(tmp_path, geojson(house, car_park)).footprints.area == 600
+
+
+@pytest.mark.parametrize(
+    ("tags", "area"),
+    [
+        ({"subtype": "transportation", "class": "parking"}, 1200),
+        ({"type": "parking", "height": 12}, 1200),
+        ({"building:part": "no"}, 1200),
+        ({"subtype": "transportation", "class": "parking", "is_underground": True}, 600),
+        ({"fclass": "parking"}, 600),
+    ],
+)
+def test_a_car_park_blocks_if_it_has_storeys(tmp_path, tags, area):
+    assert traffic(tmp_path, geojson(feature(HOUSE), feature(HOUSE + 50, **tags))).footprints.area == area
+
+
+def test_a_roadside_unit_indoors_gets_a_note(tmp_path):
+    settings = traffic(tmp_path, sumo(poly(HOUSE))).settings
+    found = Traffic(TrafficSettings(trace=settings.trace, buildings=settings.buildings, rsu="30,5 30,20"))
+    assert found.notes[1:] == ["--rsu 30,20 is inside a building, whose walls weaken all its links."]
 
 
 def test_only_buildings_count_and_they_are_merged(tmp_path):

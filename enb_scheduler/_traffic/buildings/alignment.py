@@ -23,11 +23,13 @@ class Alignment(NamedTuple):
 
 def alignments(found: Outlines, traffic_projection: str | None, network: Network | None) -> Iterator[Alignment]:
     """Likeliest first. A guess involves a projection's raw metres, so a wrong one misses by many kilometres."""
-    degrees = [each.rings[0][0] for each in found.buildings if each.in_degrees and len(each.rings[0])]
+    outlines = [each for each in found.buildings if len(each.rings[0])]
+    degrees = [each.rings[0][0] for each in outlines if each.in_degrees]
     own = found.frame
     if own and own.projection and own.names_a_crs and _crs(own.projection).is_geographic:
-        degrees, own = [each.rings[0][0] for each in found.buildings if len(each.rings[0])], None
-    for traffic, used in _traffic_frames(own, degrees, traffic_projection, network):
+        degrees, own = [each.rings[0][0] for each in outlines], None
+    middle = np.median(degrees or [each.rings[0][0] for each in outlines], axis=0, keepdims=True)
+    for traffic, used in _traffic_frames(own, middle, DEGREES if degrees else own, traffic_projection, network):
         if degrees and not traffic.projection:
             continue
         if found.frame and (found.frame.projection or not traffic_projection):
@@ -40,24 +42,30 @@ def alignments(found: Outlines, traffic_projection: str | None, network: Network
 
 
 def _traffic_frames(
-    own: MapFrame | None, degrees: list[Floats], traffic_projection: str | None, network: Network | None
+    own: MapFrame | None,
+    middle: Floats,
+    frame_of_middle: MapFrame | None,
+    traffic_projection: str | None,
+    network: Network | None,
 ) -> Iterator[tuple[MapFrame, Network | None]]:
     if traffic_projection:
         yield MapFrame(traffic_projection), None
         return
     if network and network.named:
         yield network.frame, network
-        return
-    if own:
+    elif own:
         yield own, None
     if network:
         yield network.frame, network
     if own:
         yield from ((raw, None) for raw in _raw_frames(own.projection))
-    elif degrees:
-        yield from ((raw, None) for raw in _raw_frames(utm_at(float(np.median(degrees, axis=0)[0]))))
-    else:
-        yield UNKNOWN, None
+    if network:
+        yield from ((raw, network) for raw in _raw_frames(network.frame.projection))
+    if not frame_of_middle:
+        if not (network and network.named):
+            yield UNKNOWN, None
+    elif frame_of_middle.projection and np.isfinite(longitude := reproject(middle, frame_of_middle, DEGREES)[0, 0]):
+        yield from ((raw, None) for raw in _raw_frames(utm_at(longitude)))
 
 
 def _raw_frames(projection: str | None) -> list[MapFrame]:

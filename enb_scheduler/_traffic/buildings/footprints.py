@@ -22,10 +22,9 @@ _NEAR_M = 500
 _MOST = 0.5
 _SUSPECT_SHARE_INSIDE = 0.05  # Arcades and map errors put a few in a thousand inside; a shifted map puts far more.
 _ON_A_ROAD = "a built-in road has its middle at 0,0; give the buildings in metres from there, or use a --trace"
-_WITH_A_TRACE = (
-    "check that both are of one place, with longitude before latitude; for a trace in metres, put its SUMO network "
-    "(NAME.net.xml, and no other) beside it, or run sumo with --fcd-output.geo"
-)
+_ONE_PLACE = "check that both are of one place, with longitude before latitude"
+_IN_METRES = "; for a trace in metres, export the buildings in those same metres"
+_ADD_THE_NETWORK = ", or put its SUMO network (NAME.net.xml, and no other) beside it"
 
 
 class Buildings(NamedTuple):
@@ -36,7 +35,10 @@ class Buildings(NamedTuple):
 
 def buildings_for_trace(path: Path, trace: Trace, trace_file: Path | None) -> Buildings:
     network = find_network(trace_file) if trace_file else None
-    return _read(path, _places_in(trace.moves()), trace.projection, network, _WITH_A_TRACE)
+    advice = _ONE_PLACE
+    if not trace.projection:
+        advice += _IN_METRES + (f", since the network {network.path} did not help" if network else _ADD_THE_NETWORK)
+    return _read(path, _places_in(trace.moves()), trace.projection, network, advice)
 
 
 def buildings_for_road(path: Path, road: Road) -> Buildings:
@@ -58,6 +60,10 @@ def buildings_as_given(path: Path) -> Buildings:
     except ValueError as error:
         raise ValueError(f"--buildings {path}: {error}") from None
     return Buildings(_merged(polygons), list(_notes_on_reading(path, found, len(polygons), alignment)), None)
+
+
+def are_inside(footprints: Any, places_m: Floats) -> list[bool]:
+    return list(_shapely().contains_xy(footprints, places_m))
 
 
 def rings_of(footprints: Any) -> list[Floats]:

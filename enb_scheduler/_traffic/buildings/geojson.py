@@ -1,7 +1,5 @@
 """GeoJSON's polygons, from one document or from one feature a line."""
 
-import json
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,23 +7,24 @@ import numpy as np
 
 from enb_scheduler._arrays import Floats
 from enb_scheduler._traffic.buildings.outlines import BUILDING_TYPE, MAX_COORDINATE, MapFrame, Outline, Outlines
+from enb_scheduler._traffic.traces.formats.json_text import crs_of, json_documents
+from enb_scheduler._traffic.traces.tables.rows import NO_VALUE
 
-_BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
-_NO = ("no", "false", "0")
+_NO = ("no", "false", "0", "0.0")
+_HEIGHT_KEYS = ("height", "num_floors", "building:levels")
 _TYPE_KEYS = ("type", "fclass", "class", "kind")
 _OTHER_KEYS = ("amenity", "boundary", "building:part", "highway", "landuse", "leisure", "natural", "parking", "water")
 
 
 def read_geojson(text: str) -> Outlines:
     found, untagged = Outlines(), list[Outline]()
+    documents = json_documents(text)
     try:
-        documents = list(_documents(text))
         shapes = list(_shapes(documents, {}))
-    except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno}: broken JSON ({error.msg}); export the file again") from None
     except RecursionError:
         raise ValueError("the JSON is nested too deeply to be GeoJSON; export the file again") from None
-    found.frame = _frame_of(documents[0])
+    if crs := crs_of(documents[0]):
+        found.frame = MapFrame(crs)
     for number, (geometry, tags) in enumerate(shapes, start=1):
         is_building = _is_building(tags)
         if is_building is False or not (outlines := _outlines(geometry, number)):
@@ -34,13 +33,6 @@ def read_geojson(text: str) -> Outlines:
             (found.buildings if is_building else untagged).extend(outlines)
     found.add_untagged(untagged)
     return found
-
-
-def _documents(text: str) -> Iterator[Any]:
-    decoder, end = json.JSONDecoder(), 0
-    while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
-        document, end = decoder.raw_decode(text, gap.end())
-        yield document
 
 
 def _shapes(node: Any, tags: dict[str, str]) -> Iterator[tuple[dict[str, Any], dict[str, str]]]:
@@ -63,19 +55,25 @@ def _tags(properties: Any) -> dict[str, str]:
         return {}
     if isinstance(nested := properties.get("tags"), dict):
         properties = properties | nested
-    return {key.lower(): str(value).strip().lower() for key, value in properties.items() if value not in (None, "")}
+    tags = {key.strip().lower(): str(value).strip().lower() for key, value in properties.items()}
+    return {key: value for key, value in tags.items() if value not in NO_VALUE}
 
 
 def _is_building(tags: dict[str, str]) -> bool | None:
     """None if the tags do not say."""
+    marks = {key for key, value in tags.items() if value not in _NO}
+    if "is_underground" in marks:
+        return False
     if "building" in tags:
-        return tags["building"] not in _NO
-    if any(BUILDING_TYPE.fullmatch(tags.get(key, "")) for key in _TYPE_KEYS):
+        return "building" in marks
+    kinds = [tags.get(key, "") for key in _TYPE_KEYS]
+    if any(map(BUILDING_TYPE.fullmatch, kinds)):
         return True
-    is_other = any(key in tags for key in _OTHER_KEYS) or any(
-        tags.get(key, "").partition(".")[0] in _OTHER_KEYS for key in _TYPE_KEYS
-    )
-    return False if is_other else None
+    # A building's kind is its use: Overture's multi-storey car parks are of the class "parking".
+    is_built = marks.intersection(_HEIGHT_KEYS) or (tags.get("subtype") == "transportation" and "parking" in kinds)
+    if not is_built:
+        marks.update(kind.partition(".")[0] for kind in kinds)
+    return False if marks.intersection(_OTHER_KEYS) else None
 
 
 def _outlines(geometry: dict[str, Any], number: int) -> list[Outline]:
@@ -95,13 +93,3 @@ def _ring(points: Any) -> Floats:
     if not (np.abs(ring) < MAX_COORDINATE).all():
         raise ValueError("not a place")
     return ring
-
-
-def _frame_of(document: Any) -> MapFrame | None:
-    """From the `crs` of GeoJSON before RFC 7946, which GDAL still writes."""
-    match document:
-        case {"crs": {"properties": {"name": str(name)}}} | {"crs": str(name)}:
-            return MapFrame(name)
-        case {"crs": {"properties": {"code": code}}}:
-            return MapFrame(f"EPSG:{code}")
-    return None

@@ -9,7 +9,7 @@ from enb_scheduler._traffic.traces.samples import Move, TraceError
 
 
 class Census:
-    def __init__(self, moves: Iterable[Move], last_event_s: float) -> None:
+    def __init__(self, moves: Iterable[Move]) -> None:
         self.peak_vehicles = 0
         self.first_vehicle_s = math.inf
         self.motion = Motion()
@@ -33,7 +33,7 @@ class Census:
         for move in present.values():
             self._visit((move.to_x, move.to_y))
         self.ids = frozenset(seen)
-        self.end_s = max([last_event_s, *(move.arrive_s for move in present.values())])
+        self.end_s = max([time_s, *(move.arrive_s for move in present.values())])
 
     def _visit(self, position_m: tuple[float, float]) -> None:
         for axis, value_m in enumerate(position_m):

@@ -8,8 +8,11 @@ from enb_scheduler._traffic.traces.survey import Survey
 
 
 def utm_at(longitude: float) -> str:
-    """The projection that SUMO's networks use by default, as a PROJ string."""
-    return f"+proj=utm +zone={int((longitude + 180) // 6) % 60 + 1} +ellps=WGS84"
+    """The projection that SUMO's networks use by default, as a PROJ string.
+
+    Without its datum, a map on another one would be placed 100 m or more off.
+    """
+    return f"+proj=utm +zone={int((longitude + 180) // 6) % 60 + 1} +datum=WGS84"
 
 
 def to_metres(moves: Iterable[Move], extent: Survey, projection: str) -> Iterator[Move]:

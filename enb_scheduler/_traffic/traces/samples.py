@@ -9,6 +9,7 @@ from enb_scheduler._limits import MAX_COUNT
 
 Coordinates = Literal["metres", "degrees"]
 DateOrder = Literal["month-first", "day-first"]
+MAX_NAME_CHARS = 300
 
 
 class TraceSettings(BaseModel):
@@ -116,6 +117,7 @@ class Findings:
     speed_unit: str | None = None
     format_fixes_units: bool = False
     columns: dict[str, str] = field(default_factory=dict)  # Each role's column.
+    latitude_first_flag: str = ""  # The --columns that would swap x and y.
     order_guessed: bool = False  # Nothing names a table's columns.
     id_before_time: bool = False
     vehicles_with_skips: set[str] = field(default_factory=set)
@@ -139,10 +141,17 @@ class Findings:
     def implausible(self, cause: str, flags: str) -> None:
         """Refuses the trace. It only warns where the format leaves no other way to read the file."""
         if not (self.trusts_trace or self.format_fixes_units):
+            read = ", ".join(f"{role} from {shown_name(name)}" for role, name in self.columns.items())
+            cause += f" (it took {read})" if read else ""
             raise ImplausibleTraceError(f"{cause}; settle it with {flags}, or play it as it is with --trust-trace")
         self.note(f"Check the trace: {cause}.")
 
 
-def shown(text: str) -> str:
+def shown(text: str, limit: int = 40) -> str:
     """A file's text, made short and safe for a message."""
-    return repr(text[:40])
+    return repr(text[:limit])
+
+
+def shown_name(name: str) -> str:
+    """A column's name, long enough to be copied into a flag."""
+    return shown(name, MAX_NAME_CHARS)

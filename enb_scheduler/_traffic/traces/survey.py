@@ -15,6 +15,7 @@ Link = tuple[Sample, Sample]  # A vehicle's sample, and its next.
 _INTERVALS_KEPT = 2_000
 _OWN_INTERVALS_KEPT = 9
 _LINKS_KEPT = 1_000
+REPEAT_SHARE = 0.1  # Of a vehicle's last move. A fix that is nearer is the same one, rounded another way.
 
 
 @dataclass(slots=True)
@@ -26,6 +27,8 @@ class Sampling:
     moves: int = 0
     restarts: int = 0  # Moves that follow a link without one.
     stands: bool = False
+    fix: Sample | None = None  # Where its last move ended.
+    stride: float = 0.0  # How long that move was.
     held: Sample | None = None  # The first of the samples that repeat a place, though they have a speed.
     intervals_s: list[float] = field(default_factory=list)
 
@@ -79,11 +82,14 @@ class Survey:
         if len(self._intervals_s) < _INTERVALS_KEPT:
             self._intervals_s.append(interval_s)
         self.top_speed = max(self.top_speed, moved / interval_s)
-        own.restarts += bool(moved and own.stands)
-        own.stands = not moved
-        if not moved:
+        own.fix = own.fix or before
+        stride = math.hypot(after.x - own.fix.x, after.y - own.fix.y)
+        stood, own.stands = own.stands, stride <= REPEAT_SHARE * own.stride
+        if own.stands:
             own.held = (own.held or before) if after.speed_mps else None
         else:
+            own.restarts += stood
+            own.fix, own.stride = after, stride
             before, own.held = own.held or before, None
             own.moves += 1
             self._moving_count += 1

@@ -28,6 +28,7 @@ from enb_scheduler._traffic.traces.tables.units import METRES_PER_DEGREE, Units
 
 _MAX_SHARE_OF_BAD_ROWS = 0.25
 _FEW_ROWS = 3
+_LONGEST_EMPTY_END_S = 1.0  # So short a one is played, as it shows the last vehicles leaving.
 
 
 class Trace:
@@ -47,7 +48,7 @@ class Trace:
                 raise first_refusal from None
             if not self._census.motion.median_speed_mps:
                 raise
-        self.start_s, self.end_s = self._survey.start_s, self._census.end_s
+        self.start_s = self._survey.start_s
         self.first_vehicle_s, self.peak_vehicles = self._census.first_vehicle_s, self._census.peak_vehicles
         self.vehicle_ids = self._census.ids
         self.bounds_m = (*self._census.low_m, *self._census.high_m)  # West, south, east and north.
@@ -121,7 +122,11 @@ class Trace:
             self._gaps = Gaps(self._survey, self._source.max_gap_s, findings, holds_s)
         elif self._units.changes_samples:
             raise TraceError("an ns-2 script is in seconds and metres; leave out the flags for units")
-        self._census = Census(self.moves(), self._survey.end_s)
+        self._census = Census(self.moves())
+        self.end_s = max(self._survey.end_s, self._census.end_s)
+        if (empty_s := self.end_s - self._census.end_s) > _LONGEST_EMPTY_END_S:
+            self.end_s = self._census.end_s
+            findings.note(f"The file's last {empty_s:g} s hold no vehicle, so they are not played.")
         self._account_for_bad_rows()
         self._census.motion.check(len(self._census.ids), self._survey.end_s - self._survey.start_s, findings)
 

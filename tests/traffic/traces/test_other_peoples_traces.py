@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 
 import matplotlib.image
 import pytest
@@ -149,7 +150,7 @@ DOUBTS = {
     "barely move.*--time-unit": table("", "{ms} {id} {x} {y}"),
     "no vehicle reaches.*--length-unit": table("t,id,x,y", "{t},{id},{x}00,{y}"),
     "1.88 times as fast.*--time-unit": table("t,id,x,y,speed", "{t},{id},{x},{y},8"),
-    "seen twice.*--columns": table("t,id,x,y", "{t},row{t}{id},{x},{y}"),
+    "seen twice.*id from 'id'.*--columns": table("t,id,x,y", "{t},row{t}{id},{x},{y}"),
     "leap about": "t,id,x,y\n" + "".join(f"{t},a,{300 + 60 * (t % 2)},0\n" for t in range(12)),
     "jumps: 'a' by 500000 m": "t,id,x,y\n" + "".join(f"{t},a,{10 * t + 499_990 * (t > 3)},0\n" for t in range(8)),
 }
@@ -175,7 +176,6 @@ REFUSALS = {
     "line 61: .*--columns": table("", "{t} {id} {x} {y} 15 90", [point(t, n) for t in (0, 1) for n in range(1, 61)]),
     "KML.*gpsbabel": "<kml><Document/></kml>",
     "NMEA.*gpsbabel": "$GPRMC,174500,A,4800.000,N,00900.000,E\n",
-    "line 1: .*jq": '[{"time": 0}]',
 }
 
 
@@ -205,7 +205,34 @@ def test_the_longest_gap_holds_where_the_whole_file_pauses(load, max_gap_s):
 def test_a_run_that_ends_before_the_first_vehicle_says_when_that_comes(tmp_path):
     (tmp_path / "late").write_text(fcd_xml({t: [("a", 200 + t, 0)] if t >= 7 else [] for t in range(10)}))
     assert "appears 7 s into" in Traffic(TrafficSettings(trace=tmp_path / "late", duration_s=2)).notes[0]
-    assert Traffic(TrafficSettings(trace=tmp_path / "late")).notes == []
+    start_s = re.search(r"--start-s (\d+)", Traffic(TrafficSettings(trace=tmp_path / "late")).notes[0])[1]
+    skipped = Traffic(TrafficSettings(trace=tmp_path / "late", start_s=start_s))
+    assert (skipped.notes, [frame.ids for frame in skipped.frames(1, seed=0)]) == ([], [["a"]] * 3)
+
+
+def test_the_empty_end_of_a_file_is_not_played(load):
+    trace = load(fcd_xml({t: [("a", 200 + t, 0)] if t < 3 else [] for t in range(90)}))
+    assert (trace.describe()["duration_s"], len(frames(trace, 1))) == (2, 3)
+    assert "last 87 s hold no vehicle" in trace.notes[0]
+
+
+@pytest.mark.parametrize(("more", "vehicles"), [("", 3), (";vehicle_edge", 3), (";vehicle_lane", 2)])
+def test_sumos_walkers_are_left_out_or_else_noted(load, more, vehicles):
+    rows = table("timestep_time;vehicle_id;vehicle_x;vehicle_y" + more, "{t};{id};{x};{y}" + ";e" * bool(more))
+    trace = load(rows + "3;walker;400;9\n4;walker;401;9\n")
+    assert len(trace.vehicle_ids) == vehicles
+    assert any("walkers may count" in note for note in trace.notes) == (vehicles == 3)
+
+
+@pytest.mark.parametrize("late", ["2 0 50 5 30 50 8 30 80", "2 0 50 5 30 50"])
+def test_a_bonnmotion_node_that_starts_late_waits(load, late):
+    played = frames(load(f"0 0 0 4 40 0 8 40 40\n{late}\n"), 1)
+    assert [frame["1"][0] for frame in played] == [0, 0, 0, 10, 20, 30, 30, 30, 30]
+
+
+def test_a_table_along_one_lane_is_not_bonnmotion(load):
+    with pytest.raises(TraceError, match="6 columns with no names"):
+        load(table("", "{t} {id} {x} 500 15 90"))
 
 
 def test_the_command_shows_what_it_chose_and_draws_the_tracks(tmp_path, capsys):

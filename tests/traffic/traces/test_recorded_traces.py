@@ -1,21 +1,14 @@
-"""What loggers and scripts write. It is read right, or refused with advice that these tests follow."""
+"""What loggers and scripts write. It is read right, or refused."""
 
 import json
-import re
-import shlex
-import shutil
-import subprocess
 
 import pytest
 
 from enb_scheduler._traffic.traces.samples import TraceError
-from tests.support import fcd_xml
-from tests.traffic.drive import BY_TIME, TRACKS, point, table
+from tests.traffic.drive import BY_TIME, TRACKS, collection, point, scaled, table
 from tests.traffic.playing import frames
 
 CSV = table("time,id,x,y", "{t},{id},{x},{y}")
-GPS = table("time,id,lon,lat", "{t},{id},{lon},{lat}")
-XML = fcd_xml({t: [(row.id, row.x, row.y) for row in BY_TIME if row.t == t] for t in range(5)})
 NESTED = table("", '{{"meta":{{"time":{t}}},"body":{{"id":{id},"position":{{"lat":{lat},"lon":{lon}}}}}}}')
 FEATURE = '{{"properties":{{"time":{t},"id":{id},"speed":15}},"geometry":{{"coordinates":[{lon},{lat}]}}}}'
 FEATURES = [json.loads(line) for line in table("", FEATURE).splitlines()]
@@ -30,12 +23,6 @@ POINTS = [
     '"Location(y={y}, x={x}, z=0)"',
     "{x};{y}",
 ]
-
-
-def scaled(factor, east_deg=0):
-    return "time,id,longitude,latitude\n" + "".join(
-        f"{row.t},{row.id},{(float(row.lon) + east_deg) * factor:.0f},{48 * factor:.0f}\n" for row in BY_TIME
-    )
 
 
 def clocked(*times):
@@ -64,6 +51,12 @@ READ = {
         NESTED.replace("time", "at").replace("lat", "n"),
         {"columns": "time=meta.at,lat=body.position.n"},
     ),
+    "a JSON list": (json.dumps([vars(row) for row in BY_TIME], indent=1), {"columns": "time=t"}),
+    "indented objects": ("\n".join(json.dumps(feature, indent=1) for feature in FEATURES), {}),
+    "GeoJSON": (collection(), {}),
+    "GeoJSON, indented": (json.dumps(json.loads(collection(crs="EPSG:4326")), indent=1, sort_keys=True), {}),
+    "GeoJSON, other x and y": (collection().replace('"time"', '"x": 1, "y": 2, "time"'), {}),
+    "GeoJSON, one without a place": (collection({"properties": {"time": 2, "id": 3}, "geometry": None}), {}),
     "dotted header": (table("a.time,a.id,a.accel.x,a.position.x,a.position.y", "{t},{id},0,{x},{y}"), {}),
     "a speed that is not the vehicle's": (table("time,id,x,y,wind.speed", "{t},{id},{x},{y},2"), {}),
     "a column left out": (table("time,id,x,y,v", "{t},{id},{x},{y},2"), {"columns": "-=v"}),
@@ -93,65 +86,6 @@ def test_it_is_read_as_the_same_drive(load, form):
     assert_is_the_drive(load(content, **flags))
 
 
-# The content, words of its refusal, and what only the user knows: the choice or the name to fill in.
-ADVISED = {
-    "a word for a number": (CSV.replace("330", "east"), "line 6: x is 'east'", None),
-    "a value too many": (CSV.replace("330", "33,0"), "line 6: 5 values", None),
-    "a line for a point": (
-        table("t,id,wkt", "{t},{id},POINT({x} 3)") + '4,3,"LINESTRING(1 2, 3 4)"\n',
-        "line 12",
-        None,
-    ),
-    "a bad date": (table("t,id,x,y", "2031-05-17T10:00:0{t},{id},{x},3") + "2031-15-17,1,0,0\n", "line 12", None),
-    "a row of sums": (CSV + "20,Total,5300,45\n", "line 12", None),
-    "two places": (CSV + "4,2,20,900\n", "line 12: vehicle '2' is in two places", None),
-    "two places, the wrong one first": (CSV.replace("4,2,", "4,2,20,900\n4,2,"), "line 11: vehicle '2'", None),
-    "a stray vehicle": (GPS + "900,9,-13.1,41.5\n901,9,-13.1001,41.5\n", "line 12: vehicle '9'", None),
-    "broken JSON": (NESTED + "{oops\n", "line 11", None),
-    "XML without y": (XML.replace('x="330" y="3.0"', 'x="330"'), "has no y", None),
-    "an open date": (table("t,id,x,y", "03/04/2025 17:45:0{t},{id},{x},{y}"), "'03/04/2025'", "day-first"),
-    "an open scale": (scaled(1e6), "too large for degrees", "deg-e6"),
-    "metres named as degrees": (CSV.replace("x,y", "lon,lat"), "too large for degrees", "m"),
-    "degrees in WKT": (table("t,id,geometry", "{t},{id},POINT({lon} {lat})"), "could be metres", "degrees"),
-    "an unknown column": (CSV.replace("time", "when"), "no time column", "when"),
-    "an unknown key": (NESTED.replace("time", "at"), "'meta.at'", "meta.at"),
-    "two times": (table("a.time,b.time,id,x,y", "{t},0,{id},{x},{y}"), "several columns could be time", None),
-}
-
-
-@pytest.mark.parametrize("fault", ADVISED)
-def test_the_advice_at_the_end_of_a_refusal_works(load, fault):
-    content, words, known = ADVISED[fault]
-    with pytest.raises(TraceError, match=re.escape(words)) as refusal:
-        load(content)
-    flag, *value = shlex.split(str(refusal.value).rpartition(" --")[2])
-    if value and "|" in value[0]:
-        assert known in value[0].split("|")
-        value = [known]
-    trace = load(content, **{flag.replace("-", "_"): value[0].replace("NAME", known or "") if value else True})
-    assert_is_the_drive(trace)
-    assert (flag == "skip-bad-rows") == any("Bad rows were skipped" in note for note in trace.notes)
-
-
-@pytest.mark.outside
-@pytest.mark.skipif(not shutil.which("jq"), reason="needs jq")
-@pytest.mark.parametrize(
-    "content",
-    [
-        json.dumps(FEATURES, indent=1),
-        json.dumps({"type": "FeatureCollection", "features": FEATURES}),
-        "\n".join(json.dumps(feature, indent=1) for feature in FEATURES),
-    ],
-    ids=["list", "collection", "indented"],
-)
-def test_the_advised_conversion_works(load, tmp_path, content):
-    with pytest.raises(TraceError) as refusal:
-        load(content)
-    (tmp_path / "IN").write_text(content)
-    subprocess.run(str(refusal.value).split("`")[-2], shell=True, check=True, cwd=tmp_path)
-    assert_is_the_drive(load((tmp_path / "OUT").read_text()))
-
-
 @pytest.mark.parametrize(
     ("content", "flags", "message"),
     [
@@ -159,6 +93,9 @@ def test_the_advised_conversion_works(load, tmp_path, content):
         (CSV.replace(".0", "m"), {"skip_bad_rows": True}, "10 rows are bad, too many"),
         (table("t,id,x,y", "{t},7,{x},{y}"), {"skip_bad_rows": True}, "too many.*two places"),
         (CSV, {"columns": "time=when"}, "no column is named 'when'; give --columns one of 'time', 'id'"),
+        (collection({"geometry": {"coordinates": [[9, 48], [9, 49]]}}), {}, "feature 11 is not a Point"),
+        (collection()[:-9], {}, "line 1: broken JSON"),
+        (CSV.replace("x,y", "x_ft,y_m"), {}, "x is in ft and y in m"),
         (CSV, {"columns": "when=time"}, "no role 'when'"),
         ("version https://git-lfs.example/spec/v1\noid sha256:00\nsize 1\n", {}, "LFS pointer.*git lfs pull"),
     ],
@@ -197,7 +134,11 @@ def test_a_real_stop_is_kept(load):
     assert (queue.notes, queue.describe()["median_speed_mps"]) == ([], 5)
 
 
-def test_a_unit_listed_only_at_both_ends_gets_a_note_whose_advice_works(load):
-    content = CSV + "0,mast,400,9\n4,mast,400,9\n"
-    gap_s = re.search(r"'mast' is absent.*--max-gap-s (\d+)", " ".join(load(content).notes))[1]
-    assert all("mast" in frame for frame in frames(load(content, max_gap_s=gap_s), 0.5))
+@pytest.mark.parametrize(("west_m", "speed"), [(0, ""), (0, "3"), (5000, "3")])
+def test_a_fix_that_repeats_with_other_rounding_is_still_a_repeat(load, west_m, speed):
+    rows = (f"{n / 100},1,{west_m + 0.3 * (n // 10) + 0.004 * (n % 10 % 3)},0,{speed}\n" for n in range(401))
+    trace = load("t,id,x,y,speed\n" + "".join(rows))
+    assert trace.describe()["median_speed_mps"] == pytest.approx(3, abs=0.01)
+    assert [frame["1"][0] - west_m for frame in frames(trace, 0.25)] == pytest.approx(
+        [0.75 * n for n in range(17)], abs=0.01
+    )

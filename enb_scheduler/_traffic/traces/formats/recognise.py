@@ -9,7 +9,7 @@ from pathlib import Path
 from enb_scheduler._traffic.traces.formats import parquet
 from enb_scheduler._traffic.traces.formats.bonnmotion import read_bonnmotion, waypoint_width
 from enb_scheduler._traffic.traces.formats.gpx import GpxReader
-from enb_scheduler._traffic.traces.formats.json_lines import json_records
+from enb_scheduler._traffic.traces.formats.json_text import FILLER, document_records, is_json_lines, line_records
 from enb_scheduler._traffic.traces.formats.memory_table import MemoryTable
 from enb_scheduler._traffic.traces.formats.ns2 import Ns2Script
 from enb_scheduler._traffic.traces.formats.sumo_xml import SumoReader
@@ -24,10 +24,9 @@ _HEAD_NODES = 50
 _XML = re.compile(r"^[ \t]{0,80}<[?!a-z]", re.IGNORECASE | re.MULTILINE)
 _GPX = re.compile(r"<gpx[\s>]", re.IGNORECASE)
 _NS2 = re.compile(r"\$(node_?\(|ns_? at|god_)", re.IGNORECASE)
-_JSON = re.compile(r'(?:\s|(?:#|//|```).*\n)*+(\[\s*)?\{\s*"')
+_JSON = re.compile(FILLER.pattern + r'(\[\s*)?\{\s*"')
 _TO_CONVERT = {
     r"\Aversion \S+git-lfs": "a Git LFS pointer, not the data; fetch that with `git lfs pull`",
-    r'"type"\s*:\s*"FeatureCollection"': "a GeoJSON collection; convert it with `jq -c '.features[]' IN > OUT`",
     r"<kml[\s>]": "KML; convert it to GPX, as with `gpsbabel -i kml -f IN -o gpx -F OUT`",
     r"<TrainingCenterDatabase": "TCX; convert it to GPX, as with `gpsbabel -i gtrnctr -f IN -o gpx -F OUT`",
     r"(?m)^\$G[PN](RMC|GGA),": "NMEA; convert it to GPX, as with `gpsbabel -i nmea -f IN -o gpx -F OUT`",
@@ -42,6 +41,7 @@ class Source:
         self._origin, self._settings, self._findings = origin, settings, findings
         self._waypoint_width: int | None = None
         self.format = self._recognise()
+        self._records = document_records("".join(self._text()), settings) if self.format == "json" else []
         findings.format_fixes_units = self.format in ("sumo-xml", "gpx", "ns-2", "bonnmotion")
         self.script = Ns2Script(self._lines, settings, findings) if self.format == "ns-2" else None
         self.follows_waypoints = self.script is not None and not self.script.gives_positions
@@ -51,13 +51,15 @@ class Source:
         if self.script:
             return self.script.samples()
         if self._waypoint_width:
-            return read_bonnmotion(self._lines, self._waypoint_width)
+            return read_bonnmotion(self._lines(), self._waypoint_width, self._findings)
         if isinstance(origin := self._origin, MemoryTable):
             return record_samples(origin.records, self._settings, self._findings)
         if self.format == "parquet":
             return record_samples(lambda: parquet.parquet_records(origin), self._settings, self._findings)
         if self.format == "json-lines":
-            return record_samples(lambda: json_records(self._lines(), self._findings), self._settings, self._findings)
+            return record_samples(lambda: line_records(self._lines(), self._findings), self._settings, self._findings)
+        if self.format == "json":
+            return record_samples(lambda: self._records, self._settings, self._findings)
         if reader := {"sumo-xml": SumoReader, "gpx": GpxReader}.get(self.format):
             return reader(NumberFormat(self._settings.decimal), self._findings).read(self._text())
         return read_table(self._lines, self._settings, self._findings)
@@ -85,7 +87,7 @@ class Source:
         if _NS2.search(head):
             return "ns-2"
         if _JSON.match(head):
-            return "json-lines"
+            return "json-lines" if is_json_lines(head) else "json"
         if not self._settings.columns:
             self._waypoint_width = waypoint_width(itertools.islice(self._lines(), _HEAD_NODES))
         return "bonnmotion" if self._waypoint_width else "table"

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from enb_scheduler._traffic.traces.repair.plausibility import MAX_ACCELERATION_MPS2
 from enb_scheduler._traffic.traces.samples import Coordinates, Findings, Sample
+from enb_scheduler._traffic.traces.survey import REPEAT_SHARE
 from enb_scheduler._traffic.traces.tables.units import distance_m
 
 _MIN_LEAP_M = 0.05  # Less is the rounding of a vehicle that creeps.
@@ -23,19 +24,23 @@ class HeldFixes:
     def __init__(self, samples: Iterable[Sample], coordinates: Coordinates) -> None:
         moves, leaps = Counter[str](), Counter[str]()
         holds_s: dict[str, list[float]] = defaultdict(list)
-        since_s: dict[str, float] = {}
+        leaps_m: dict[str, list[float]] = defaultdict(list)
+        fixes: dict[str, tuple[Sample, float]] = {}  # Where each one's last move ended, and its length.
         self._last: dict[str, Sample] = {}
+        self._coordinates = coordinates
         for sample in samples:
             name, before = sample.vehicle_id, self._last.get(sample.vehicle_id, sample)
-            self._last[name], arrived_s = sample, since_s.setdefault(name, sample.time_s)
-            if moved_m := distance_m(before, sample, coordinates):
+            self._last[name], (fix, stride_m) = sample, fixes.setdefault(name, (sample, 0.0))
+            if (moved_m := distance_m(fix, sample, coordinates)) > REPEAT_SHARE * stride_m:
                 moves[name] += 1
-                since_s[name] = sample.time_s
+                fixes[name] = (sample, moved_m)
                 possible_m = max(_MIN_LEAP_M, MAX_ACCELERATION_MPS2 * (sample.time_s - before.time_s) ** 2)
-                if arrived_s < before.time_s and moved_m > possible_m:
+                if fix.time_s < before.time_s and distance_m(before, sample, coordinates) > possible_m:
                     leaps[name] += 1
                     if leaps[name] <= _HOLDS_KEPT:
-                        holds_s[name].append(sample.time_s - arrived_s)
+                        holds_s[name].append(sample.time_s - fix.time_s)
+                        leaps_m[name].append(moved_m)
+        self._repeat_m = {name: REPEAT_SHARE * min(each) for name, each in leaps_m.items()}
         self.longest_hold_s = {
             name: _LONGEST_HOLD * statistics.median(holds_s[name])
             for name in leaps
@@ -48,7 +53,7 @@ class HeldFixes:
             name, before = sample.vehicle_id, kept.get(sample.vehicle_id)
             if (
                 before
-                and (before.x, before.y) == (sample.x, sample.y)
+                and distance_m(before, sample, self._coordinates) <= self._repeat_m[name]
                 and sample.time_s < min(before.time_s + self.longest_hold_s[name], self._last[name].time_s)
             ):
                 findings.skip("Repeats of a moving vehicle's last fix", name, sample.line)

@@ -50,5 +50,7 @@ def _by_vehicle(samples: Iterable[Sample], earlier: dict[str, deque[Sample]], fi
             if math.hypot(sample.x - last.x, sample.y - last.y) < math.hypot(kept.x - last.x, kept.y - last.y):
                 step[sample.vehicle_id], kept, sample = sample, sample, kept
             clash = f"vehicle {shown(sample.vehicle_id)} is in two places at {sample.time_s:.12g} s"
+            if findings.columns and "id" not in findings.columns:
+                clash = f"no column was taken as the id, so {clash}"
             findings.bad_row(BadRowError(f"{clash} (the other is on line {kept.line})", sample.line))
     return step

@@ -50,7 +50,7 @@ def find_layout(head: list[Line], settings: TraceSettings, findings: Findings) -
         if is_comment(text) or not _is_row(text, number, named) or _is_preamble(head[index:], named):
             continue
         if aliases:
-            raise _not_in_header(head[: index + 1], aliases)
+            raise _not_in_header(head[:index], aliases)
         if index and (layout := _unknown_header(head[index - 1], head[index], named)):
             return _with_repeats(layout, head[index:])
         if _is_bounds_line(head[index:]):  # As the ONE simulator's movement files begin.
@@ -71,12 +71,15 @@ def find_layout(head: list[Line], settings: TraceSettings, findings: Findings) -
 
 def _not_in_header(lines: list[Line], aliases: Aliases) -> TraceError:
     """Of the line that is most like the header that --columns speaks of."""
-    headers = [(split_fields(text, each, number), number) for number, text in lines for each in _SEPARATORS]
+    if not lines:
+        return TraceError(f"the table has no header to take names from; {NAME_THEM}")
+    headers = [
+        (split_fields(text.lstrip("#% "), each, number), number) for number, text in lines for each in _SEPARATORS
+    ]
     header, number = max(
         headers, key=lambda each: sum(1 + 9 * (name in aliases) for name in each[0] if not _is_value(name))
     )
-    columns = Columns(header, aliases)
-    return columns.refusal(number) if columns.missing else TraceError(f"this is no header; {NAME_THEM}", number)
+    return Columns(header, aliases).refusal(number)
 
 
 def _is_preamble(lines: list[Line], named: Columns | None) -> bool:

@@ -13,7 +13,7 @@ from enb_scheduler._traffic.traces.tables.points import components
 Row = tuple[int, Sequence[str]]  # Its line, and its fields.
 
 _WALKER_TYPES = ("default_pedtype", "default_containertype")
-_NO_VALUE = ("", "na", "n/a", "nan", "null", "none")
+NO_VALUE = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none")
 _SUMS = ("total", "totals", "grand total", "sum")
 _ONLY_VEHICLE = "1"
 _TRACI_INVALID = -(2**30)  # What TraCI gives for a vehicle that is not on the road.
@@ -25,10 +25,12 @@ def row_samples(
 ) -> Iterator[Sample]:
     columns.report(findings)
     # SUMO writes walkers with an edge and no lane, but a mesoscopic run writes every vehicle so.
-    by_edge = "lane" in columns.index and "edge" in columns.index
-    has_lanes = by_edge and any(columns.fields(row).get("lane") for _, row in rows())
-    if by_edge and not has_lanes:
-        findings.note("No row has a lane, as in a mesoscopic run, so rows with only an edge count as vehicles.")
+    may_hold_walkers = {"lane", "edge"} <= columns.index.keys() or (
+        columns.is_sumo and "person_id" not in columns.names
+    )
+    has_lanes = may_hold_walkers and "lane" in columns.index and any(columns.fields(row)["lane"] for _, row in rows())
+    if may_hold_walkers and not has_lanes:
+        findings.note("No row has a lane, by which SUMO tells vehicles from walkers, so walkers may count as vehicles.")
 
     def dates() -> Iterator[str]:
         all_fields = (columns.fields(row) for _, row in rows())
@@ -37,7 +39,8 @@ def row_samples(
     clock, ids = Clock(numbers, findings, dates), _VehicleIds(findings)
     for line, row in rows():
         fields = columns.fields(row)
-        walks = (has_lanes and fields["edge"] and not fields["lane"]) or fields.get("type", "").lower() in _WALKER_TYPES
+        off_the_lanes = has_lanes and not fields["lane"] and fields.get("edge") != ""
+        walks = off_the_lanes or fields.get("type", "").lower() in _WALKER_TYPES
         try:
             vehicle_id = ids.of(fields, line)
             time = clock.read(fields["time"], fields.get("date", ""), vehicle_id, line)
@@ -53,7 +56,7 @@ def _sample(
         return Sample(time, line=line)
     if not vehicle_id:
         raise BadRowError("the id is empty", line)
-    if not (fields["x"] and fields["y"]) or (fields["x"].lower() in _NO_VALUE and fields["y"] == fields["x"]):
+    if not (fields["x"] and fields["y"]) or (fields["x"].lower() in NO_VALUE and fields["y"] == fields["x"]):
         findings.skip("Rows with no position", vehicle_id, line)
         return Sample(time, line=line)
     x, y = numbers.parse(fields["x"], "x", line), numbers.parse(fields["y"], "y", line)
@@ -67,7 +70,7 @@ def _speed(fields: dict[str, str], numbers: NumberFormat, line: int) -> float | 
     parts = [fields["vx"], fields["vy"]] if "vx" in fields else [fields.get("speed", "")]
     if "point" in fields and "speed" in fields and not parts[0].replace(",", "").isdigit():  # It may be a vector too.
         parts = components(parts[0]) or [""]
-    if any(part.lower() in _NO_VALUE for part in parts):
+    if any(part.lower() in NO_VALUE for part in parts):
         return None
     return math.hypot(*(numbers.parse(part, "speed", line) for part in parts))
 

@@ -126,8 +126,7 @@ class UnitChoice:
             findings.note(f"Its {'speeds' if y_fits else 'values'} show that latitude comes before longitude.")
             return swapped
         if x_fits and not (plain < _CLOSE_FIT and other > 2 * _CLOSE_FIT):
-            example = f"latlon={findings.columns['point']}" if "point" in findings.columns else "time,id,lat,lon"
-            findings.note(f"Longitude was taken to come first; if not, say so as in --columns {example}.")
+            findings.note(f"Longitude was taken to come first; if not, give {findings.latitude_first_flag}")
         return units
 
     def _with_frame_rate(self, units: Units) -> Units:
