@@ -138,7 +138,7 @@ CASES = [
     case("no vehicle reaches", table(DECOY, "{t},{id},{x}00,{y},{x}"), "--columns", "x=real"),
     case(
         "leap about",
-        table(DECOY, "{t},7,{x},{y},{id}", [point(t / 2, t % 2) for t in range(9)]),
+        DECOY + "".join(f"\n{t},7,{300 + 15 * t},{60 * (t % 2)},{t % 2}" for t in range(12)),
         "--columns",
         "id=real",
         vehicles=2,

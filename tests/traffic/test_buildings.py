@@ -162,6 +162,7 @@ def test_an_empty_cell_marks_nothing(tmp_path, empty):
         ({"type": "parking", "height": 12}, 1200),
         ({"building:part": "no"}, 1200),
         ({"subtype": "transportation", "class": "parking", "is_underground": True}, 600),
+        ({"building": "parking", "location": "underground"}, 600),
         ({"fclass": "parking"}, 600),
     ],
 )
@@ -229,7 +230,11 @@ def test_refusals_name_the_cause(tmp_path, content, cause):
 
 
 def test_some_vehicles_may_be_inside(tmp_path):
-    assert "18% of the places" in traffic(tmp_path, sumo(poly(HOUSE - 20))).notes[-1]
+    found = traffic(tmp_path, sumo(poly(HOUSE - 20)))
+    assert "18% of the places" in found.notes[-1]
+    command, plot, buildings = re.search(r"`(\w+) (--\S+)` with (--\S+)", found.notes[-1]).groups()
+    cli(command, found.settings.trace, plot, tmp_path / "both.png", buildings, found.settings.buildings)
+    assert (tmp_path / "both.png").exists()
 
 
 def test_built_in_roads_take_metres_from_their_middle(tmp_path):

@@ -62,7 +62,7 @@ def _tags(properties: Any) -> dict[str, str]:
 def _is_building(tags: dict[str, str]) -> bool | None:
     """None if the tags do not say."""
     marks = {key for key, value in tags.items() if value not in _NO}
-    if "is_underground" in marks:
+    if "is_underground" in marks or tags.get("location") == "underground":
         return False
     if "building" in tags:
         return "building" in marks

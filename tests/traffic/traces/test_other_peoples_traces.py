@@ -219,8 +219,9 @@ def test_the_empty_end_of_a_file_is_not_played(load):
 @pytest.mark.parametrize(("more", "vehicles"), [("", 3), (";vehicle_edge", 3), (";vehicle_lane", 2)])
 def test_sumos_walkers_are_left_out_or_else_noted(load, more, vehicles):
     rows = table("timestep_time;vehicle_id;vehicle_x;vehicle_y" + more, "{t};{id};{x};{y}" + ";e" * bool(more))
-    trace = load(rows + "3;walker;400;9\n4;walker;401;9\n")
+    trace = load(rows + "3;walker;400;9\n4;walker;401;9" + ";NA" * bool(more) + "\n")
     assert len(trace.vehicle_ids) == vehicles
+    assert frames(trace, 1)[4].keys() == trace.vehicle_ids
     assert any("walkers may count" in note for note in trace.notes) == (vehicles == 3)
 
 

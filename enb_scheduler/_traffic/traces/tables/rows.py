@@ -28,7 +28,7 @@ def row_samples(
     may_hold_walkers = {"lane", "edge"} <= columns.index.keys() or (
         columns.is_sumo and "person_id" not in columns.names
     )
-    has_lanes = may_hold_walkers and "lane" in columns.index and any(columns.fields(row)["lane"] for _, row in rows())
+    has_lanes = may_hold_walkers and any(_has(columns.fields(row), "lane") for _, row in rows())
     if may_hold_walkers and not has_lanes:
         findings.note("No row has a lane, by which SUMO tells vehicles from walkers, so walkers may count as vehicles.")
 
@@ -39,7 +39,7 @@ def row_samples(
     clock, ids = Clock(numbers, findings, dates), _VehicleIds(findings)
     for line, row in rows():
         fields = columns.fields(row)
-        off_the_lanes = has_lanes and not fields["lane"] and fields.get("edge") != ""
+        off_the_lanes = has_lanes and not _has(fields, "lane") and ("edge" not in fields or _has(fields, "edge"))
         walks = off_the_lanes or fields.get("type", "").lower() in _WALKER_TYPES
         try:
             vehicle_id = ids.of(fields, line)
@@ -47,6 +47,10 @@ def row_samples(
             yield Sample(time, line=line) if walks else _sample(time, vehicle_id, fields, numbers, findings, line)
         except BadRowError as error:
             findings.bad_row(error, fields.get("id", _ONLY_VEHICLE))
+
+
+def _has(fields: dict[str, str], role: str) -> bool:
+    return fields.get(role, "").lower() not in NO_VALUE
 
 
 def _sample(
