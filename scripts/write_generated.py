@@ -5,7 +5,7 @@ from pathlib import Path
 
 import httpx
 
-from enb_scheduler._cli.main import variables_of
+from enb_scheduler._cli.commands import variables_of
 from enb_scheduler._testbed.files import write_one_cell, write_several_cells
 from enb_scheduler._testbed.site_plan import lay_sites
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings

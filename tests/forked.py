@@ -12,14 +12,15 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from enb_scheduler._cli.main import SUMMARIES, main
+from enb_scheduler._cli.commands import SUMMARIES
+from enb_scheduler._cli.main import main
 
 CAN_FORK = sys.platform == "linux"  # Windows cannot, and the system libraries of macOS do not survive it.
 PRELOADED = [
     __name__,
     "matplotlib.backends.backend_agg",
     "matplotlib.figure",
-    *(f"enb_scheduler._cli.{name}" for name in ("running", *SUMMARIES)),
+    *(f"enb_scheduler._cli.{name}" for name in ("running", "parsing", *SUMMARIES)),
 ]
 
 

@@ -4,12 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from enb_scheduler._air.curve_file import read_curve
 from enb_scheduler._cell.settings import LinkSettings
 from enb_scheduler._limits import MAX_SECONDS
 from enb_scheduler._radio.link import Link, PathLoss
+from enb_scheduler._settings.declaring import MEASUREMENT, RADIO
 from enb_scheduler._sidelink.pool import Pool
 
 _USUAL_WARMUP_S = 2.0
@@ -19,24 +20,18 @@ _LEAST_MEASURED_S = 4.0  # As in a run of the default length.
 
 
 class AirSettings(LinkSettings):
-    path_loss: PathLoss = Field("winner-b1", description="The formulas for path loss; the cell is not told.")
-    shadowing_db: float = Field(Link.shadowing_db, ge=0, le=12, description="In sight; 4/3 of it round corners.")
-    sensitivity_dbm: float | None = Field(None, ge=-200, le=0, description="Nothing weaker is decoded.")
-    error_curve: Path | None = Field(None, description="Your own: two columns, SINR in dB and block error rate.")
-    true_height_m: float | None = Field(
-        None, ge=0.1, le=10, description="Path loss follows this h, and the cell is not told."
-    )
-    max_distance_m: float = Field(
-        600, gt=0, le=1e5, description="Packets are followed this far, or to the awareness range."
-    )
-    margin_m: float = Field(
-        0, ge=0, le=1e7, description="Leave out senders this near the traffic's east and west ends."
-    )
-    warmup_s: float | None = Field(
+    path_loss: PathLoss = RADIO("winner-b1", "The formulas for path loss; the cell is not told.")
+    shadowing_db: float = RADIO(Link.shadowing_db, "In sight; 4/3 of it round corners.", ge=0, le=12)
+    sensitivity_dbm: float | None = RADIO(None, "Nothing weaker is decoded.", ge=-200, le=0)
+    error_curve: Path | None = RADIO(None, "Your own: two columns, SINR in dB and block error rate.")
+    true_height_m: float | None = RADIO(None, "Path loss follows this h, and the cell is not told.", ge=0.1, le=10)
+    max_distance_m: float = MEASUREMENT(600, "Packets are followed this far, or to the awareness range.", gt=0, le=1e5)
+    margin_m: float = MEASUREMENT(0, "Leave out senders this near the traffic's east and west ends.", ge=0, le=1e7)
+    warmup_s: float | None = MEASUREMENT(
         None,
+        "Reception is measured after this: 2, or half a short run; 10 for paced mode 4 in a run of 14.",
         ge=0,
         le=MAX_SECONDS,
-        description="Reception is measured after this: 2, or half a short run; 10 for paced mode 4 in a run of 14.",
     )
 
     @model_validator(mode="after")
@@ -54,7 +49,7 @@ class AirSettings(LinkSettings):
         if not self.warmup_s or round(self.warmup_s / period_s) < duration_s / period_s - 1e-9:
             return self.warmup_s, []
         cause = f"--warmup-s {self.warmup_s:g} leaves nothing to measure of a run of {duration_s:g} s"
-        if self.warmup_s == _USUAL_WARMUP_S:  # A settings.json of version 1 has this, whether it was given or not.
+        if self.warmup_s == _USUAL_WARMUP_S:  # Scripts pass it on as the default that it was.
             return usual_s, [f"{cause}, so it is cut to half the run."]
         raise ValueError(f"{cause}; shorten it, or raise --duration-s")
 
@@ -70,4 +65,4 @@ class AirSettings(LinkSettings):
 class RadioSettings(AirSettings):
     """A fleet's."""
 
-    no_radio: bool = Field(False, description="On roads too, report the paper's channel and measure no reception.")
+    no_radio: bool = RADIO(False, "On roads too, report the paper's channel and measure no reception.")

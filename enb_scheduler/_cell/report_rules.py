@@ -3,23 +3,20 @@
 import math
 from typing import NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field
-
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._limits import MAX_COUNT
+from enb_scheduler._settings.declaring import LIMITS, Settings
 from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY, largest_bytes, largest_in_words
 
 MAX_CYCLE = 2**53  # A float holds it exactly.
 _MAX_SINR_DB, _MAX_COORDINATE_M = 1000, 1e10
 
 
-class ReportLimits(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
-
-    max_name_chars: int = Field(128, ge=1, le=MAX_COUNT, description="Longest id or cluster name.")
-    max_clusters: int = Field(64, ge=1, le=MAX_COUNT, description="Most named clusters of one vehicle.")
-    max_sinr_db: float = Field(200, gt=0, le=_MAX_SINR_DB, description="SINR must lie within plus or minus this.")
-    max_coordinate_m: float = Field(1e8, gt=0, le=_MAX_COORDINATE_M, description="Likewise for coordinates.")
+class ReportLimits(Settings):
+    max_name_chars: int = LIMITS(128, "Longest id or cluster name.", ge=1, le=MAX_COUNT)
+    max_clusters: int = LIMITS(64, "Most named clusters of one vehicle.", ge=1, le=MAX_COUNT)
+    max_sinr_db: float = LIMITS(200, "SINR must lie within plus or minus this.", gt=0, le=_MAX_SINR_DB)
+    max_coordinate_m: float = LIMITS(1e8, "Likewise for coordinates.", gt=0, le=_MAX_COORDINATE_M)
 
 
 WIDEST_LIMITS = ReportLimits(

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import ConfigDict, field_validator, model_validator
 
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS, find_algorithm, name_of
 from enb_scheduler._allocation.inputs.conflicts import DEFAULT_RANGE_M
@@ -14,6 +14,7 @@ from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_COUNT, MAX_MESSAGE_BYTES, MAX_SECONDS, MAX_SEED
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link
+from enb_scheduler._settings.declaring import CELLS, LIMITS, MEASUREMENT, MESSAGES, RADIO, RESULTS, SCHEDULING, Settings
 from enb_scheduler._sidelink.coding import MAX_MCS
 from enb_scheduler._sidelink.pool import POOLS, Pool
 from enb_scheduler._sidelink.sizing import DEFAULT_MCS, highest_mcs, notes_on_formats, require_fit
@@ -23,68 +24,60 @@ PoolName = Literal["paper", "etsi-10mhz", "sae-20mhz"]
 _MAX_SUBFRAMES = 1000
 
 
-class LinkSettings(BaseModel):
+class LinkSettings(Settings):
     """The radio: what a cell assumes of it, or what a fleet has."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
+    model_config = ConfigDict(hide_input_in_errors=True)  # A service's settings hold tokens.
 
-    tx_power_dbm: float = Field(Link.tx_power_dbm, ge=-30, le=50, description="Transmit power.")
-    antenna_gain_dbi: float = Field(Link.antenna_gain_dbi, ge=-20, le=20, description="At each end.")
-    noise_figure_db: float = Field(Link.noise_figure_db, ge=0, le=40, description="Of the receiver.")
-    effective_height_m: float = Field(Link.effective_height_m, ge=0.1, le=10, description="h of WINNER+ B1.")
-    no_in_band_emission: bool = Field(False, description="Let nothing leak into a subframe's other subchannels.")
+    tx_power_dbm: float = RADIO(Link.tx_power_dbm, "Transmit power.", ge=-30, le=50)
+    antenna_gain_dbi: float = RADIO(Link.antenna_gain_dbi, "At each end.", ge=-20, le=20)
+    noise_figure_db: float = RADIO(Link.noise_figure_db, "Of the receiver.", ge=0, le=40)
+    effective_height_m: float = RADIO(Link.effective_height_m, "h of WINNER+ B1.", ge=0.1, le=10)
+    no_in_band_emission: bool = RADIO(False, "Let nothing leak into a subframe's other subchannels.")
 
 
 class CellSettings(LinkSettings):
-    algorithm: str | OwnFunction = Field(
-        "bgm-sa", description=f"One of {', '.join(ALGORITHMS)}; or yours, as FILE.py:FUNCTION or MODULE:FUNCTION."
+    algorithm: str | OwnFunction = SCHEDULING(
+        "bgm-sa", f"One of {', '.join(ALGORITHMS)}; or yours, as FILE.py:FUNCTION or MODULE:FUNCTION.", "NAME"
     )
-    clock: Clock = Field("realtime", description="On the manual clock, POST /v1/cycles runs each cycle.")
-    period_ms: float = Field(100, ge=1, le=60_000, description="Length of a cycle.")
-    pool: PoolName = Field(
-        "paper", description="paper: 100 x 7 of 1.26 MHz. etsi-10mhz: 100 x 5 of 1.8 MHz. sae-20mhz: 100 x 10."
+    clock: Clock = SCHEDULING("realtime", "On the manual clock, POST /v1/cycles runs each cycle.")
+    period_ms: float = SCHEDULING(100, "Length of a cycle.", ge=1, le=60_000)
+    pool: PoolName = SCHEDULING(
+        "paper", "paper: 100 x 7 of 1.26 MHz. etsi-10mhz: 100 x 5 of 1.8 MHz. sae-20mhz: 100 x 10."
     )
-    subframes: int | None = Field(None, ge=1, le=_MAX_SUBFRAMES, description="L, in place of the pool's.")
-    subchannels: int | None = Field(None, ge=1, le=100, description="K, in place of the pool's.")
-    message_bytes: int | None = Field(
-        None,
-        ge=0,
-        le=MAX_MESSAGE_BYTES,
-        description="Size of a message, where a report gives none. Unset: one subchannel each.",
+    subframes: int | None = SCHEDULING(None, "L, in place of the pool's.", ge=1, le=_MAX_SUBFRAMES)
+    subchannels: int | None = SCHEDULING(None, "K, in place of the pool's.", ge=1, le=100)
+    message_bytes: int | None = MESSAGES(
+        None, "Size of a message, where a report gives none. Unset: one subchannel each.", ge=0, le=MAX_MESSAGE_BYTES
     )
-    mcs: int = Field(DEFAULT_MCS, ge=0, le=MAX_MCS, description="Modulation and coding scheme, for sized messages.")
-    adapt_mcs: bool = Field(False, description="Choose each sized grant's MCS, 0 to 11, from the load around it.")
-    retransmit: bool = Field(False, description="Give a sized grant a second copy where that does more good than harm.")
-    pace: bool = Field(False, description="Where the pool cannot carry everyone, let vehicles take turns.")
-    cluster_range_m: float = Field(
-        DEFAULT_RANGE_M, ge=0.1, le=1e9, description="Vehicles this close may not share a subframe."
+    mcs: int = SCHEDULING(DEFAULT_MCS, "Modulation and coding scheme, for sized messages.", ge=0, le=MAX_MCS)
+    adapt_mcs: bool = SCHEDULING(False, "Choose each sized grant's MCS, 0 to 11, from the load around it.")
+    retransmit: bool = SCHEDULING(False, "Give a sized grant a second copy where that does more good than harm.")
+    pace: bool = SCHEDULING(False, "Where the pool cannot carry everyone, let vehicles take turns.")
+    cluster_range_m: float = SCHEDULING(
+        DEFAULT_RANGE_M, "Vehicles this close may not share a subframe.", ge=0.1, le=1e9
     )
-    share_subframes: bool = Field(
-        False, description="Two in conflict may share a subframe on disjoint subchannels, but not twice running."
+    share_subframes: bool = SCHEDULING(
+        False, "Two in conflict may share a subframe on disjoint subchannels, but not twice running."
     )
-    reference_signal_dbm: float = Field(
-        DEFAULT_REFERENCE_DBM, ge=-150, le=0, description="The signal in a SINR that comes with sensed_cycle."
+    reference_signal_dbm: float = RADIO(
+        DEFAULT_REFERENCE_DBM, "The signal in a SINR that comes with sensed_cycle.", ge=-150, le=0
     )
-    awareness_range_m: float = Field(
-        DEFAULT_AWARENESS_RANGE_M,
-        ge=1,
-        le=MAX_AWARENESS_RANGE_M,
-        description="Losses are minimised and counted within this.",
+    awareness_range_m: float = MEASUREMENT(
+        DEFAULT_AWARENESS_RANGE_M, "Losses are minimised and counted within this.", ge=1, le=MAX_AWARENESS_RANGE_M
     )
-    seed: int = Field(0, ge=0, le=MAX_SEED, description="Seeds every random choice.")
-    protect_hidden_nodes: bool = Field(
-        False, description="Keep vehicles with a common neighbour off the same resource."
+    seed: int = RESULTS(0, "Seeds every random choice.", ge=0, le=MAX_SEED)
+    protect_hidden_nodes: bool = SCHEDULING(False, "Keep vehicles with a common neighbour off the same resource.")
+    group_subchannel: GroupSubchannel = SCHEDULING(
+        "own", "BGM-PA: each member on its best subchannel, or a whole group on one as in the paper."
     )
-    group_subchannel: GroupSubchannel = Field(
-        "own", description="BGM-PA: each member on its best subchannel, or a whole group on one as in the paper."
-    )
-    sps_cycles: int = Field(1, ge=1, le=10**6, description="Semi-persistent: keep a grant for this many cycles.")
-    steps: int | None = Field(None, ge=1, le=100_000, description="Effort of an algorithm that searches.")
-    time_limit_s: float = Field(DEFAULT_TIME_LIMIT_S, gt=0, le=MAX_SECONDS, description="For each cycle of optimal.")
-    sites: Path | None = Field(None, description="Several cells: a TOML file of sites.")
-    site: str | None = Field(None, description="With --sites: the one that this eNodeB is.")
-    expiry_cycles: int = Field(10, ge=1, le=MAX_COUNT, description="A report serves for this many cycles.")
-    max_vehicles: int = Field(10_000, ge=1, le=MAX_COUNT, description="Most vehicles attached at once.")
+    sps_cycles: int = SCHEDULING(1, "Semi-persistent: keep a grant for this many cycles.", ge=1, le=10**6)
+    steps: int | None = SCHEDULING(None, "Effort of an algorithm that searches.", ge=1, le=100_000)
+    time_limit_s: float = SCHEDULING(DEFAULT_TIME_LIMIT_S, "For each cycle of optimal.", gt=0, le=MAX_SECONDS)
+    sites: Path | None = CELLS(None, "Several cells: a TOML file of sites.")
+    site: str | None = CELLS(None, "With --sites: the one that this eNodeB is.")
+    expiry_cycles: int = SCHEDULING(10, "A report serves for this many cycles.", ge=1, le=MAX_COUNT)
+    max_vehicles: int = LIMITS(10_000, "Most vehicles attached at once.", ge=1, le=MAX_COUNT)
 
     @field_validator("algorithm")
     @classmethod

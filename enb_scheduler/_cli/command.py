@@ -1,93 +1,104 @@
-"""What every command adds to Typer's parsing: its help, `--settings`, and switches that can take a value."""
+"""A command is a function and its settings. Flags and variables come as text, and the models check them."""
 
-import re
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args, get_origin
 
-import typer
-from typer.core import TyperCommand, TyperOption
+from pydantic import ValidationError
 
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
-from enb_scheduler._cli.help import help_text
 from enb_scheduler._cli.terminal import print_notes
-from enb_scheduler._cli.variables import defaults_of_the_testbed, in_a_testbed, notes_on_variables
-from enb_scheduler._settings_file import naming_the_file, not_overridden, read_settings
+from enb_scheduler._cli.variables import in_a_testbed, notes_on_variables, read_variables
+from enb_scheduler._settings.declaring import GENERAL, RESULTS, Fields, Settings, fields_of, flag_of
+from enb_scheduler._settings.merging import Merged, merging
+from enb_scheduler._text import first_error, flag_name
 
-_BOOLEANS = re.compile(r"(true|false)(,(true|false))*", re.IGNORECASE)
 _MOST_NAMED = 6
 
 
-class Command(TyperCommand):
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        options = (each for each in self.params if isinstance(each, TyperOption))
-        self._options = {option.opts[0].removeprefix("--").replace("-", "_"): option for option in options}
-        for option in self._options.values():
-            option.envvar_list_splitter = "\0"  # type: ignore[misc]  # A path may hold spaces.
-            option.is_flag = False  # A switch takes a value, which `parse_args` supplies where the user gave none.
-
-    def get_help(self, ctx: Any) -> str:
-        return help_text(self, self._options, short=ctx.meta.get("short_help", False))
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        ctx.meta["short_help"] = "--help" not in args
-        switches = {option.opts[0] for option in self._options.values() if option.metavar == ""}
-        counts = {option.opts[0] for option in self._options.values() if option.metavar == "[N]"}
-        spelled_out = [
-            f"{word}=true"
-            if (word in switches and not _BOOLEANS.fullmatch(following))
-            or (word in counts and following[:1] in ("", "-"))
-            else word
-            for word, following in zip(args, [*args[1:], ""], strict=False)
-        ]
-        return super().parse_args(ctx, spelled_out)
-
-    def invoke(self, ctx: Any) -> Any:
-        print_notes(*notes_on_variables(self.name, self._options.values()))
-        if (source := ctx.params["settings"]) is None:
-            return super().invoke(ctx)
-        given = {key: ctx.params[option.name] for key, option in self._options.items() if _is_given(option, ctx)}
-        from_file = read_settings(source, self._options)
-        values = not_overridden(given, from_file)
-        ctx.params["settings"] = from_file.built_in & values.keys()
-        used = {key: value for key, value in values.items() if key in self._options}
-        for key, value in used.items():
-            try:
-                ctx.params[self._options[key].name] = self._as_flag(key, value, ctx)
-            except typer.BadParameter as error:
-                raise ValueError(f"{source}: {key}: {error.message}") from None
-        print_notes(*_notes_on_ignored(self.name, source, [key for key in values if key not in used]))
-        with naming_the_file(source, used):
-            return super().invoke(ctx)
-
-    def _as_flag(self, key: str, value: Any, ctx: Any) -> Any:
-        """A file's value goes the way of a typed one, as text, so that both are checked alike."""
-        option = self._options[key]
-        several = [_as_text(each) for each in (value if isinstance(value, list) else [value])]
-        if key in getattr(self.callback, "sweepable", ()):
-            return several if option.multiple or len(several) > 1 else several[0]
-        if len(several) > 1 and not option.multiple:
-            raise typer.BadParameter(f"{self.name} takes one value, not a list; choose one with {option.opts[0]}")
-        return option.process_value(ctx, several if option.multiple else several[0])
+class _EveryCommand(Settings):
+    settings: str | None = GENERAL(
+        None,
+        "TOML with the flags' names, a study's settings.json, or etsi-road. Flags and variables beat it.",
+        "FILE|NAME",
+    )
 
 
-def _as_text(value: Any) -> str | None:
-    return None if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+class Printing(Settings):
+    as_json: bool = RESULTS(False, "Print the result as JSON.", variables=(), alias="json")
 
 
-def _is_given(option: TyperOption, ctx: Any) -> bool:
-    """By a flag, or a variable of the user's."""
-    source = ctx.get_parameter_source(option.name).name
-    return bool(source == "COMMANDLINE" or (source == "ENVIRONMENT" and option.envvar not in defaults_of_the_testbed()))
+@dataclass(frozen=True)
+class Command:
+    function: Callable[..., None]  # Takes the merged settings, and then any file.
+    fields: Fields
+    sweepable: Collection[str] = ()
+    file: str = ""  # What its one argument is, if it has one.
+
+    @property
+    def variables(self) -> dict[str, Collection[str]]:
+        named = {key: flag_of(field).variables for key, field in self.fields.items()}
+        return {key: [f"ENB_{key.upper()}"] if names is None else names for key, names in named.items()}
+
+    def __call__(self, flags: Mapping[str, list[str]], *file: Path) -> None:
+        """`flags` has each value that was typed."""
+        name = self.function.__name__
+        print_notes(*notes_on_variables(name, self.variables))
+        users, testbeds = read_variables(self.variables)
+        given = {key: self._typed(key, texts) for key, texts in (users | dict(flags)).items()}
+        try:
+            with merging(given, self.fields) as merged:
+                print_notes(*_notes_on_ignored(name, given.get("settings"), merged.ignored))
+                for key in merged.keys() - given.keys():
+                    merged[key] = self._from_file(key, merged[key], given["settings"])
+                self._complete(merged, {key: self._typed(key, texts) for key, texts in testbeds.items()})
+                self.function(merged, *file)
+        except ValidationError as error:
+            setting, cause = first_error(error)
+            variable = "".join(f" ({each})" for each in list(self.variables.get(setting or "", ()))[:1])
+            raise ValueError(f"{flag_name(setting)}{variable}: {cause}" if setting else cause) from None
+
+    def _is_repeatable(self, key: str) -> bool:
+        field = self.fields[key]
+        is_a_list = any(get_origin(kind) in (list, tuple) for kind in (field.annotation, *get_args(field.annotation)))
+        return is_a_list or (key in self.sweepable and field.default is None)
+
+    def _typed(self, key: str, texts: list[str]) -> Any:
+        return texts if self._is_repeatable(key) else texts[-1]
+
+    def _from_file(self, key: str, value: Any, source: str) -> Any:
+        """As text, so that it is checked as a typed one is."""
+        texts = [None if each is None else str(each) for each in (value if isinstance(value, list) else [value])]
+        if self._is_repeatable(key) or (key in self.sweepable and len(texts) > 1):
+            return texts
+        if len(texts) > 1:
+            cause = f"{self.function.__name__} takes one value, not a list; choose one with {flag_name(key)}"
+            raise ValueError(f"{source}: {key}: {cause}")
+        return texts[0]
+
+    def _complete(self, merged: Merged, defaults: Mapping[str, Any]) -> None:
+        """With `defaults` and its own, and in the order of the fields, which is that of a sweep's runs."""
+        for key, field in self.fields.items():
+            own = None if field.default in (None, ()) else str(field.default)
+            if (value := merged.pop(key, defaults.get(key, own))) is not None and key != "settings":
+                merged[key] = value
 
 
-def _notes_on_ignored(command: str | None, source: str, ignored: Collection[str]) -> list[str]:
+def command(
+    fields: Fields, sweepable: Collection[str] = (), file: str = ""
+) -> Callable[[Callable[..., None]], Command]:
+    """The function's docstring is its help: a summary, any details, and an example, in paragraphs."""
+    return lambda function: Command(function, {**fields_of(_EveryCommand), **fields}, sweepable, file)
+
+
+def _notes_on_ignored(name: str, source: object, ignored: Collection[str]) -> list[str]:
     """Only where a user could believe that they took effect."""
-    if command == "emulate" and not in_a_testbed():
+    if name == "emulate" and not in_a_testbed():
         keys = [key for key in ignored if key in CellSettings.model_fields.keys() - LinkSettings.model_fields.keys()]
         why = "are the eNodeB's; give the same --settings to serve"
-    elif command in ("demo", "replay", "reproduce"):
-        keys, why = list(ignored), f"are not used by {command}"
+    elif name in ("demo", "replay", "reproduce"):
+        keys, why = list(ignored), f"are not used by {name}"
     else:
         return []
     named = ", ".join(keys[:_MOST_NAMED]) + (f" and {len(keys) - _MOST_NAMED} more" if len(keys) > _MOST_NAMED else "")

@@ -1,59 +1,57 @@
 import socket
-from typing import Annotated
-
-import typer
 
 from enb_scheduler._allocation.algorithms.registry import name_of
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.local_sites import serve_sites
 from enb_scheduler._api.transport.server import Server, listen
 from enb_scheduler._cell.sites import Sites
+from enb_scheduler._cli.command import command
 from enb_scheduler._cli.demo_fleet import DemoFleet
 from enb_scheduler._cli.emulate import drive
-from enb_scheduler._cli.options import BuiltIn, Flags
 from enb_scheduler._cli.serve import announce
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._fleet.emulator.remote import RemoteCell
 from enb_scheduler._fleet.emulator.remote_sites import connect_to_sites
 from enb_scheduler._fleet.settings import FleetSettings, PacketSettings
+from enb_scheduler._settings.declaring import (
+    GENERAL,
+    Settings,
+    fields_of,
+)
 from enb_scheduler._settings.effects import Setup, notes_on_effects
+from enb_scheduler._settings.merging import Merged, build
 from enb_scheduler._studies.roads.results import ResultSettings
 from enb_scheduler._testbed.site_plan import lay_sites, sites_in_a_row
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 
-_SHOWN = {
-    "algorithm",
-    "pool",
-    "port",
-    "seed",
-    "mcs",
-    "adapt_mcs",
-    "retransmit",
-    "pace",
-    "share_subframes",
-    "awareness_range_m",
-}
+_OF_THE_CELL = ("algorithm", "pool", "mcs", "adapt_mcs", "retransmit", "pace", "share_subframes", "awareness_range_m")
+_SHOWN = {key: ServiceSettings.model_fields[key] for key in (*_OF_THE_CELL, "seed", "port")}
 _MAX_CELLS = 100  # They all run in this process.
-_CELLS_HELP = "Several cells along a road, by default the freeway: N, or as many as it takes. The first has --port."
 
 
-def demo(
-    settings: Annotated[ServiceSettings, Flags(without=set(ServiceSettings.model_fields) - _SHOWN)],
-    traffic_settings: Annotated[TrafficSettings, Flags()],
-    packets: Annotated[PacketSettings, Flags()],
-    cells: Annotated[str | None, typer.Option("--cells", metavar="[N]", help=_CELLS_HELP)] = None,
-    built_in: BuiltIn = (),
-) -> None:
+class DemoSettings(Settings):
+    cells: str | None = GENERAL(
+        None,
+        "Several cells along a road, by default the freeway: N, or as many as it takes. The first has --port.",
+        "[N]",
+        variables=(),
+    )
+
+
+@command(_SHOWN | fields_of(TrafficSettings, PacketSettings, DemoSettings))
+def demo(flags: Merged) -> None:
     """Run an eNodeB and a fleet that talks to it over HTTP, until Ctrl-C.
 
     Example: enb-scheduler demo --scenario figure-8 --algorithm bgm-pa
     """
-    count = _count_of(cells or "false")
+    settings = build(ServiceSettings, {key: flags[key] for key in _SHOWN})
+    traffic_settings, packets = build(TrafficSettings, flags), build(PacketSettings, flags)
+    count = _count_of(flags.get("cells") or "false")
     if count != 0 and not (traffic_settings.scenario or traffic_settings.cluster_sizes or traffic_settings.trace):
         traffic_settings = traffic_settings.model_copy(update={"scenario": "freeway"})
     traffic, fleet = Traffic(traffic_settings), FleetSettings(packets=packets)
-    print_notes(*notes_on_effects([Setup([settings, packets], name_of(settings.algorithm), traffic)], built_in))
+    print_notes(*notes_on_effects([Setup([settings, packets], name_of(settings.algorithm), traffic)], flags.built_in))
     if count != 0:
         _several_cells(settings, traffic, fleet, count)
         return

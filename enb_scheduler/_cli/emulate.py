@@ -2,14 +2,13 @@ import contextlib
 import math
 import secrets
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
 import typer
-from pydantic import BaseModel, Field
 
 from enb_scheduler._air.settings import RadioSettings
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._cli.options import AsJson, BuiltIn, Flags
+from enb_scheduler._cli.command import Printing, command
 from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
@@ -21,7 +20,16 @@ from enb_scheduler._fleet.fleet import why_nothing_was_measured
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings
 from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_SEED
+from enb_scheduler._settings.declaring import (
+    CELLS,
+    CONNECTION,
+    GENERAL,
+    MEASUREMENT,
+    RESULTS,
+    fields_of,
+)
 from enb_scheduler._settings.effects import Setup, notes_on_effects
+from enb_scheduler._settings.merging import Merged, build
 from enb_scheduler._studies.progress import status_line
 from enb_scheduler._studies.roads.comparison import Labels
 from enb_scheduler._studies.roads.folder import ResultFolder
@@ -33,59 +41,51 @@ from enb_scheduler.client import Client
 
 _CYCLES_BETWEEN_UPDATES = 5
 _OFTEN_CUT_SHORT = 0.1  # Of the cycles. The next cycles make up for a few.
-_TOKEN_HELP = "The vehicles' token; on the manual clock, the operator's."
 
 
-class EmulatorSettings(BaseModel):
-    url: str = Field("http://127.0.0.1:8000", description="The eNodeB.")
-    sites: Path | None = Field(None, description="Several cells, in place of --url.")
-    send: Literal["batch", "each"] = Field(
-        "batch", description="One request a cycle, or a connection for each vehicle."
+class EmulatorSettings(Printing):
+    url: str = GENERAL("http://127.0.0.1:8000", "The eNodeB.")
+    sites: Path | None = CELLS(None, "Several cells, in place of --url.")
+    send: Literal["batch", "each"] = GENERAL("batch", "One request a cycle, or a connection for each vehicle.")
+    seed: int = RESULTS(0, "Seeds the traffic and the channel.", ge=0, le=MAX_SEED)
+    retry_s: float = CONNECTION(10, "How long the eNodeB may be away; inf waits for ever.", ge=0, allow_inf_nan=True)
+    unique_names: bool = CONNECTION(False, "Put a random tag before ids and clusters, to share an eNodeB.")
+    awareness_range_m: float | None = MEASUREMENT(
+        None, "Losses are counted within this. Unset: the eNodeB's.", ge=1, le=MAX_AWARENESS_RANGE_M
     )
-    seed: int = Field(0, ge=0, le=MAX_SEED, description="Seeds the traffic and the channel.")
-    retry_s: float = Field(10, ge=0, description="How long the eNodeB may be away; inf waits for ever.")
-    unique_names: bool = Field(False, description="Put a random tag before ids and clusters, to share an eNodeB.")
-    awareness_range_m: float | None = Field(
-        None, ge=1, le=MAX_AWARENESS_RANGE_M, description="Losses are counted within this. Unset: the eNodeB's."
+    token: str | None = CONNECTION(
+        None, "The vehicles' token; on the manual clock, the operator's.", variables=("ENB_TOKEN", "ENB_VEHICLE_TOKEN")
     )
 
 
-def emulate(
-    traffic_settings: Annotated[TrafficSettings, Flags()],
-    packets: Annotated[PacketSettings, Flags()],
-    radio: Annotated[RadioSettings, Flags()],
-    faults: Annotated[FaultSettings, Flags()],
-    results: Annotated[ResultSettings, Flags()],
-    own: Annotated[EmulatorSettings, Flags()],
-    token: Annotated[str | None, typer.Option(envvar=["ENB_TOKEN", "ENB_VEHICLE_TOKEN"], help=_TOKEN_HELP)] = None,
-    as_json: AsJson = False,
-    built_in: BuiltIn = (),
-) -> None:
+@command(fields_of(TrafficSettings, PacketSettings, RadioSettings, FaultSettings, ResultSettings, EmulatorSettings))
+def emulate(flags: Merged) -> None:
     """Drive a fleet against a running eNodeB, until the traffic ends or Ctrl-C.
 
     Exits with 1 if it finds a conflict or a grant of the wrong size, or measures nothing.
 
     Example: enb-scheduler emulate --scenario figure-7 --duration-s 30
     """
+    traffic_settings, own = build(TrafficSettings, flags), build(EmulatorSettings, flags)
+    fleet, results = FleetSettings.of(flags), build(ResultSettings, flags)
     traffic = Traffic(traffic_settings)
-    fleet = FleetSettings(radio, packets, faults)
     used = {name: value for model in (traffic_settings, *fleet) for name, value in model}
     inputs = [value for value in (*used.values(), own.sites) if isinstance(value, Path)]
     results.require_usable(inputs)
     with contextlib.ExitStack() as stack:
-        emulator = Emulator(_connect(own, token, stack), traffic, fleet, own.seed, own.awareness_range_m)
+        emulator = Emulator(_connect(own, stack), traffic, fleet, own.seed, own.awareness_range_m)
         settings = used | {"seed": own.seed, "send": own.send, "enodeb": emulator.config.model_dump()}
         if own.awareness_range_m is not None:
             settings["awareness_range_m"] = own.awareness_range_m
         files = result_files([_labels(emulator)])
         folder = stack.enter_context(results.folder(settings, inputs, files))
-        print_notes(*notes_on_effects([Setup([*fleet, own], traffic=traffic)], built_in))
+        print_notes(*notes_on_effects([Setup([*fleet, own], traffic=traffic)], flags.built_in))
         print_notes(*folder.notes if folder else ())
-        drive(emulator, results, as_json, folder, endless=traffic.duration_s == math.inf)
+        drive(emulator, results, own.as_json, folder, endless=traffic.duration_s == math.inf)
 
 
-def _connect(own: EmulatorSettings, token: str | None, stack: contextlib.ExitStack) -> RemoteCell | RemoteSites:
-    prefix = f"{secrets.token_hex(3)}-" if own.unique_names else ""
+def _connect(own: EmulatorSettings, stack: contextlib.ExitStack) -> RemoteCell | RemoteSites:
+    token, prefix = own.token, f"{secrets.token_hex(3)}-" if own.unique_names else ""
     if own.sites:
         return stack.enter_context(connect_to_sites(Sites(own.sites), token, own.retry_s, own.send == "each", prefix))
     client = stack.enter_context(Client(own.url, token=token, retry_s=own.retry_s))

@@ -2,11 +2,17 @@
 
 import inspect
 import textwrap
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
+from pathlib import Path
+from typing import get_args
 
-from enb_scheduler._settings_file import KEYS_BY_TOPIC
+from pydantic.fields import FieldInfo
 
+from enb_scheduler._cli.command import Command
+from enb_scheduler._settings.declaring import TOPICS, flag_of, value_type
+from enb_scheduler._text import flag_name
+
+_METAVARS = {bool: "", int: "N", float: "NUMBER", str: "TEXT", Path: "PATH"}
 _WIDTH = 79
 _IN_SHORT_HELP = {
     "demo": "scenario trace vehicles algorithm cells port settings",
@@ -20,32 +26,43 @@ _IN_SHORT_HELP = {
 }
 
 
-def help_text(command: Any, options: Mapping[str, Any], short: bool) -> str:
-    """`options` are by key. The command's docstring is a summary, any details, and an example, in paragraphs."""
-    summary, *details, example = inspect.cleandoc(command.help).split("\n\n")
-    arguments = [each for each in command.params if each.required]
-    usage = " ".join(["Usage: enb-scheduler", command.name, *(each.metavar for each in arguments), "[FLAGS]"])
+def help_text(command: Command, short: bool) -> str:
+    name, fields = command.function.__name__, command.fields
+    summary, *details, example = str(inspect.getdoc(command.function)).split("\n\n")
+    argument = {"FILE": command.file} if command.file else {}
+    usage = " ".join(["Usage: enb-scheduler", name, *argument, "[FLAGS]"])
+
+    def rows(keys: Iterable[str]) -> dict[str, str]:
+        return {f"{flag_name(key)} {metavar(fields[key])}": _meaning(fields[key]) for key in keys}
+
     if short:
-        flags = _table([*arguments, *(options[key] for key in _IN_SHORT_HELP[command.name].split())])
-        pointer = f"For all {len(options)} flags, see: enb-scheduler {command.name} --help"
+        flags = _table(argument | rows(_IN_SHORT_HELP[name].split()))
+        pointer = f"For all {len(fields)} flags, see: enb-scheduler {name} --help"
         return f"{usage}\n{_fill(summary)}\n\n{flags}\n\n{example}\n{pointer}"
-    parts = [usage, _fill(summary), *map(_fill, details), example, _table(arguments)]
-    for topic, keys in KEYS_BY_TOPIC.items():
-        if flags := _table(options[key] for key in keys.split() if key in options):
-            parts.append(f"{topic}:\n{flags}")
+    parts = [usage, _fill(summary), *map(_fill, details), example, _table(argument)]
+    for topic in TOPICS:
+        if flags := _table(rows(key for key, field in fields.items() if flag_of(field).topic == topic)):
+            parts.append(f"{topic.heading}:\n{flags}")
     return "\n\n".join(filter(None, parts))
 
 
-def _table(parameters: Iterable[Any]) -> str:
-    rows = {each.metavar if each.required else f"{each.opts[0]} {each.metavar}": _meaning(each) for each in parameters}
+def metavar(field: FieldInfo) -> str:
+    """Empty for a switch."""
+    return flag_of(field).metavar or _METAVARS.get(value_type(field.annotation), "NAME")
+
+
+def _table(rows: dict[str, str]) -> str:
     width = max(map(len, rows), default=0)
     return "\n".join(_fill(meaning, f"  {name:{width}}  ") for name, meaning in rows.items())
 
 
-def _meaning(parameter: Any) -> str:
-    default = parameter.show_default if isinstance(parameter.show_default, str) else parameter.default
-    is_switch = parameter.metavar == ""
-    return str(parameter.help) if default in (None, "") or is_switch else f"{parameter.help} Default: {default}."
+def _meaning(field: FieldInfo) -> str:
+    sentences = [str(field.description)]
+    if choices := get_args(value_type(field.annotation)):
+        sentences.append(f"One of {', '.join(choices)}.")
+    if metavar(field) and field.default not in (None, "", ()):
+        sentences.append(f"Default: {field.default}.")
+    return " ".join(sentences)
 
 
 def _fill(text: str, lead: str = "") -> str:

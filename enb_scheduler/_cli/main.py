@@ -1,24 +1,12 @@
 """The `enb-scheduler` command. It imports only the command that is asked for, so that `--help` comes at once."""
 
-import importlib
 import sys
 from collections.abc import Collection
-from typing import Any
 
 import typer
 
+from enb_scheduler._cli.commands import SUMMARIES
 from enb_scheduler._version import __version__
-
-SUMMARIES = {
-    "demo": "Run an eNodeB and a fleet that talks to it over HTTP.",
-    "serve": "Run the eNodeB.",
-    "emulate": "Drive a fleet against a running eNodeB.",
-    "simulate": "Compare algorithms on identical traffic.",
-    "reproduce": "Reproduce the paper's Figures 7 to 10.",
-    "sites": "Lay several cells along a scenario or a trace.",
-    "replay": "Run a recording's cycles again, and compare the grants.",
-    "trace": "Say what a mobility file holds.",
-}
 
 
 def build_app(loaded: Collection[str] = SUMMARIES) -> typer.Typer:
@@ -38,11 +26,9 @@ def build_app(loaded: Collection[str] = SUMMARIES) -> typer.Typer:
 
     for name, summary in SUMMARIES.items():
         if name in loaded:
-            from enb_scheduler._cli.command import Command
-            from enb_scheduler._cli.options import expand_flags
+            from enb_scheduler._cli.parsing import add_command
 
-            command = expand_flags(getattr(importlib.import_module(f"enb_scheduler._cli.{name}"), name))
-            app.command(name, cls=Command)(command)
+            add_command(app, name)
         else:
             app.command(name, help=summary)(lambda: None)
     return app
@@ -52,13 +38,6 @@ def _print_version(asked: bool) -> None:
     if asked:
         print("enb-scheduler", __version__)
         raise typer.Exit
-
-
-def variables_of(command: str) -> list[str]:
-    """The ENB_* variables that it reads."""
-    group: Any = typer.main.get_command(build_app([command]))
-    named = (flag.envvar for flag in group.commands[command].params if flag.envvar)
-    return sorted(name for names in named for name in ([names] if isinstance(names, str) else names))
 
 
 def main() -> None:

@@ -1,11 +1,18 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from pydantic import Field
 
-from enb_scheduler._cli.options import Flags
+from enb_scheduler._cli.command import command
 from enb_scheduler._cli.terminal import print_table
 from enb_scheduler._limits import MAX_SEED
+from enb_scheduler._settings.declaring import (
+    GENERAL,
+    RESULTS,
+    Settings,
+    fields_of,
+)
+from enb_scheduler._settings.merging import Merged, build
 from enb_scheduler._studies.paper.experiments import EXPERIMENTS
 from enb_scheduler._studies.paper.reproduction import METHOD, Reproduction
 from enb_scheduler._studies.paper.trials import plan_jobs, run_trials
@@ -13,30 +20,40 @@ from enb_scheduler._studies.progress import progress_line
 from enb_scheduler._studies.runner import RunnerSettings
 from enb_scheduler._text import printable
 
-_EXACT_HELP = "Of the trials, those solved exactly; a tenth of that where it is slow."
+
+class TrialSettings(Settings):
+    out: Path = RESULTS(Path("results/paper"), "Folder for the plots, CSV and tables.", variables=())
+    figure: list[Annotated[int, Field(ge=7, le=10)]] | None = GENERAL(
+        None, "7 to 10; repeatable. Unset: all.", "N", variables=()
+    )
+    full: bool = GENERAL(False, "The paper's 1,000 trials, and 100 exact ones.", variables=())
+    trials: int | None = GENERAL(None, "Channels drawn. Default: 100.", variables=(), ge=1, le=100_000)
+    exact_trials: int | None = GENERAL(
+        None,
+        "Of the trials, those solved exactly; a tenth of that where it is slow. Default: 10.",
+        variables=(),
+        ge=0,
+        le=10_000,
+    )
+    seed: int = RESULTS(0, "The same seed gives the same numbers.", variables=(), ge=0, le=MAX_SEED)
 
 
-def reproduce(
-    runner: Annotated[RunnerSettings, Flags()],
-    out: Annotated[Path, typer.Option(help="Folder for the plots, CSV and tables.")] = Path("results/paper"),
-    full: Annotated[bool, typer.Option("--full", help="The paper's 1,000 trials, and 100 exact ones.")] = False,
-    figure: Annotated[list[int] | None, typer.Option(min=7, max=10, help="7 to 10; repeatable. Unset: all.")] = None,
-    trials: Annotated[int | None, typer.Option(min=1, max=100_000, show_default="100", help="Channels drawn.")] = None,
-    exact_trials: Annotated[int | None, typer.Option(min=0, max=10_000, show_default="10", help=_EXACT_HELP)] = None,
-    seed: Annotated[int, typer.Option(min=0, max=MAX_SEED, help="The same seed gives the same numbers.")] = 0,
-) -> None:
+@command(fields_of(TrialSettings, RunnerSettings))
+def reproduce(flags: Merged) -> None:
     """Reproduce the paper's Figures 7 to 10, in a few minutes.
 
     Example: enb-scheduler reproduce --figure 7 --trials 20 --exact-trials 1
     """
     from enb_scheduler._studies.paper.plots import save_plots  # Matplotlib would slow every command's start.
 
+    own, runner = build(TrialSettings, flags), build(RunnerSettings, flags)
+    out = own.out
     out.mkdir(parents=True, exist_ok=True)
     jobs = plan_jobs(
-        [experiment for experiment in EXPERIMENTS if not figure or experiment.figure in figure],
-        trials or (1000 if full else 100),
-        (100 if full else 10) if exact_trials is None else exact_trials,
-        seed,
+        [experiment for experiment in EXPERIMENTS if not own.figure or experiment.figure in own.figure],
+        own.trials or (1000 if own.full else 100),
+        (100 if own.full else 10) if own.exact_trials is None else own.exact_trials,
+        own.seed,
     )
     with progress_line(len(jobs)) as advance:
         results = Reproduction(run_trials(jobs, runner, advance))

@@ -8,13 +8,12 @@ from typing import NoReturn
 
 import httpx
 import typer
-from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from enb_scheduler._cli.terminal import log_handler
 from enb_scheduler._extras import LibraryError
 from enb_scheduler._open_files import raise_open_file_limit
-from enb_scheduler._text import first_error, flag_name, printable
+from enb_scheduler._text import printable
 from enb_scheduler.client import ServiceError
 
 
@@ -27,9 +26,6 @@ def run(app: typer.Typer, arguments: list[str]) -> None:
     threadpool_limits(1)  # The matrices are small; BLAS threads would only fight the event loop for cores.
     try:
         sys.exit(app(arguments, prog_name="enb-scheduler", standalone_mode=False))
-    except ValidationError as error:
-        setting, cause = first_error(error)
-        _fail(f"{flag_name(setting)} (ENB_{setting.upper()}): {cause}" if setting else cause)
     except typer.Abort:
         sys.exit(130)
     except typer.TyperException as error:

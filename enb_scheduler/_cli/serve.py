@@ -1,27 +1,32 @@
 import contextlib
-from typing import Annotated
 
 from enb_scheduler._air.settings import AirSettings
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.server import Server
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station
-from enb_scheduler._cli.options import BuiltIn, Flags
+from enb_scheduler._cli.command import command
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.tuning import favour_the_clock
 from enb_scheduler._cli.variables import in_a_testbed
+from enb_scheduler._settings.declaring import (
+    fields_of,
+)
+from enb_scheduler._settings.merging import Merged, build
 from enb_scheduler._text import printable
 
 
-def serve(settings: Annotated[ServiceSettings, Flags()], built_in: BuiltIn = ()) -> None:
+@command(fields_of(ServiceSettings))
+def serve(flags: Merged) -> None:
     """Run the eNodeB.
 
     Example: enb-scheduler serve --algorithm bgm-pa --pool etsi-10mhz
     """
+    settings = build(ServiceSettings, flags)
     server = Server(settings)
     announce(server)
     for_the_fleet = [*AirSettings.model_fields, "buildings"] if in_a_testbed() else []  # It has its own notes on them.
-    print_notes(*settings.notes_at_the_start([*built_in, *for_the_fleet]))
+    print_notes(*settings.notes_at_the_start([*flags.built_in, *for_the_fleet]))
     if (air := server.service.air) and air.buildings:
         print_notes(*air.buildings.notes)
     _note_sizes_once(server.service.station)

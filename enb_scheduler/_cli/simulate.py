@@ -3,41 +3,46 @@ import math
 import signal
 import time
 from collections.abc import Iterator
-from typing import Annotated, Any
 
 import typer
 
 from enb_scheduler._air.settings import RadioSettings
 from enb_scheduler._allocation.algorithms.registry import ALGORITHMS
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._cli.options import AsJson, BuiltIn, Flags
+from enb_scheduler._cli.command import Printing, command
 from enb_scheduler._cli.results import print_results
 from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._fleet.settings import FaultSettings, PacketSettings
+from enb_scheduler._settings.declaring import (
+    SCHEDULING,
+    fields_of,
+)
+from enb_scheduler._settings.merging import Merged, build
 from enb_scheduler._studies.roads.plan import MODE_4, NOT_FOR_THE_CELL, StudySettings
-from enb_scheduler._studies.roads.study import Study, StudyResultSettings
+from enb_scheduler._studies.roads.study import KEYWORDS, Study, StudyResultSettings
 from enb_scheduler._studies.roads.sweep import SWEEPABLE
 from enb_scheduler._studies.runner import RunnerSettings
 from enb_scheduler._traffic.traffic import TrafficSettings
 
-_ALGORITHM_HELP = f"Several, with commas: {', '.join([*ALGORITHMS, MODE_4])}; or yours, as FILE.py:FUNCTION."
 _SAME_INTERRUPT_S = 1.0
-_FLAGS = [
-    Flags(NOT_FOR_THE_CELL if model is CellSettings else (), model, SWEEPABLE)
-    for model in (TrafficSettings, CellSettings, PacketSettings, RadioSettings, FaultSettings, StudySettings)
-] + [Flags(model=StudyResultSettings), Flags(model=RunnerSettings)]
 
 
-def simulate(
-    *,
-    algorithm: Annotated[
-        list[str] | None,
-        typer.Option(show_default="bgm-sa", metavar="NAMES", envvar="ENB_ALGORITHM", help=_ALGORITHM_HELP),
-    ] = None,
-    flags: Annotated[dict[str, Any], _FLAGS],
-    as_json: AsJson = False,
-    built_in: BuiltIn = (),
-) -> None:
+class ComparisonSettings(Printing):
+    algorithm: list[str] | None = SCHEDULING(
+        None,
+        f"Several, with commas: {', '.join([*ALGORITHMS, MODE_4])}; or yours, as FILE.py:FUNCTION. Default: bgm-sa.",
+        "NAMES",
+    )
+
+
+_OF_THE_CELL = {key: field for key, field in CellSettings.model_fields.items() if key not in NOT_FOR_THE_CELL}
+_OF_THE_REST = fields_of(
+    PacketSettings, RadioSettings, FaultSettings, StudySettings, StudyResultSettings, RunnerSettings
+)
+
+
+@command(fields_of(ComparisonSettings, TrafficSettings) | _OF_THE_CELL | _OF_THE_REST, SWEEPABLE)
+def simulate(flags: Merged) -> None:
     """Compare algorithms on identical traffic, with no HTTP and no clock. Give any setting several values, with
     commas, to sweep it.
 
@@ -45,24 +50,25 @@ def simulate(
 
     Example: enb-scheduler simulate --scenario freeway --algorithm bgm-sa,mode-4
     """
+    own = build(ComparisonSettings, flags)
     names = [
         name
-        for value in algorithm or ()
+        for value in own.algorithm or ()
         for part in value.split(",")
         for name in ([part.strip()] if ":" in part else part.split())
     ]
-    study = Study(names or ["bgm-sa"], flags, built_in)
+    study = Study(names or ["bgm-sa"], {key: flags[key] for key in flags if key in KEYWORDS}, flags.built_in)
     try:
         with _one_interrupt():
             study.run(print_notes, show_progress=True)
     except KeyboardInterrupt:
-        _print(study, as_json)
+        _print(study, own.as_json)
         raise typer.Exit(130) from None
     except Exception:
         if study.summaries:
-            _print(study, as_json)
+            _print(study, own.as_json)
         raise
-    _print(study, as_json)
+    _print(study, own.as_json)
     if study.notes_on_empty_runs:
         raise typer.Exit(1)
 

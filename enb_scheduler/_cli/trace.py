@@ -1,33 +1,37 @@
 import json
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from enb_scheduler._cli.options import AsJson, Flags
+from enb_scheduler._cli.command import Printing, command
 from enb_scheduler._cli.terminal import print_notes
+from enb_scheduler._settings.declaring import (
+    RESULTS,
+    TRAFFIC,
+    fields_of,
+)
+from enb_scheduler._settings.merging import Merged, build
 from enb_scheduler._text import printable
 from enb_scheduler._traffic.buildings.footprints import buildings_for_trace, rings_of
 from enb_scheduler._traffic.traces.samples import TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace
 
 
-def trace(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="SUMO FCD, ns-2, BonnMotion, GPX, or a table of time, id, x and y.")
-    ],
-    settings: Annotated[TraceSettings, Flags()],
-    plot: Annotated[Path | None, typer.Option(help="Draw the tracks to this PNG file.")] = None,
-    buildings: Annotated[
-        Path | None, typer.Option(help="Check these footprints against it, and draw them with --plot.")
-    ] = None,
-    as_json: AsJson = False,
-) -> None:
+class SurveySettings(Printing):
+    plot: Path | None = RESULTS(None, "Draw the tracks to this PNG file.", variables=())
+    buildings: Path | None = TRAFFIC(
+        None, "Check these footprints against it, and draw them with --plot.", variables=()
+    )
+
+
+@command(
+    fields_of(TraceSettings, SurveySettings), file="SUMO FCD, ns-2, BonnMotion, GPX, or a table of time, id, x and y."
+)
+def trace(flags: Merged, file: Path) -> None:
     """Say what a mobility file holds.
 
     Example: enb-scheduler trace city.xml.gz --plot tracks.png
     """
-    opened = Trace(file, settings)
+    own = build(SurveySettings, flags)
+    opened, plot, buildings = Trace(file, build(TraceSettings, flags)), own.plot, own.buildings
     found = opened.describe()
     town = buildings_for_trace(buildings, opened, file) if buildings else None
     if town:
@@ -40,7 +44,7 @@ def trace(
                 raise ValueError(f"--plot would overwrite the {name}")
         title = "{name}: {vehicles} vehicles, {duration_s:g} s".format(name=file.name, **found)
         draw_tracks(opened.moves(), opened.end_s, title, plot, rings_of(town.footprints) if town else ())
-    if as_json:
+    if own.as_json:
         print(json.dumps(found, indent=2))
         return
     print_notes(*found["notes"])

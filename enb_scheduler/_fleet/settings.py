@@ -1,29 +1,28 @@
 """How a fleet is set up. Each field is also a flag of `simulate` and `emulate`, and an ENB_* variable."""
 
-from typing import Literal, NamedTuple, Self
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import model_validator
 
 from enb_scheduler._air.settings import RadioSettings
 from enb_scheduler._limits import MAX_MESSAGE_BYTES
+from enb_scheduler._settings.declaring import FAULTS, MESSAGES, Settings
+from enb_scheduler._settings.merging import build
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY
 
 
-class _Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class PacketSettings(_Settings):
-    message_bytes: int | None = Field(
-        None, ge=1, le=MAX_MESSAGE_BYTES, description="Size of each message. Unset: as the eNodeB has it."
+class PacketSettings(Settings):
+    message_bytes: int | None = MESSAGES(
+        None, "Size of each message. Unset: as the eNodeB has it.", ge=1, le=MAX_MESSAGE_BYTES
     )
-    message_pattern: Literal["fixed", "tr-36.885", "cam"] = Field(
-        "fixed", description="One size in every period; 300 bytes, then four of 190; or ETSI CAMs, as motion asks."
+    message_pattern: Literal["fixed", "tr-36.885", "cam"] = MESSAGES(
+        "fixed", "One size in every period; 300 bytes, then four of 190; or ETSI CAMs, as motion asks."
     )
-    no_arrival_reports: bool = Field(False, description="Vehicles do not tell the eNodeB their phase.")
-    priority: int = Field(DEFAULT_PRIORITY, ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY, description="PPPP; 1 is highest.")
-    packet_timing: Literal["random", "edge"] = Field(
-        "random", description="Each vehicle makes packets at its own phase, or all do at the period's edge."
+    no_arrival_reports: bool = MESSAGES(False, "Vehicles do not tell the eNodeB their phase.")
+    priority: int = MESSAGES(DEFAULT_PRIORITY, "PPPP; 1 is highest.", ge=HIGHEST_PRIORITY, le=LOWEST_PRIORITY)
+    packet_timing: Literal["random", "edge"] = MESSAGES(
+        "random", "Each vehicle makes packets at its own phase, or all do at the period's edge."
     )
 
     @model_validator(mode="after")
@@ -33,15 +32,19 @@ class PacketSettings(_Settings):
         return self
 
 
-class FaultSettings(_Settings):
-    report_loss_ratio: float = Field(0, ge=0, le=1, description="Share of reports that never arrive.")
-    report_delay_cycles: int = Field(0, ge=0, le=100, description="Reports arrive this many cycles late.")
-    grant_loss_ratio: float = Field(0, ge=0, le=1, description="Share of grants that never arrive.")
-    position_error_m: float = Field(0, ge=0, le=1e4, description="Standard deviation of reported x and of y.")
-    sensing_error_db: float = Field(0, ge=0, le=15, description="Standard deviation added to each reported SINR.")
+class FaultSettings(Settings):
+    report_loss_ratio: float = FAULTS(0, "Share of reports that never arrive.", ge=0, le=1)
+    report_delay_cycles: int = FAULTS(0, "Reports arrive this many cycles late.", ge=0, le=100)
+    grant_loss_ratio: float = FAULTS(0, "Share of grants that never arrive.", ge=0, le=1)
+    position_error_m: float = FAULTS(0, "Standard deviation of reported x and of y.", ge=0, le=1e4)
+    sensing_error_db: float = FAULTS(0, "Standard deviation added to each reported SINR.", ge=0, le=15)
 
 
 class FleetSettings(NamedTuple):
     radio: RadioSettings = RadioSettings()
     packets: PacketSettings = PacketSettings()
     faults: FaultSettings = FaultSettings()
+
+    @classmethod
+    def of(cls, flags: Mapping[str, Any]) -> Self:
+        return cls(build(RadioSettings, flags), build(PacketSettings, flags), build(FaultSettings, flags))

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import TypeVar
 
 import loky
-from pydantic import BaseModel, ConfigDict, Field
 from threadpoolctl import threadpool_limits
 
 from enb_scheduler._extras import import_extra
+from enb_scheduler._settings.declaring import RESULTS, Settings
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -31,11 +31,9 @@ _ONE_THREAD = dict.fromkeys(
 )
 
 
-class RunnerSettings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    workers: int | None = Field(None, ge=1, le=1024, description="Local processes; by default one for each core.")
-    dask: str | None = Field(None, description="Use the Dask scheduler at this address, as in tcp://HOST:8786.")
+class RunnerSettings(Settings):
+    workers: int | None = RESULTS(None, "Local processes; by default one for each core.", ge=1, le=1024)
+    dask: str | None = RESULTS(None, "Use the Dask scheduler at this address, as in tcp://HOST:8786.")
 
 
 def run_jobs(

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, WrapValidator, model_validator
+from pydantic import BeforeValidator, WrapValidator, model_validator
 
 from enb_scheduler._limits import MAX_COUNT, MAX_SECONDS, MAX_VEHICLES, require_at_most
+from enb_scheduler._settings.declaring import TRAFFIC
 from enb_scheduler._traffic.buildings.footprints import Buildings, are_inside, buildings_for_road, buildings_for_trace
 from enb_scheduler._traffic.frame import Frame, numbered_ids
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
@@ -30,29 +31,25 @@ _MAX_EMPTY_FRAMES = 100_000
 
 
 class TrafficSettings(TraceSettings):
-    scenario: Scenario | None = Field(None, description="Built-in traffic; figure-7 if nothing else is chosen.")
-    cluster_sizes: str | None = Field(None, description="The paper's layout at any sizes, as in 100,90,80.")
-    shared: int = Field(
-        0, ge=0, le=MAX_VEHICLES, description="With --cluster-sizes: vehicles that are in every cluster."
-    )
+    scenario: Scenario | None = TRAFFIC(None, "Built-in traffic; figure-7 if nothing else is chosen.")
+    cluster_sizes: str | None = TRAFFIC(None, "The paper's layout at any sizes, as in 100,90,80.")
+    shared: int = TRAFFIC(0, "With --cluster-sizes: vehicles that are in every cluster.", ge=0, le=MAX_VEHICLES)
     # From Python it may be a MemoryTable too. The annotation is that of the flag.
-    trace: Annotated[Path | None, WrapValidator(table_or_path)] = Field(None, description="A mobility file.")
-    buildings: Path | None = Field(None, description="Footprints that block the radio: SUMO polygons or GeoJSON.")
-    density_per_km: float | None = Field(None, gt=0, le=100_000, description="On a built-in road, over all its lanes.")
-    vehicles: int | None = Field(None, ge=1, le=MAX_VEHICLES, description="On a built-in road, in place of a density.")
-    length_m: float | None = Field(
-        None, ge=1, le=1e7, description="Of the freeway, or each road of the crossing: 2000."
+    trace: Annotated[Path | None, WrapValidator(table_or_path)] = TRAFFIC(None, "A mobility file.")
+    buildings: Path | None = TRAFFIC(None, "Footprints that block the radio: SUMO polygons or GeoJSON.")
+    density_per_km: float | None = TRAFFIC(None, "On a built-in road, over all its lanes.", gt=0, le=100_000)
+    vehicles: int | None = TRAFFIC(None, "On a built-in road, in place of a density.", ge=1, le=MAX_VEHICLES)
+    length_m: float | None = TRAFFIC(None, "Of the freeway, or each road of the crossing: 2000.", ge=1, le=1e7)
+    speed_kmh: float | None = TRAFFIC(None, "On a built-in road: 70, in town 60.", ge=1e-9, le=1000)
+    still: bool = TRAFFIC(False, "Freeze the traffic at its first frame.")
+    duration_s: float | None = TRAFFIC(None, "Stop after this much traffic.", gt=0, le=MAX_SECONDS)
+    start_s: float = TRAFFIC(
+        0, "Begin this far into a trace or a road; the duration counts from here.", ge=0, le=MAX_COUNT
     )
-    speed_kmh: float | None = Field(None, ge=1e-9, le=1000, description="On a built-in road: 70, in town 60.")
-    still: bool = Field(False, description="Freeze the traffic at its first frame.")
-    duration_s: float | None = Field(None, gt=0, le=MAX_SECONDS, description="Stop after this much traffic.")
-    start_s: float = Field(
-        0, ge=0, le=MAX_COUNT, description="Begin this far into a trace or a road; the duration counts from here."
+    rsu: Annotated[tuple[tuple[float, float], ...], BeforeValidator(read_places)] = TRAFFIC(
+        (), "A roadside unit: a fixed sender at this place, in the traffic's metres. Repeatable.", "X,Y"
     )
-    rsu: Annotated[tuple[tuple[float, float], ...], BeforeValidator(read_places)] = Field(
-        (), description="A roadside unit: a fixed sender at this place, in the traffic's metres. Repeatable."
-    )
-    equipped_ratio: float = Field(1, ge=0, le=1, description="Share of the vehicles that have a radio.")
+    equipped_ratio: float = TRAFFIC(1, "Share of the vehicles that have a radio.", ge=0, le=1)
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:

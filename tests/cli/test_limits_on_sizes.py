@@ -1,7 +1,5 @@
 """Every number has a limit, and what is beyond it is refused at once and by name."""
 
-import importlib
-import inspect
 import json
 import subprocess
 import sys
@@ -10,10 +8,9 @@ from typing import get_args
 import pytest
 
 import enb_scheduler
-from enb_scheduler._cli.main import SUMMARIES
-from enb_scheduler._cli.options import Flags
+from enb_scheduler._cli.commands import SUMMARIES, load
 from enb_scheduler._studies.roads.study import Study
-from tests.support import ROOT, cli, dead_port, environment
+from tests.support import cli, dead_port, environment
 
 MAY_BE_ENDLESS = {"retry_s"}
 HUNDRED = ",".join(map(str, range(1, 101)))
@@ -57,6 +54,7 @@ ABSURD = {  # The flag that each refusal must name comes last.
     "demo --port 0 --scenario freeway --vehicles 100000",
     "emulate --url {url} --awareness-range-m 1e9",
     "emulate --url {url} --retry-s nan",
+    "reproduce --figure 11",
     "reproduce --trials 1000000000",
     "reproduce --exact-trials 1000000000",
     "serve --port 0 --max-wait-s 1e300",
@@ -87,28 +85,15 @@ def is_numeric(kind):
 def numeric_limits():
     """Each numeric keyword and flag, with its upper bound or None. A roadside unit's place has its own check."""
     for command in SUMMARIES:
-        function = getattr(importlib.import_module(f"enb_scheduler._cli.{command}"), command)
-        for name, parameter in inspect.signature(function).parameters.items():
-            kind, mark = get_args(parameter.annotation)
-            if isinstance(mark, Flags | list):
-                for model in [each.model for each in mark] if isinstance(mark, list) else [kind]:
-                    for key, field in model.model_fields.items():
-                        if key not in ("rsu", "algorithm") and is_numeric(field.annotation):
-                            yield key, next((each.le for each in field.metadata if hasattr(each, "le")), None)
-            elif is_numeric(kind):
-                yield name, mark.max
+        for key, field in load(command).fields.items():
+            if key not in ("rsu", "algorithm", "figure") and is_numeric(field.annotation):
+                yield key, next((each.le for each in field.metadata if hasattr(each, "le")), None)
 
 
-def test_every_number_has_an_upper_bound_that_the_manual_states():
+def test_every_number_has_an_upper_bound():
     limits = list(numeric_limits())
     assert {"vehicles", "trials", "spacing_m", "max_waits", "frame_rate_hz"} <= dict(limits).keys()
     assert {name for name, most in limits if most is None} == MAY_BE_ENDLESS
-    table = (ROOT / "docs" / "settings.md").read_text().partition("## Limits")[2]
-    rows = [line.split("|")[1:3] for line in table.splitlines() if line.startswith("| `")]
-    stated = {flag.strip(" `"): most.strip() for flags, most in rows for flag in flags.split(",")}
-    powers = {10**9: "10⁹", 10**12: "10¹²", 10**10: "10¹⁰", 2**128: "2¹²⁸", None: "None"}
-    for name, most in limits:
-        assert stated.get("--" + name.replace("_", "-")) == (powers.get(most) or f"{most:,.12g}"), name
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")

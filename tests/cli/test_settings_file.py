@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 import json
 import os
@@ -11,9 +12,12 @@ import pytest
 import typer
 import yaml
 
-from enb_scheduler import _settings_file, create_app
+from enb_scheduler import create_app
+from enb_scheduler._api.settings import ServiceSettings
+from enb_scheduler._cli.commands import load
 from enb_scheduler._cli.main import build_app
-from enb_scheduler._settings_file import with_settings
+from enb_scheduler._settings.declaring import all_fields
+from enb_scheduler._settings.merging import build, merging
 from tests.support import ROOT, cli, environment
 
 COMMANDS = typer.main.get_command(build_app()).commands
@@ -34,23 +38,18 @@ def parsed(monkeypatch):
     """What a command would be called with."""
 
     def parse(name, *words):
-        command = COMMANDS[name]
-        monkeypatch.setattr(command, "callback", functools.wraps(command.callback)(lambda **values: values))
-        return command.invoke(command.make_context(name, [str(word) for word in words]))
+        got = []
+        stand_in = functools.wraps(load(name).function)(lambda flags: got.append(flags))
+        monkeypatch.setattr(f"enb_scheduler._cli.{name}.{name}", dataclasses.replace(load(name), function=stand_in))
+        COMMANDS[name].invoke(COMMANDS[name].make_context(name, [str(word) for word in words]))
+        return got[0]
 
     return parse
 
 
-def test_the_reader_knows_every_flag():
-    flags = {
-        flag.opts[0][2:].replace("-", "_"): flag
-        for command in COMMANDS.values()
-        for flag in command.params
-        if flag.opts[0].startswith("--")
-    }
-    assert flags.keys() == _settings_file.KEYS, "update KEYS in _settings_file.py"
-    assert {key for key, flag in flags.items() if flag.metavar in ("PATH", "FILE")} == _settings_file.PATH_KEYS
-    assert all("--settings" in [flag.opts[0] for flag in command.params] for command in COMMANDS.values())
+def with_settings(given):
+    with merging(given, all_fields()) as merged:
+        return merged
 
 
 def test_flags_beat_variables_which_beat_the_file(written, parsed, monkeypatch):
@@ -59,7 +58,7 @@ def test_flags_beat_variables_which_beat_the_file(written, parsed, monkeypatch):
         monkeypatch.setenv(f"ENB_{name}", str(value))
     got = parsed("serve", "--seed", 0, "--retransmit=false")
     keys = ("seed", "mcs", "subframes", "pace", "retransmit", "adapt_mcs")
-    assert [got[key] for key in keys] == [0, 4, 30, False, False, True]
+    assert [getattr(build(ServiceSettings, got), key) for key in keys] == [0, 4, 30, False, False, True]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +73,7 @@ def test_flags_beat_variables_which_beat_the_file(written, parsed, monkeypatch):
 )
 def test_a_choice_replaces_its_rivals(written, given, left):
     file = written('scenario = "freeway"\ndensity_per_km = 9\nlength_m = 900\nmessage_pattern = "tr-36.885"')
-    assert with_settings({"settings": file, **given}, _settings_file.KEYS).keys() == {*given, *left}
+    assert with_settings({"settings": file, **given}).keys() == {*given, *left}
 
 
 def test_paths_are_relative_to_the_file(written, parsed, tmp_path):
@@ -91,9 +90,9 @@ def test_version_1_falls_back_to_the_working_folder_and_the_default_warm_up(writ
     study = {"settings": {"trace": "city.xml", "sites": written("", "s.toml").name, "warmup_s": 2.0, "steps": None}}
 
     def read(document):
-        return with_settings({"settings": written(json.dumps(document), "settings.json")}, _settings_file.KEYS)
+        return with_settings({"settings": written(json.dumps(document), "settings.json")})
 
-    assert read(study) == {"trace": "city.xml", "sites": str(tmp_path / "s.toml")}
+    assert read(study) == {"trace": os.path.abspath("city.xml"), "sites": str(tmp_path / "s.toml")}
     assert read(study | {"format": 2})["warmup_s"] == 2
 
 
@@ -181,5 +180,5 @@ def test_a_file_beats_a_testbeds_defaults_but_not_the_users_variables(written, p
     config = subprocess.check_output(command, env=environment(ENB_SETTINGS=os.fspath(file), ENB_POOL="sae-20mhz"))
     for name, value in yaml.safe_load(config)["services"]["cell-1"]["environment"].items():
         monkeypatch.setenv(name, value or "")
-    got = parsed("serve")
-    assert (got["algorithm"], got["pool"], got["share_subframes"]) == ("ordered", "sae-20mhz", True)
+    got = build(ServiceSettings, parsed("serve"))
+    assert (got.algorithm, got.pool, got.share_subframes) == ("ordered", "sae-20mhz", True)

@@ -16,7 +16,9 @@ import httpx
 import typer
 
 from enb_scheduler import ALGORITHMS
+from enb_scheduler._cli.commands import load
 from enb_scheduler._cli.main import build_app
+from enb_scheduler._settings.declaring import value_type
 from enb_scheduler.testing import embedded_enodeb
 from tests.support import cli
 
@@ -51,16 +53,13 @@ def _arguments(path, function):
 def _flags():
     for name, command in typer.main.get_command(build_app()).commands.items():
         yield f"command {name} requires {[each.name for each in command.params if each.required]}"
-        parameters = inspect.signature(command.callback).parameters
+        fields, variables = load(name).fields, load(name).variables
         for each in command.params:
-            flag = f"command {name} {each.opts[0]}"
-            yield f"{flag} = {each.default}"
-            yield from (f"{flag} reads {variable}" for variable in re.findall(r"ENB_\w+", str(each.envvar)))
-            kind = get_args(parameters[each.name].annotation)[0]
-            choices = re.findall(r"[\[ ]'([\w-]+)'", str(kind).removeprefix("<class "))
-            if swept := not choices and re.search(r" One of ([\w, .-]+)\.$", each.help or ""):  # It comes as text.
-                choices = swept[1].split(", ")
-            yield from (f"{flag} accepts {choice}" for choice in choices)
+            flag, field = f"command {name} {each.opts[0]}", fields.get(each.name)
+            default = None if field is None or field.default == () else field.default
+            yield f"{flag} = {default.as_posix() if isinstance(default, Path) else default}"
+            yield from (f"{flag} reads {variable}" for variable in variables.get(each.name, ()))
+            yield from (f"{flag} accepts {choice}" for choice in get_args(field and value_type(field.annotation)))
 
 
 def _http(url):

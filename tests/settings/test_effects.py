@@ -6,8 +6,8 @@ import json
 import pytest
 
 from enb_scheduler import Simulation, create_app, simulate
+from enb_scheduler._settings.declaring import all_fields
 from enb_scheduler._settings.effects import RULES, rule_for
-from enb_scheduler._settings_file import KEYS
 from enb_scheduler._studies.roads.plan import FIELDS, plan
 from tests.support import cli, fcd_xml
 
@@ -73,7 +73,7 @@ def test_what_is_said_to_change_nothing_leaves_the_figures(algorithm, flags, tmp
 
 
 def test_the_rules_name_real_settings():
-    assert {name for rule in RULES for name in rule.settings.split()} <= KEYS
+    assert {name for rule in RULES for name in rule.settings.split()} <= all_fields().keys()
     assert CHANGES.keys() <= FIELDS.keys()
 
 

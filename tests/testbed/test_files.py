@@ -7,13 +7,12 @@ import subprocess
 import sys
 
 import pytest
-import typer
 import yaml
 
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._cli.main import build_app
+from enb_scheduler._cli.commands import load, variables_of
 from enb_scheduler._testbed import files
 from enb_scheduler._testbed.services import WIRING
 from enb_scheduler._testbed.site_plan import lay_sites
@@ -22,7 +21,6 @@ from tests.support import ROOT, cli, dead_port, environment, sites_file
 
 DOCKER = ROOT / "docker"
 TESTBEDS = [DOCKER, DOCKER / "three-cells"]
-COMMANDS = typer.main.get_command(build_app()).commands
 needs_compose = pytest.mark.skipif(not shutil.which("docker-compose"), reason="docker-compose is not installed")
 
 
@@ -49,11 +47,11 @@ def test_the_shipped_testbeds_are_what_the_code_writes(tmp_path, monkeypatch):
 @pytest.mark.parametrize("folder", TESTBEDS, ids=lambda folder: folder.name)
 def test_every_flag_has_a_variable_that_reaches_its_container(folder):
     wanted = {
-        name: {f"ENB_{flag.name.upper()}" for flag in COMMANDS[name].params if flag.name != "as_json"} - WIRING
+        name: {f"ENB_{key.upper()}" for key in load(name).fields if key != "json"} - WIRING
         for name in ("serve", "emulate")
     }
     for name, variables in wanted.items():
-        assert variables <= set(re.findall(r"ENB_\w+", str([flag.envvar for flag in COMMANDS[name].params])))
+        assert variables <= set(variables_of(name))
     services = resolved(folder, **{name: f"my {name}" for name in wanted["serve"] | wanted["emulate"] | WIRING})
     running = [each for each in services.values() if each.get("command", [""])[0] in wanted]
     assert len(running) >= 2

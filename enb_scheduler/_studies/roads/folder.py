@@ -5,7 +5,6 @@ import hashlib
 import itertools
 import json
 import os
-import re
 import shutil
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -13,17 +12,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from enb_scheduler._settings.study_record import FORMAT, Record, settings_digest, upgraded
 from enb_scheduler._studies.roads.plan import FIELDS
 from enb_scheduler._studies.roads.saved_runs import SAVED_FILE
 from enb_scheduler._studies.whole_files import PARTIAL, write_json
 from enb_scheduler._version import __version__, code_in_words, source_digest
 
-FORMAT = 2
 SETTINGS, INCOMPLETE, SAVED_RUNS = "settings.json", "INCOMPLETE.txt", "saved-runs"
-_FILE_OF_FORMAT_1 = re.compile(r"summary\.(json|csv)|prr\.csv|(prr|losses)(-[-+.\de]*\d)?\.png")
 _UNTIL_IT_ENDS = "The study in this folder has not ended. Any results here cover only a part of it.\n"
-
-Record = dict[str, Any]
 
 
 def new_record(settings: Mapping[str, Any], inputs: Iterable[Path], files: Iterable[str], **more: Any) -> Record:
@@ -39,7 +35,7 @@ def new_record(settings: Mapping[str, Any], inputs: Iterable[Path], files: Itera
         "files": sorted(files),
     }
     as_stored: Record = json.loads(json.dumps(record, default=os.path.abspath))
-    return as_stored | {"settings_sha256": _settings_digest(as_stored)}
+    return as_stored | {"settings_sha256": settings_digest(as_stored)}
 
 
 def read_record(folder: Path) -> Record | None:
@@ -52,7 +48,7 @@ def read_record(folder: Path) -> Record | None:
         return None
     if record.get("format", 1) not in (1, FORMAT):
         raise ValueError(f"{folder} was written by a later release; choose another --out")
-    return record
+    return upgraded(record, folder)
 
 
 class ResultFolder:
@@ -98,12 +94,8 @@ class ResultFolder:
 
     def _files_of(self, record: Record) -> list[Path]:
         """Those that exist, relative to the folder. The new study's inputs stay where they are."""
-        if "format" in record:
-            listed = [name + end for name in record.get("files", ()) for end in ("", PARTIAL)]
-            names = [*listed, *self._saved_runs(), INCOMPLETE]
-        else:
-            names = [path.name for path in self.path.iterdir() if _FILE_OF_FORMAT_1.fullmatch(path.name)]
-            names += [name for name in self._logs if name not in names]
+        listed = [name + end for name in record.get("files", ()) for end in ("", PARTIAL)]
+        names = dict.fromkeys([*listed, *self._logs, *self._saved_runs(), INCOMPLETE])
         inputs = {Path(name).resolve() for name in self._record["input_sha256"]}
         return [
             Path(name)
@@ -142,11 +134,7 @@ class ResultFolder:
 
 def _differences(old: Record, new: Record) -> Iterator[str]:
     then, now = old["settings"], new["settings"]
-    if "one_shots" in now:  # A study from before that flag made none.
-        then = {"one_shots": False} | then
-    if "format" not in old:  # It knew fewer settings, kept paths as typed, and wrote the default warm-up as 2.
-        then = now | {name: then[name] for name in then.keys() - {"warmup_s"} if not _names_a_file(now.get(name))}
-    elif old.get("settings_sha256") != _settings_digest(old):  # The saved runs are of the settings as they were.
+    if old.get("settings_sha256") != settings_digest(old):  # The saved runs are of the settings as they were.
         yield f"its {SETTINGS} has been edited"
     # A setting that it did not know stands at its default.
     then = {name: FIELDS[name].default for name in now if name in FIELDS and name not in then} | then
@@ -157,14 +145,6 @@ def _differences(old: Record, new: Record) -> Iterator[str]:
         for name, digest in new[key].items():
             if old.get(key, {}).get(name, digest) != digest:
                 yield f"{name} has changed"
-
-
-def _names_a_file(value: Any) -> bool:
-    return any(os.path.isabs(str(each)) for each in (value if isinstance(value, list) else [value]))
-
-
-def _settings_digest(record: Record) -> str:
-    return hashlib.sha256(json.dumps(record["settings"], sort_keys=True).encode()).hexdigest()
 
 
 def _digest(path: Path) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from enb_scheduler._allocation.library.own_function import OwnFunction
-from enb_scheduler._settings_file import with_settings
+from enb_scheduler._settings.merging import merging
 from enb_scheduler._studies.roads.study import KEYWORDS, Study
 
 
@@ -38,8 +38,9 @@ def simulate(
     """
     if algorithm is not _DEFAULT_ALGORITHM:
         flags["algorithm"] = algorithm
-    merged = with_settings(flags, KEYWORDS | {"algorithm"})
-    chosen = merged.pop("algorithm", "bgm-sa")
-    study = Study([chosen] if isinstance(chosen, str) or callable(chosen) else list(chosen), merged, merged.built_in)
+    with merging(flags, KEYWORDS | {"algorithm"}) as merged:
+        chosen = merged.pop("algorithm", "bgm-sa")
+        algorithms = [chosen] if isinstance(chosen, str) or callable(chosen) else list(chosen)
+        study = Study(algorithms, merged, merged.built_in)
     study.run(logging.getLogger("enb_scheduler").warning, progress)
     return study.summaries

@@ -2,9 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeVar
-
-from pydantic import BaseModel, Field
+from typing import Any, NamedTuple
 
 from enb_scheduler._air.settings import RadioSettings
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, name_of
@@ -12,17 +10,17 @@ from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings
 from enb_scheduler._fleet.vehicles.mode4.settings import Mode4Settings
+from enb_scheduler._settings.declaring import RESULTS
 from enb_scheduler._settings.effects import MODE_4 as MODE_4
 from enb_scheduler._settings.effects import Setup, notes_on_effects
-from enb_scheduler._settings_file import Merged
+from enb_scheduler._settings.merging import Merged, build
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 _DEFAULT_DURATION_S = 6.0
-_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class StudySettings(Mode4Settings):
-    seeds: int = Field(1, ge=1, le=10_000, description="Runs of each, on the seeds from --seed up.")
+    seeds: int = RESULTS(1, "Runs of each, on the seeds from --seed up.", ge=1, le=10_000)
 
 
 NOT_FOR_THE_CELL = {"algorithm", "clock", "expiry_cycles", "site", "message_bytes", *LinkSettings.model_fields}
@@ -62,7 +60,7 @@ def plan(
     if traffic not in traffics:
         traffics[traffic] = Traffic(traffic)
     cell = build(CellSettings, {name: flags[name] for name in flags.keys() - NOT_FOR_THE_CELL})
-    fleet = FleetSettings(build(RadioSettings, flags), build(PacketSettings, flags), build(FaultSettings, flags))
+    fleet = FleetSettings.of(flags)
     settings = {name: value for model in (traffic, cell, *fleet, study) for name, value in model if name in FIELDS}
     return Run("", cell.seed, traffics[traffic], cell, fleet, build(Mode4Settings, flags)), study, settings
 
@@ -78,10 +76,6 @@ def plan_one(flags: Merged) -> Run:
     for note in notes_on_effects([setup], flags.built_in):
         logging.getLogger("enb_scheduler").warning(note)
     return run
-
-
-def build(model: type[_Model], flags: Mapping[str, Any]) -> _Model:
-    return model(**{name: flags[name] for name in flags.keys() & model.model_fields.keys()})
 
 
 def require_runnable(algorithm: str, traffic: Traffic, radio: RadioSettings) -> None:

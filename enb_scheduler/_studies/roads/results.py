@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-from pydantic import BaseModel, Field
-
+from enb_scheduler._settings.declaring import RESULTS, Settings
 from enb_scheduler._studies.roads.comparison import RUN_KEYS, Labels, Summary, file_suffixes
 from enb_scheduler._studies.roads.folder import INCOMPLETE, SETTINGS, ResultFolder, new_record
 from enb_scheduler._studies.roads.grant_log import open_grant_log
@@ -17,10 +16,10 @@ from enb_scheduler._studies.tables import as_text, write_csv
 from enb_scheduler._studies.whole_files import write_json
 
 
-class ResultSettings(BaseModel):
-    out: Path | None = Field(None, description="Write JSON, CSV, plots and all settings to this folder.")
-    grants_csv: Path | None = Field(None, description="Write every grant to this file.")
-    packets: Path | None = Field(None, description="Write a row for each packet to this .csv or .parquet file.")
+class ResultSettings(Settings):
+    out: Path | None = RESULTS(None, "Write JSON, CSV, plots and all settings to this folder.")
+    grants_csv: Path | None = RESULTS(None, "Write every grant to this file.")
+    packets: Path | None = RESULTS(None, "Write a row for each packet to this .csv or .parquet file.")
 
     @property
     def _logs(self) -> list[Path]:

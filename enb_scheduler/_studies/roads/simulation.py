@@ -24,7 +24,10 @@ from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._fleet.settings import FaultSettings
 from enb_scheduler._fleet.vehicles.mode4.scheduler import Mode4
 from enb_scheduler._limits import MAX_COUNT
-from enb_scheduler._settings_file import naming_the_file, unknown_setting, with_settings
+from enb_scheduler._settings.declaring import (
+    unknown_setting,
+)
+from enb_scheduler._settings.merging import merging
 from enb_scheduler._studies.roads.plan import FIELDS, MODE_4, Run, plan_one
 
 _ONLY_FOR_A_STUDY = {"seeds", "out", "grants_csv", "packets", "resume", "workers", "dask", "progress"}
@@ -168,17 +171,18 @@ class Simulation:
 
 def one_run(keywords: Mapping[str, Any]) -> Run:
     known = {"algorithm", *FIELDS} - _ONLY_FOR_A_STUDY
-    flags = with_settings(keywords, known)
-    for name, value in flags.items():
-        if name in _ONLY_FOR_A_STUDY:
-            raise ValueError(f"{name} is for simulate; a Simulation is one run, in this process, and writes no files")
-        if name not in known:
-            raise unknown_setting(name, known)
-        if name != "rsu" and isinstance(value, list | tuple):  # A settings file lists even a single algorithm.
-            if len(value) != 1:
-                raise ValueError(f"a Simulation is one run, so {name} takes one value; simulate sweeps it")
-            flags[name] = value[0]
-    with naming_the_file(keywords.get("settings"), flags.keys() - keywords.keys()):
+    with merging(keywords, known) as flags:
+        for name, value in flags.items():
+            if name in _ONLY_FOR_A_STUDY:
+                raise ValueError(
+                    f"{name} is for simulate; a Simulation is one run, in this process, and writes no files"
+                )
+            if name not in known:
+                raise unknown_setting(name, known)
+            if name != "rsu" and isinstance(value, list | tuple):  # A settings file lists even a single algorithm.
+                if len(value) != 1:
+                    raise ValueError(f"a Simulation is one run, so {name} takes one value; simulate sweeps it")
+                flags[name] = value[0]
         return plan_one(flags)
 
 

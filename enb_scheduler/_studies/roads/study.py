@@ -6,19 +6,22 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-from pydantic import Field
-
 from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._fleet.fleet import why_nothing_was_measured
+from enb_scheduler._settings.declaring import (
+    RESULTS,
+    unknown_setting,
+)
 from enb_scheduler._settings.effects import Setup, notes_on_effects
-from enb_scheduler._settings_file import unknown_setting
+from enb_scheduler._settings.merging import build
+from enb_scheduler._settings.study_record import Record
 from enb_scheduler._studies.progress import progress_line
 from enb_scheduler._studies.roads.algorithms import prepare_algorithms
 from enb_scheduler._studies.roads.comparison import in_words
-from enb_scheduler._studies.roads.folder import SAVED_RUNS, Record, ResultFolder, read_record
+from enb_scheduler._studies.roads.folder import SAVED_RUNS, ResultFolder, read_record
 from enb_scheduler._studies.roads.job import GRANTS, PACKETS, Job, RunResult, simulate_run
 from enb_scheduler._studies.roads.packet_log import PacketLog
-from enb_scheduler._studies.roads.plan import FIELDS, build
+from enb_scheduler._studies.roads.plan import FIELDS
 from enb_scheduler._studies.roads.results import ResultSettings, result_files, write_results
 from enb_scheduler._studies.roads.saved_runs import SavedRuns
 from enb_scheduler._studies.roads.sweep import Sweep
@@ -27,7 +30,7 @@ from enb_scheduler._version import __version__, code_in_words, source_digest
 
 
 class StudyResultSettings(ResultSettings):
-    resume: bool = Field(False, description="With --out: run only what that folder lacks.")
+    resume: bool = RESULTS(False, "With --out: run only what that folder lacks.")
 
 
 KEYWORDS = frozenset({*FIELDS, *StudyResultSettings.model_fields, *RunnerSettings.model_fields})

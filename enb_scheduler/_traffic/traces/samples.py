@@ -3,42 +3,39 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import model_validator
 
 from enb_scheduler._limits import MAX_COUNT
+from enb_scheduler._settings.declaring import TRACE_PARSING, Settings
 
 Coordinates = Literal["metres", "degrees"]
 DateOrder = Literal["month-first", "day-first"]
 MAX_NAME_CHARS = 300
 
 
-class TraceSettings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    coordinates: Coordinates | None = Field(None, description="What x and y are, where a trace leaves it open.")
-    encoding: str | None = Field(None, description="A trace's text encoding, where it is not marked.")
-    decimal: Literal["point", "comma"] | None = Field(None, description="A trace's decimal mark, if in doubt.")
-    columns: str | None = Field(
-        None, description="A table's columns, in order (id,time,-,x,y) or by name (id=car,time=meta.t)."
+class TraceSettings(Settings):
+    coordinates: Coordinates | None = TRACE_PARSING(None, "What x and y are, where a trace leaves it open.")
+    encoding: str | None = TRACE_PARSING(None, "A trace's text encoding, where it is not marked.")
+    decimal: Literal["point", "comma"] | None = TRACE_PARSING(None, "A trace's decimal mark, if in doubt.")
+    columns: str | None = TRACE_PARSING(
+        None, "A table's columns, in order (id,time,-,x,y) or by name (id=car,time=meta.t)."
     )
-    setdest: Literal["waypoint", "position"] | None = Field(
-        None, description="In ns-2: where a node heads for, or, as SUMO writes it, where it is."
+    setdest: Literal["waypoint", "position"] | None = TRACE_PARSING(
+        None, "In ns-2: where a node heads for, or, as SUMO writes it, where it is."
     )
-    max_gap_s: float | None = Field(
-        None, ge=0, le=MAX_COUNT, description="A vehicle stays through gaps in its samples this long."
+    max_gap_s: float | None = TRACE_PARSING(
+        None, "A vehicle stays through gaps in its samples this long.", ge=0, le=MAX_COUNT
     )
-    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "hhmmss"] | None = Field(
-        None, description="Of a trace's times."
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "hhmmss"] | None = TRACE_PARSING(None, "Of a trace's times.")
+    date_order: DateOrder | None = TRACE_PARSING(None, "Of a trace's dates, if 03/04/2025 could be either.")
+    frame_rate_hz: float | None = TRACE_PARSING(
+        None, "A trace's times count frames, at this rate.", ge=1e-6, le=MAX_COUNT
     )
-    date_order: DateOrder | None = Field(None, description="Of a trace's dates, if 03/04/2025 could be either.")
-    frame_rate_hz: float | None = Field(
-        None, ge=1e-6, le=MAX_COUNT, description="A trace's times count frames, at this rate."
+    length_unit: Literal["m", "ft", "cm", "mm", "km", "deg-e6", "deg-e7"] | None = TRACE_PARSING(
+        None, "Of a trace's x and y."
     )
-    length_unit: Literal["m", "ft", "cm", "mm", "km", "deg-e6", "deg-e7"] | None = Field(
-        None, description="Of a trace's x and y."
-    )
-    skip_bad_rows: bool = Field(False, description="Go on without a trace's bad rows and stray vehicles.")
-    trust_trace: bool = Field(False, description="Play a trace even if it does not look like road traffic.")
+    skip_bad_rows: bool = TRACE_PARSING(False, "Go on without a trace's bad rows and stray vehicles.")
+    trust_trace: bool = TRACE_PARSING(False, "Play a trace even if it does not look like road traffic.")
 
     @model_validator(mode="after")
     def _units_agree(self) -> Self:
