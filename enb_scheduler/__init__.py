@@ -7,7 +7,7 @@ Whatever starts with one underscore may change in any release.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from enb_scheduler._version import __version__
+from enb_scheduler._support.version import __version__
 
 if TYPE_CHECKING:
     from enb_scheduler._allocation.algorithms.registry import ALGORITHMS

@@ -11,6 +11,7 @@ from typing import Any, Self, TypeVar, cast
 
 import httpx
 
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._wire import calls, columns
 from enb_scheduler._wire.addresses import is_loopback
 from enb_scheduler._wire.calls import Call
@@ -50,9 +51,9 @@ class _Base:
 
     def __init__(self, url: str, token: str | None, timeout_s: float, retry_s: float, sites: GivenSites) -> None:
         if not url.startswith(("http://", "https://")):
-            raise ValueError(f"url must start with http:// or https://, as in {_DEFAULT_URL}")
+            raise InputError(f"url must start with http:// or https://, as in {_DEFAULT_URL}")
         if token and not re.fullmatch(calls.TOKEN_PATTERN, token):  # httpx would quote it in its own error.
-            raise ValueError("a token must be printable ASCII without blanks")
+            raise InputError("a token must be printable ASCII without blanks")
         self._token, self._timeout_s, self._retry_s = token, timeout_s, retry_s
         self._sites = SiteMap(url.rstrip("/"), sites)
         self._handovers = Handovers(self._sites)

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from enb_scheduler._allocation.library.preferences import by_preference
-from enb_scheduler._arrays import Ints, carry_over, rows_in
-from enb_scheduler._extras import import_extra
 from enb_scheduler._studies.roads.simulation import Simulation, one_run
+from enb_scheduler._support.arrays import Ints, carry_over, rows_in
+from enb_scheduler._support.errors import InputError
+from enb_scheduler._support.extras import import_extra
 from enb_scheduler._traffic.traffic import Traffic
 
 if TYPE_CHECKING:
@@ -43,9 +44,9 @@ class SchedulerEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
             raise TypeError(f"it draws nothing, so render_mode must be None, not {render_mode!r}")
         self._run = run = one_run(keywords)._replace(algorithm="bgm-sa", own_function=None)
         if run.traffic.layout or run.fleet.radio.no_radio:
-            raise ValueError("the reward needs a radio; give a trace, or a scenario of freeway, urban or crossing")
+            raise InputError("the reward needs a radio; give a trace, or a scenario of freeway, urban or crossing")
         if run.cell.sites:
-            raise ValueError("the agent is one cell; leave out sites")
+            raise InputError("the agent is one cell; leave out sites")
         self._simulation = Simulation._of(run)  # Refuses what cannot run.
         self._ids: list[str | None] = []  # By slot.
         self._slots: Ints = np.empty(0, np.intp)  # By the cycle's row.
@@ -84,7 +85,7 @@ class SchedulerEnv(gymnasium.Env[_Observation, NDArray[np.float32]]):
         preference = np.asarray(action, np.float64)
         shape = self.action_space.shape or ()
         if preference.shape not in (shape, (math.prod(shape),)):
-            raise ValueError(f"an action has the shape {shape}, or is those values in a row, not {preference.shape}")
+            raise InputError(f"an action has the shape {shape}, or is those values in a row, not {preference.shape}")
         preference = np.nan_to_num(preference.reshape(shape)[self._slots], nan=np.finfo(np.float64).min)
         outcome = self._simulation._step_with(by_preference(preference))
         info = {name: self._by_slot(getattr(outcome, name), 0) for name in ("received", "audience")}

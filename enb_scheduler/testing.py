@@ -10,7 +10,7 @@ from enb_scheduler._allocation.library.own_cases import awkward_cases
 from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._api.settings import embedded_settings
 from enb_scheduler._api.transport.server import Server
-from enb_scheduler._loading import pass_on_interrupt
+from enb_scheduler._support.loading import pass_on_interrupt
 
 __all__ = ["check_algorithm", "embedded_enodeb"]
 

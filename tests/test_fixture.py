@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from enb_scheduler._fixture import running_enodeb
+from enb_scheduler._pytest_plugin.fixture import running_enodeb
 from enb_scheduler.client import Client, Report, ServiceError
 from tests.support import eventually, metric
 
@@ -65,7 +65,7 @@ def test_a_step_waits_for_a_report_that_waits_for_it(enodeb):
 
 @pytest.mark.enodeb(air=True)
 def test_neither_an_old_report_nor_a_message_ends_the_wait(enodeb, monkeypatch):
-    monkeypatch.setattr("enb_scheduler._fixture._MAX_WAIT_S", 0.01)
+    monkeypatch.setattr("enb_scheduler._pytest_plugin.fixture._MAX_WAIT_S", 0.01)
     enodeb.client.report_batch([Report(name, position_m=(0, 0)) for name in ("car", "bus")])
     enodeb.step(wait_for="car")
     enodeb.client.send("car", b"x")

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from enb_scheduler._air.sending import Sending
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._radio.air import Fate, Transmissions
 from enb_scheduler._radio.formats import mcs_to_send, narrowest_formats
 from enb_scheduler._sidelink.coding import MAX_MCS
 from enb_scheduler._sidelink.sizing import UNSIZED, Formats, formats_for, max_bytes
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over
 
 
 class Offered(NamedTuple):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from enb_scheduler._radio.error_curve import ErrorCurve
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.traces.formats.text import CUT_OFF, numbered_lines, text_chunks
 from enb_scheduler._traffic.traces.samples import BadRowError, Findings, TraceError
 from enb_scheduler._traffic.traces.tables.layout import BLANKS, is_comment, split_fields
@@ -25,9 +26,9 @@ def read_curve(path: Path) -> ErrorCurve:
     try:
         return _as_curve(sorted(_points(_two_columns(list(_rows(path))))))
     except BadRowError as error:
-        raise ValueError(f"{path}: {error}; mend or delete the row") from None
+        raise InputError(f"{path}: {error}; mend or delete the row") from None
     except TraceError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
 
 
 def _rows(path: Path) -> Iterator[_Row]:

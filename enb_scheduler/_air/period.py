@@ -8,13 +8,13 @@ import numpy as np
 from enb_scheduler._air.sending import Deliveries, Sending
 from enb_scheduler._air.tallies.freshness import Arrivals
 from enb_scheduler._air.tallies.reception import WALL, ReceptionTally
-from enb_scheduler._arrays import Bools, Floats, Ints, spans
 from enb_scheduler._radio.air import Air, Fate, Fates
 from enb_scheduler._radio.decoding import loss_test
 from enb_scheduler._radio.draws import Levels, draw_levels
 from enb_scheduler._radio.link import Link, to_db
 from enb_scheduler._radio.propagation import Channel
-from enb_scheduler._tiles import Tile
+from enb_scheduler._support.arrays import Bools, Floats, Ints, spans
+from enb_scheduler._support.tiles import Tile
 
 Draws = list[tuple[Ints, Levels]]
 

@@ -14,11 +14,11 @@ from enb_scheduler._air.period import AirPeriod, draw_links
 from enb_scheduler._air.sending import Sending
 from enb_scheduler._air.settings import AirSettings
 from enb_scheduler._air.tallies.reception import ReceptionTally
-from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.draws import NORMAL, draw_levels, look_up
 from enb_scheduler._radio.link import DEFAULT_REFERENCE_DBM
 from enb_scheduler._radio.propagation import Propagation
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._support.arrays import Floats, Ints, carry_over
 
 if TYPE_CHECKING:
     from shapely import Geometry

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.air import Transmissions
 from enb_scheduler._sidelink.sizing import Formats
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 
 class Sending(NamedTuple):

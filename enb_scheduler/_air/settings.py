@@ -8,10 +8,11 @@ from pydantic import model_validator
 
 from enb_scheduler._air.curve_file import read_curve
 from enb_scheduler._cell.settings import LinkSettings
-from enb_scheduler._limits import MAX_SECONDS
 from enb_scheduler._radio.link import Link, PathLoss
 from enb_scheduler._settings.declaring import MEASUREMENT, RADIO
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._support.errors import InputError
+from enb_scheduler._support.limits import MAX_SECONDS
 
 _USUAL_WARMUP_S = 2.0
 # It starts on random resources, and keeps each for up to 15 packets, which pacing sends up to 600 ms apart.
@@ -37,7 +38,7 @@ class AirSettings(LinkSettings):
     @model_validator(mode="after")
     def _has_a_height(self) -> Self:
         if self.true_height_m and self.path_loss == "tr-37.885":
-            raise ValueError("--path-loss tr-37.885 has no antenna height; leave out --true-height-m")
+            raise InputError("--path-loss tr-37.885 has no antenna height; leave out --true-height-m")
         return self
 
     def warm_up(self, duration_s: float, period_s: float, paced_mode_4: bool = False) -> tuple[float, list[str]]:
@@ -51,7 +52,7 @@ class AirSettings(LinkSettings):
         cause = f"--warmup-s {self.warmup_s:g} leaves nothing to measure of a run of {duration_s:g} s"
         if self.warmup_s == _USUAL_WARMUP_S:  # Scripts pass it on as the default that it was.
             return usual_s, [f"{cause}, so it is cut to half the run."]
-        raise ValueError(f"{cause}; shorten it, or raise --duration-s")
+        raise InputError(f"{cause}; shorten it, or raise --duration-s")
 
     def link(self, pool: Pool, mcs: int | None, on_a_highway: bool = False) -> Link:
         own_curve = read_curve(self.error_curve) if self.error_curve else None

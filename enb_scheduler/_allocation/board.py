@@ -6,7 +6,7 @@ import numpy as np
 
 from enb_scheduler._allocation.inputs.history import UNSERVED
 from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, Problem
-from enb_scheduler._arrays import Bools, Ints, spans
+from enb_scheduler._support.arrays import Bools, Ints, spans
 
 _ROWS_AT_ONCE = 256  # Bounds the temporary distance matrix.
 

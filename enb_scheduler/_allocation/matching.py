@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.rates import best_of_each_subframe
-from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 
 def match(weights: Floats, allowed: Bools) -> tuple[Ints, Ints]:

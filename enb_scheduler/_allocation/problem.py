@@ -15,10 +15,10 @@ from enb_scheduler._allocation.inputs.rules import Rules
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.rates import best_of_each_subframe, rates_by_start_bps
 from enb_scheduler._allocation.time_budget import Backlog, TimeBudget
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.link import Link, known_link
 from enb_scheduler._sidelink.pool import Pool, shannon_rate_bps
 from enb_scheduler._sidelink.sizing import NO_MCS, Formats, formats_for
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 BEST_SUBCHANNEL = -1
 _ROWS_IN_CACHE = 128

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import shannon_rate_bps
+from enb_scheduler._support.arrays import Floats, Ints
 
 _SCRATCH_BYTES = 120_000  # The C library takes larger arrays from the system, and their pages fault in anew each time.
 

@@ -12,9 +12,9 @@ from enb_scheduler._allocation.rates import granted_rates_bps
 from enb_scheduler._allocation.stages.log import StageLog
 from enb_scheduler._allocation.stages.pace import longest_interval_cycles
 from enb_scheduler._allocation.validator import validate, validate_border, validate_reservations
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._sidelink.coding import coding
 from enb_scheduler._sidelink.sizing import NO_MCS, Formats, max_bytes
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over
 
 
 def _no_entries() -> Ints:

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from enb_scheduler._allocation.inputs.border import STAY_M, Border
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.coding import coding
 from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._sidelink.sci import MAX_GAP
 from enb_scheduler._sidelink.sizing import UNSIZED
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 
 class InvalidScheduleError(ValueError):

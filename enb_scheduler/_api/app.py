@@ -15,7 +15,7 @@ from enb_scheduler._api.routes.spec import build_spec
 from enb_scheduler._api.service import Service
 from enb_scheduler._api.settings import embedded_settings
 from enb_scheduler._api.transport.gate import Gate
-from enb_scheduler._version import __version__
+from enb_scheduler._support.version import __version__
 
 
 def create_app(**settings: Any) -> FastAPI:

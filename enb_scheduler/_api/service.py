@@ -26,7 +26,7 @@ from enb_scheduler._cell.reports import Reports
 from enb_scheduler._cell.station import Station
 from enb_scheduler._cell.vehicles import CellFullError
 from enb_scheduler._cell.waits import Wait
-from enb_scheduler._loading import installed
+from enb_scheduler._support.loading import installed
 from enb_scheduler._traffic.buildings.footprints import rings_of
 
 _UNWATCHED_WAIT_S = 0.25  # Nearly all waits end sooner, and a task to watch each would slow the busiest path.

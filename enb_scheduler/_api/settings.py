@@ -9,7 +9,6 @@ from enb_scheduler._air.settings import AirSettings
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, name_of
 from enb_scheduler._cell.report_rules import ReportLimits
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._limits import MAX_COUNT, MAX_SECONDS
 from enb_scheduler._settings.declaring import (
     CONNECTION,
     FAULTS,
@@ -22,6 +21,7 @@ from enb_scheduler._settings.declaring import (
 )
 from enb_scheduler._settings.effects import Setup, notes_on_effects
 from enb_scheduler._settings.merging import merging
+from enb_scheduler._support.limits import MAX_COUNT, MAX_SECONDS
 from enb_scheduler._wire.calls import TOKEN_PATTERN
 
 

@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Ints
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._sidelink.sci import Sci, encode, reservation_code
+from enb_scheduler._support.arrays import Bools, Ints
 
 
 class Resources(Protocol):

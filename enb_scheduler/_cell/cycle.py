@@ -15,13 +15,13 @@ from enb_scheduler._allocation.result import Allocation, validated
 from enb_scheduler._allocation.solve import decide_demand, solve
 from enb_scheduler._allocation.stages.sharing import sharing_would_serve
 from enb_scheduler._allocation.validator import InvalidScheduleError
-from enb_scheduler._arrays import Bools, Ints, carry_over
 from enb_scheduler._cell.control import control_words
 from enb_scheduler._cell.gathering import gather, named_clusters, recall
 from enb_scheduler._cell.leases import may_reserve, renew_leases
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.watchdog import OverdueError
-from enb_scheduler._loading import describe, pass_on_interrupt
+from enb_scheduler._support.arrays import Bools, Ints, carry_over
+from enb_scheduler._support.loading import describe, pass_on_interrupt
 
 logger = logging.getLogger("enb_scheduler")
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
-from enb_scheduler._arrays import Ints
 from enb_scheduler._cell.outcome import Outcome
+from enb_scheduler._support.arrays import Ints
 
 
 class Verdict(NamedTuple):

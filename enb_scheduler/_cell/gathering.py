@@ -15,12 +15,12 @@ from enb_scheduler._allocation.inputs.rules import Rules
 from enb_scheduler._allocation.inputs.unsensed import fill_unsensed
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.result import history_after
-from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in, rows_of
 from enb_scheduler._cell.leases import NO_LEASE_YET
 from enb_scheduler._cell.outcome import Snapshot
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cell.vehicles import Roster
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, UNSIZED
+from enb_scheduler._support.arrays import Floats, Ints, carry_over, rows_in, rows_of
 
 _RULES_FROM_SETTINGS = {rule.name for rule in fields(Rules)} & CellSettings.model_fields.keys()
 

@@ -5,7 +5,7 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.result import Allocation
-from enb_scheduler._arrays import Bools, Ints
+from enb_scheduler._support.arrays import Bools, Ints
 
 NO_LEASE_YET = -1
 _ROWS_AT_ONCE = 128  # Bounds the pairs in a crowd.

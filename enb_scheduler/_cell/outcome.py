@@ -7,9 +7,9 @@ from functools import cached_property
 from enb_scheduler._allocation.inputs.border import Border, Coverage
 from enb_scheduler._allocation.result import Allocation
 from enb_scheduler._allocation.solve import Algorithm
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Roster
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from enb_scheduler._cell.settings import CellSettings
-from enb_scheduler._limits import MAX_COUNT
 from enb_scheduler._settings.declaring import LIMITS, Settings
 from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY, largest_bytes, largest_in_words
+from enb_scheduler._support.limits import MAX_COUNT
 
 MAX_CYCLE = 2**53  # A float holds it exactly.
 _MAX_SINR_DB, _MAX_COORDINATE_M = 1000, 1e10

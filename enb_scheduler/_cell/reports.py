@@ -7,7 +7,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 
 
 class Report(msgspec.Struct, frozen=True, gc=False):

@@ -12,12 +12,12 @@ from enb_scheduler._allocation.inputs.conflicts import DEFAULT_RANGE_M
 from enb_scheduler._allocation.inputs.rules import DEFAULT_TIME_LIMIT_S, GroupSubchannel
 from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._allocation.solve import Algorithm
-from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_COUNT, MAX_MESSAGE_BYTES, MAX_SECONDS, MAX_SEED
 from enb_scheduler._radio.link import DEFAULT_AWARENESS_RANGE_M, DEFAULT_REFERENCE_DBM, Link
 from enb_scheduler._settings.declaring import CELLS, LIMITS, MEASUREMENT, MESSAGES, RADIO, RESULTS, SCHEDULING, Settings
 from enb_scheduler._sidelink.coding import MAX_MCS
 from enb_scheduler._sidelink.pool import POOLS, Pool
 from enb_scheduler._sidelink.sizing import DEFAULT_MCS, highest_mcs, notes_on_formats, require_fit
+from enb_scheduler._support.limits import MAX_AWARENESS_RANGE_M, MAX_COUNT, MAX_MESSAGE_BYTES, MAX_SECONDS, MAX_SEED
 
 Clock = Literal["realtime", "manual"]
 PoolName = Literal["paper", "etsi-10mhz", "sae-20mhz"]

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from enb_scheduler._allocation.inputs.border import HANDOVER_M, Border, coverage, rank_sites
-from enb_scheduler._arrays import Floats
-from enb_scheduler._sites_file import Site, normal_name, read_sites, write_sites
-from enb_scheduler._text import printable
+from enb_scheduler._settings.sites_file import Site, normal_name, read_sites, write_sites
+from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.text import printable
 
 __all__ = ["Site", "Sites", "write_sites"]
 

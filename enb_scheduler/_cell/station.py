@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from enb_scheduler._allocation.solve import Algorithm
-from enb_scheduler._background import in_background
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.outcome import Outcome, Snapshot
@@ -21,6 +20,7 @@ from enb_scheduler._cell.rehearsal import rehearse
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.waits import Waits
 from enb_scheduler._cell.watchdog import Watchdog
+from enb_scheduler._support.background import in_background
 
 # Searches stop this far into the period; the rest is for validation and for the grants to travel.
 _SEARCH_SHARE_OF_PERIOD, _LEAST_SEARCH_SHARE = 0.5, 0.25

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from enb_scheduler._allocation.inputs.unsensed import FLAT_CHANNEL_DB
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.reports import Columns, Numbers, Report, Reports
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 _REMEMBERED_CYCLES, _REMEMBERED_VEHICLES = 600, 10_000  # Of those that have left.
 _SLOT = np.dtype(

@@ -11,7 +11,7 @@ from dataclasses import replace
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.solve import Algorithm
-from enb_scheduler._background import in_background
+from enb_scheduler._support.background import in_background
 
 _THREAD_NAME = "enb-own-algorithm"
 _LEAST_PATIENCE_SHARE = 0.3  # Of the period, so that a cycle that began late is not held against the algorithm.

@@ -12,7 +12,7 @@ from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.variables import in_a_testbed, notes_on_variables, read_variables
 from enb_scheduler._settings.declaring import GENERAL, RESULTS, Fields, Settings, fields_of, flag_of
 from enb_scheduler._settings.merging import Merged, merging
-from enb_scheduler._text import first_error, flag_name
+from enb_scheduler._support.text import first_error, flag_name
 
 _MOST_NAMED = 6
 

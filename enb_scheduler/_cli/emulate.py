@@ -19,7 +19,6 @@ from enb_scheduler._fleet.emulator.remote_sites import RemoteSites, connect_to_s
 from enb_scheduler._fleet.fleet import why_nothing_was_measured
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.settings import FaultSettings, FleetSettings, PacketSettings
-from enb_scheduler._limits import MAX_AWARENESS_RANGE_M, MAX_SEED
 from enb_scheduler._settings.declaring import (
     CELLS,
     CONNECTION,
@@ -36,6 +35,7 @@ from enb_scheduler._studies.roads.folder import ResultFolder
 from enb_scheduler._studies.roads.grant_log import log_grants
 from enb_scheduler._studies.roads.packet_log import packet_columns
 from enb_scheduler._studies.roads.results import ResultSettings, result_files, write_results
+from enb_scheduler._support.limits import MAX_AWARENESS_RANGE_M, MAX_SEED
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
 

@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from enb_scheduler._cli.command import Command
 from enb_scheduler._settings.declaring import TOPICS, flag_of, value_type
-from enb_scheduler._text import flag_name
+from enb_scheduler._support.text import flag_name
 
 _METAVARS = {bool: "", int: "N", float: "NUMBER", str: "TEXT", Path: "PATH"}
 _WIDTH = 79

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import typer
 
 from enb_scheduler._cli.commands import SUMMARIES
-from enb_scheduler._version import __version__
+from enb_scheduler._support.version import __version__
 
 
 def build_app(loaded: Collection[str] = SUMMARIES) -> typer.Typer:

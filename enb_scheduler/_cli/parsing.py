@@ -10,7 +10,7 @@ from typer.core import TyperCommand
 
 from enb_scheduler._cli.commands import load
 from enb_scheduler._cli.help import help_text, metavar
-from enb_scheduler._text import flag_name
+from enb_scheduler._support.text import flag_name
 
 _BOOLEANS = re.compile(r"(true|false)(,(true|false))*", re.IGNORECASE)
 

@@ -5,7 +5,6 @@ from pydantic import Field
 
 from enb_scheduler._cli.command import command
 from enb_scheduler._cli.terminal import print_table
-from enb_scheduler._limits import MAX_SEED
 from enb_scheduler._settings.declaring import (
     GENERAL,
     RESULTS,
@@ -18,7 +17,8 @@ from enb_scheduler._studies.paper.reproduction import METHOD, Reproduction
 from enb_scheduler._studies.paper.trials import plan_jobs, run_trials
 from enb_scheduler._studies.progress import progress_line
 from enb_scheduler._studies.runner import RunnerSettings
-from enb_scheduler._text import printable
+from enb_scheduler._support.limits import MAX_SEED
+from enb_scheduler._support.text import printable
 
 
 class TrialSettings(Settings):

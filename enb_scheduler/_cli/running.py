@@ -11,9 +11,9 @@ import typer
 from threadpoolctl import threadpool_limits
 
 from enb_scheduler._cli.terminal import log_handler
-from enb_scheduler._extras import LibraryError
-from enb_scheduler._open_files import raise_open_file_limit
-from enb_scheduler._text import printable
+from enb_scheduler._support.extras import LibraryError
+from enb_scheduler._support.open_files import raise_open_file_limit
+from enb_scheduler._support.text import printable
 from enb_scheduler.client import ServiceError
 
 

@@ -13,7 +13,7 @@ from enb_scheduler._settings.declaring import (
     fields_of,
 )
 from enb_scheduler._settings.merging import Merged, build
-from enb_scheduler._text import printable
+from enb_scheduler._support.text import printable
 
 
 @command(fields_of(ServiceSettings))

@@ -11,9 +11,9 @@ from enb_scheduler._settings.declaring import (
     fields_of,
 )
 from enb_scheduler._settings.merging import Merged, build
+from enb_scheduler._support.text import printable
 from enb_scheduler._testbed.files import project_folder, write_several_cells
 from enb_scheduler._testbed.site_plan import lay_sites
-from enb_scheduler._text import printable
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 

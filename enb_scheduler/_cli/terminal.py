@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from enb_scheduler._studies.tables import Table
-from enb_scheduler._text import printable
+from enb_scheduler._support.text import printable
 
 
 def console_width() -> int:

@@ -9,7 +9,7 @@ from enb_scheduler._settings.declaring import (
     fields_of,
 )
 from enb_scheduler._settings.merging import Merged, build
-from enb_scheduler._text import printable
+from enb_scheduler._support.text import printable
 from enb_scheduler._traffic.buildings.footprints import buildings_for_trace, rings_of
 from enb_scheduler._traffic.traces.samples import TraceSettings
 from enb_scheduler._traffic.traces.trace import Trace

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.sizing import NO_MCS, UNSIZED
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 from enb_scheduler._traffic.frame import Frame
 
 # The columns that `Grants` has in common with an `Allocation`.

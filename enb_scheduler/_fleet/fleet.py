@@ -14,7 +14,6 @@ from enb_scheduler._air.radios import Radios
 from enb_scheduler._air.sending import Deliveries
 from enb_scheduler._air.settings import PACED_MODE_4_WARMUP_S
 from enb_scheduler._air.tallies.reception import measured_reach_m
-from enb_scheduler._arrays import Floats, Ints, carry_over, rows_in
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import Grants, Reports
@@ -26,6 +25,7 @@ from enb_scheduler._fleet.vehicles.packets import Packets
 from enb_scheduler._fleet.vehicles.signalling import Signalling
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS
+from enb_scheduler._support.arrays import Floats, Ints, carry_over, rows_in
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
 

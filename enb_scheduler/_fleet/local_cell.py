@@ -11,13 +11,13 @@ from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.inputs.border import STAYING
 from enb_scheduler._allocation.library.cycle_view import Cycle
 from enb_scheduler._allocation.solve import Algorithm, set_board
-from enb_scheduler._arrays import Ints, carry_over, rows_in
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.cycle import Draft, draft_cycle, finish_cycle, run_cycle
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.reports import Columns, Numbers
 from enb_scheduler._fleet.exchange import NO_GRANT, Grants, Reports
 from enb_scheduler._sidelink.sizing import UNSIZED
+from enb_scheduler._support.arrays import Ints, carry_over, rows_in
 from enb_scheduler._traffic.frame import Frame
 
 _THE_CALLERS = Algorithm(lambda problem, board: None, own=True)  # What a draft needs to know of it.

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from enb_scheduler._allocation.inputs.border import STAY_M
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, rows_in
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._fleet.exchange import NO_GRANT, Grants, Reports
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over, rows_in
 from enb_scheduler._traffic.frame import Frame
 
 # Takes each cell's vehicles and reports, and gives each one's grants: None from a cell that is down.

@@ -6,10 +6,10 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import model_validator
 
 from enb_scheduler._air.settings import RadioSettings
-from enb_scheduler._limits import MAX_MESSAGE_BYTES
 from enb_scheduler._settings.declaring import FAULTS, MESSAGES, Settings
 from enb_scheduler._settings.merging import build
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY
+from enb_scheduler._support.limits import MAX_MESSAGE_BYTES
 
 
 class PacketSettings(Settings):

@@ -2,7 +2,7 @@
 
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.settings import FleetSettings
-from enb_scheduler._limits import require_at_most
+from enb_scheduler._support.limits import require_at_most
 from enb_scheduler._traffic.traffic import Traffic
 
 _MAX_SINR_VALUES = 10**8

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.decoding import both_lost, loss_test
 from enb_scheduler._radio.draws import Levels
 from enb_scheduler._radio.link import Link
 from enb_scheduler._radio.propagation import Channel
 from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 
 class Fate(IntEnum):

@@ -12,9 +12,9 @@ sigma 1.7 dB; those two numbers were fitted on WiLabV2Xsim's curves.
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS, MAX_MCS, coding, data_blocks
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 _FADING_OFFSET_DB, SIGMA_DB = -1.0, 1.7
 _IS_16QAM = np.arange(MAX_MCS + 1) >= FIRST_16QAM_MCS

@@ -14,12 +14,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.block_errors import SIGMA_DB
 from enb_scheduler._radio.draws import NORMAL, UNIFORM, Levels, look_up
 from enb_scheduler._radio.error_curve import R1_160284, ErrorCurve
 from enb_scheduler._radio.link import Link, from_db
 from enb_scheduler._sidelink.sizing import NO_MCS
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 _LUCK = from_db(SIGMA_DB * NORMAL)  # s50 / s(u)
 

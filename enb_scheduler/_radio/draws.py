@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 
 Levels = NDArray[np.uint16]
 

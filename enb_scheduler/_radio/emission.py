@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._support.arrays import Floats, Ints
 
 QPSK_EVM, QAM16_EVM = 0.175, 0.125
 _W_DB, _X_DB, _Y_DB, _Z_DB = 3, 6, 3, 3

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 
 
 class ErrorCurve(NamedTuple):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
 from enb_scheduler._radio.link import Link, from_db
+from enb_scheduler._support.arrays import Floats
 
 STEPS_PER_RANGE, RANGES = 6, 6  # Tables go by distance in these steps, as far as an interferer can matter.
 _LISTENERS, _FADES = 48, 32

@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from enb_scheduler._arrays import Ints
 from enb_scheduler._radio.link import known_link
 from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS, coding
 from enb_scheduler._sidelink.pool import Pool
@@ -16,6 +15,7 @@ from enb_scheduler._sidelink.sizing import (
     formats_for,
     largest_bytes,
 )
+from enb_scheduler._support.arrays import Ints
 
 _CREDIT_FOR_16QAM_DB = 0.5  # It leaks 3 dB less into the next subchannel, so it wins a near tie.
 

@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio import emission
 from enb_scheduler._radio.block_errors import BlockErrors, fade_db
 from enb_scheduler._radio.error_curve import R1_160284, ErrorCurve
 from enb_scheduler._sidelink.coding import FIRST_16QAM_MCS, data_blocks
 from enb_scheduler._sidelink.pool import BLOCK_HZ, Pool
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 DEFAULT_AWARENESS_RANGE_M = 300.0
 DEFAULT_REFERENCE_DBM = -78.1  # What the default link receives from 150 m.

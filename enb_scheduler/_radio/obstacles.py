@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.walls import Walls
-from enb_scheduler._tiles import PairTable, Tile
+from enb_scheduler._support.arrays import Floats, Ints, carry_over
+from enb_scheduler._support.tiles import PairTable, Tile
 
 TRACED_M = 1000.0  # A longer link is taken to pass through one building,
 UNTRACED_DB = 22.0  # 10 m deep.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 
 FITTED_DB = (10.27, 3.26, -0.09)  # The median, the spread and the skew.
 CAP_DB = 21.4  # The paper's best rate is always 8.97 Mbit/s.

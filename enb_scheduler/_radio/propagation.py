@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._radio.draws import draw_normal
 from enb_scheduler._radio.link import Link, from_db, to_db
 from enb_scheduler._radio.obstacles import TRACED_M, UNTRACED_DB, Obstacles
 from enb_scheduler._radio.seating import Seating, Strips
 from enb_scheduler._radio.walls import Walls
-from enb_scheduler._tiles import PairTable, Tile
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._support.errors import InputError
+from enb_scheduler._support.tiles import PairTable, Tile
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -84,7 +85,7 @@ class Propagation:
         """
         seating = Seating(positions_m, math.inf if len(positions_m) <= _MOST_KEPT_WHOLE else self._reach_m)
         if seating.pairs > _MAX_PAIRS:
-            raise ValueError(f"the radio model holds {_MAX_PAIRS:,} pairs within {self._reach_m:.0f} m; use --no-radio")
+            raise InputError(f"the radio model holds {_MAX_PAIRS:,} pairs within {self._reach_m:.0f} m; use --no-radio")
         tiles, old_seats = seating.tiles(), self._seating.seats[old_rows[seating.rows]]
         moved_m = np.linalg.norm(seating.places_m - carry_over(self._seating.places_m, old_seats, np.inf), axis=1)
         decorrelation_m = _DECORRELATION_M if streets is None else _TOWN_DECORRELATION_M

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from enb_scheduler._arrays import Floats, Ints
-from enb_scheduler._tiles import Tile, Tiling, neighbourhoods
+from enb_scheduler._support.arrays import Floats, Ints
+from enb_scheduler._support.tiles import Tile, Tiling, neighbourhoods
 
 _MEMBERS = 170  # Narrower tiles hold fewer pairs that are out of reach, but take more calls.
 

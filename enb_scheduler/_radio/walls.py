@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints, spans
-from enb_scheduler._extras import import_extra
+from enb_scheduler._support.arrays import Bools, Floats, Ints, spans
+from enb_scheduler._support.extras import import_extra
 
 if TYPE_CHECKING:
     from shapely import Geometry

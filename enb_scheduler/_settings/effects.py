@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from enb_scheduler._allocation.algorithms.registry import REGISTRY
 from enb_scheduler._allocation.stages.pace import MAX_INTERVAL_MS, longest_interval_cycles
-from enb_scheduler._text import flag_name
+from enb_scheduler._support.text import flag_name
 
 MODE_4 = "mode-4"
 _NEAR_ENOUGH_S = 1.0

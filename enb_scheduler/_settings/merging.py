@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from enb_scheduler._settings.alternatives import not_overridden
 from enb_scheduler._settings.declaring import Settings, fields_of
 from enb_scheduler._settings.file import beside, read_file
-from enb_scheduler._text import first_error
+from enb_scheduler._support.text import first_error
 
 _Model = TypeVar("_Model", bound=Settings)
 _ETSI_ROAD = {

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.block_sizes import BLOCK_BYTES
 from enb_scheduler._sidelink.pool import CONTROL_BLOCKS, Pool
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 MAX_MCS, FIRST_16QAM_MCS = 20, 11
 _CHECKSUM_BITS, _MAX_CODE_BLOCK_BITS = 24, 6144

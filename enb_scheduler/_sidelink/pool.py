@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._support.arrays import Floats, Ints
 
 MAX_ABS_SINR_DB = 200.0
 BLOCK_HZ = 180e3  # One resource block.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Ints
 from enb_scheduler._sidelink.coding import coding
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._support.arrays import Ints
 
 DEFAULT_MCS, NO_MCS = 7, -1
 # EN 303 613, for a vehicle below 160 km/h.

@@ -20,7 +20,7 @@ from typing import Any, TypeVar
 import cloudpickle
 import distributed
 
-from enb_scheduler._version import __version__, code_in_words, source_digest
+from enb_scheduler._support.version import __version__, code_in_words, source_digest
 
 _Result = TypeVar("_Result")
 _dask: Any = distributed  # Most of it has no annotations.

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from enb_scheduler._text import printable
+from enb_scheduler._support.text import printable
 
 _LOG_INTERVAL_S = 5.0
 

@@ -15,8 +15,8 @@ from typing import TypeVar
 import loky
 from threadpoolctl import threadpool_limits
 
-from enb_scheduler._extras import import_extra
 from enb_scheduler._settings.declaring import RESULTS, Settings
+from enb_scheduler._support.extras import import_extra
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

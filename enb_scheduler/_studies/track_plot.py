@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Shape
 
-from enb_scheduler._arrays import Floats
 from enb_scheduler._studies.plot_style import new_plot
+from enb_scheduler._support.arrays import Floats
 from enb_scheduler._traffic.traces.samples import Move
 
 _MAX_MOVES = 100_000

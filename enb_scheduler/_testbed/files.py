@@ -12,9 +12,9 @@ from urllib.request import url2pathname
 import yaml
 
 from enb_scheduler._allocation.inputs.conflicts import DEFAULT_RANGE_M
-from enb_scheduler._arrays import Floats
 from enb_scheduler._cell.sites import Site, Sites, write_sites
 from enb_scheduler._sidelink.pool import POOLS
+from enb_scheduler._support.arrays import Floats
 from enb_scheduler._testbed import services
 from enb_scheduler._testbed.services import CELL_PORT, HERE, Service
 from enb_scheduler._traffic.traffic import TrafficSettings

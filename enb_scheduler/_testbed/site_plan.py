@@ -6,8 +6,8 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from enb_scheduler._arrays import Floats
-from enb_scheduler._limits import require_at_most
+from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.limits import require_at_most
 from enb_scheduler._traffic.traffic import Traffic
 
 FREEWAY_SPACING_M, TOWN_SPACING_M = 1732.0, 500.0  # TR 36.885

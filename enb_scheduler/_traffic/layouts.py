@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
-from enb_scheduler._limits import MAX_VEHICLES, require_at_most
+from enb_scheduler._support.errors import InputError
+from enb_scheduler._support.limits import MAX_VEHICLES, require_at_most
 from enb_scheduler._traffic.frame import Frame, numbered_ids
 
 _MAX_CLUSTERS = 1000
@@ -18,12 +19,12 @@ class Layout:
     def parse(cls, sizes: str, shared: int) -> Self:
         words = sizes.replace(",", " ").split()
         if not words or not all(word.isdecimal() and float(word) > 0 for word in words):
-            raise ValueError("--cluster-sizes must be positive whole numbers, as in 100,90,80")
+            raise InputError("--cluster-sizes must be positive whole numbers, as in 100,90,80")
         require_at_most(_MAX_CLUSTERS, len(words), "clusters", "--cluster-sizes")
         require_at_most(MAX_VEHICLES, sum(map(float, words)), "members of clusters", "--cluster-sizes")
         layout = cls(tuple(map(int, words)), shared)
         if shared > min(layout.sizes):
-            raise ValueError(f"--shared is {shared}, more than the smallest cluster holds ({min(layout.sizes)})")
+            raise InputError(f"--shared is {shared}, more than the smallest cluster holds ({min(layout.sizes)})")
         return layout
 
     @property

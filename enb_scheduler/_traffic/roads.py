@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._support.arrays import Floats, Ints
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.frame import Frame
 
 _HEADWAY_S = 2.5  # TR 36.885: the mean spacing in a lane.
@@ -52,7 +53,7 @@ class Road:
         if lost.any():
             x_m, y_m = places_m[lost][0]
             junction_m = (np.clip(places_m[lost][0] // _BLOCK_M, 0, _BLOCKS - 1) + 0.5) * _BLOCK_M
-            raise ValueError(
+            raise InputError(
                 f"--rsu {x_m:g},{y_m:g} is on no street of the urban grid, so nobody would hear it; "
                 f"the nearest junction is at {junction_m[0]:g},{junction_m[1]:g}"
             )

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._support.arrays import Floats, Ints
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.frame import Frame
 
 _MAX_COORDINATE_M = 1e8  # As far as a cell takes by default.
@@ -19,13 +20,13 @@ def read_places(given: Any) -> tuple[tuple[float, float], ...]:
     try:
         places = list(_pairs([] if given is None else given))
     except (TypeError, ValueError, OverflowError):
-        raise ValueError("give each place as X,Y in metres, as in 500,15") from None
+        raise InputError("give each place as X,Y in metres, as in 500,15") from None
     if not all(abs(value_m) <= _MAX_COORDINATE_M for place in places for value_m in place):
-        raise ValueError(f"X and Y must lie within plus or minus {_MAX_COORDINATE_M:,.0f} m")
+        raise InputError(f"X and Y must lie within plus or minus {_MAX_COORDINATE_M:,.0f} m")
     if len(places) > _MAX_UNITS:
-        raise ValueError(f"the limit is {_MAX_UNITS:,} roadside units")
+        raise InputError(f"the limit is {_MAX_UNITS:,} roadside units")
     if len(set(places)) < len(places):
-        raise ValueError("two are at the same place")
+        raise InputError("two are at the same place")
     return tuple(places)
 
 

@@ -10,8 +10,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, WrapValidator, model_validator
 
-from enb_scheduler._limits import MAX_COUNT, MAX_SECONDS, MAX_VEHICLES, require_at_most
 from enb_scheduler._settings.declaring import TRAFFIC
+from enb_scheduler._support.errors import InputError
+from enb_scheduler._support.limits import MAX_COUNT, MAX_SECONDS, MAX_VEHICLES, require_at_most
 from enb_scheduler._traffic.buildings.footprints import Buildings, are_inside, buildings_for_road, buildings_for_trace
 from enb_scheduler._traffic.frame import Frame, numbered_ids
 from enb_scheduler._traffic.layouts import LAYOUTS, Layout
@@ -54,25 +55,25 @@ class TrafficSettings(TraceSettings):
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
         if sum(source is not None for source in (self.scenario, self.cluster_sizes, self.trace)) > 1:
-            raise ValueError("choose one of --scenario, --cluster-sizes and --trace")
+            raise InputError("choose one of --scenario, --cluster-sizes and --trace")
         if self.shared and self.cluster_sizes is None:
-            raise ValueError("--shared goes with --cluster-sizes")
+            raise InputError("--shared goes with --cluster-sizes")
         if self.scenario not in ROADS and (self.density_per_km or self.vehicles or self.length_m or self.speed_kmh):
-            raise ValueError(f"a density, count, length or speed goes with --scenario {'|'.join(ROADS)}")
+            raise InputError(f"a density, count, length or speed goes with --scenario {'|'.join(ROADS)}")
         if self.density_per_km and self.vehicles:
-            raise ValueError("choose one of --density-per-km and --vehicles")
+            raise InputError("choose one of --density-per-km and --vehicles")
         if self.length_m and self.scenario == "urban":
-            raise ValueError("the urban grid is always 3 x 3 blocks; --length-m does not apply")
+            raise InputError("the urban grid is always 3 x 3 blocks; --length-m does not apply")
         if self.rsu and self.scenario not in ROADS and self.trace is None:
-            raise ValueError("--rsu needs positions; choose --scenario freeway, urban or crossing, or a --trace")
+            raise InputError("--rsu needs positions; choose --scenario freeway, urban or crossing, or a --trace")
         if self.buildings and self.scenario == "urban":
-            raise ValueError("the urban grid has its own blocks; leave out --buildings, or choose --scenario crossing")
+            raise InputError("the urban grid has its own blocks; leave out --buildings, or choose --scenario crossing")
         if self.buildings and self.scenario not in ROADS and self.trace is None:
-            raise ValueError("--buildings needs positions; choose --scenario freeway or crossing, or a --trace")
+            raise InputError("--buildings needs positions; choose --scenario freeway or crossing, or a --trace")
         if not self.equipped_ratio and not self.rsu:
-            raise ValueError("with --equipped-ratio 0 and no --rsu, nobody has a radio")
+            raise InputError("with --equipped-ratio 0 and no --rsu, nobody has a radio")
         if self.scenario in ROADS and self.start_s > _LATEST_START_ON_A_ROAD_S:
-            raise ValueError(f"on a built-in road, --start-s is at most {_LATEST_START_ON_A_ROAD_S}")
+            raise InputError(f"on a built-in road, --start-s is at most {_LATEST_START_ON_A_ROAD_S}")
         return self
 
 
@@ -88,7 +89,7 @@ class Traffic:
         if self.trace:
             self._peak_vehicles, self._bounds_m = self.trace.peak_vehicles, self.trace.bounds_m
             if settings.start_s and settings.start_s >= (length_s := self.trace.end_s - self.trace.start_s):
-                raise ValueError(f"--start-s is {settings.start_s:g}, but {settings.trace} is only {length_s:g} s long")
+                raise InputError(f"--start-s is {settings.start_s:g}, but {settings.trace} is only {length_s:g} s long")
         elif road := ROADS.get(settings.scenario or ""):
             length_m, speed_kmh = settings.length_m or road.length_m, settings.speed_kmh or road.speed_kmh
             self.road = replace(road, length_m=length_m, speed_kmh=speed_kmh)
@@ -211,7 +212,7 @@ class Traffic:
         for frame in itertools.islice(self._moving(period_s, seed, skipped), _MAX_EMPTY_FRAMES):
             if frame.ids:
                 return frame
-        raise ValueError(f"no vehicle is left {self.settings.start_s:g} s into the trace (see --start-s)")
+        raise InputError(f"no vehicle is left {self.settings.start_s:g} s into the trace (see --start-s)")
 
     def _moving(self, period_s: float, seed: int, skipped: float) -> Iterator[Frame]:
         if self.trace:

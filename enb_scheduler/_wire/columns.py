@@ -4,7 +4,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
-from enb_scheduler._sites_file import SiteName
+from enb_scheduler._settings.sites_file import SiteName
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._wire.responses import Grant, GrantStatus, Retransmission, Schedule
 
 MEDIA_TYPE = "application/vnd.enb-scheduler.columns+json"
@@ -36,7 +37,7 @@ class GrantColumns(BaseModel):
     @model_validator(mode="after")
     def _equally_long(self) -> Self:
         if len({len(column) for _, column in self if column is not None}) > 1:
-            raise ValueError("the columns differ in length")
+            raise InputError("the columns differ in length")
         return self
 
 

@@ -11,7 +11,8 @@ from typing import cast
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.errors import InputError
 
 MEDIA_TYPE = "application/vnd.enb-scheduler.packed"
 
@@ -51,12 +52,12 @@ class Packed:
 def unpack(body: bytes) -> tuple[bytes, Floats]:
     """The JSON, and a (reports, rows, columns) view of the values. Raises ValueError with the cause."""
     if len(body) < _PREFIX.size:
-        raise ValueError(f"a packed body starts with a {_PREFIX.size}-byte prefix; got {len(body)} bytes")
+        raise InputError(f"a packed body starts with a {_PREFIX.size}-byte prefix; got {len(body)} bytes")
     json_bytes, rows, columns = _PREFIX.unpack_from(body)
     start = _PREFIX.size + json_bytes
     if start > len(body):
-        raise ValueError(f"the prefix promises {json_bytes} bytes of JSON, but the body ends before that")
+        raise InputError(f"the prefix promises {json_bytes} bytes of JSON, but the body ends before that")
     value_bytes, report_bytes = len(body) - start, rows * columns * VALUE.itemsize
     if not 0 < report_bytes <= value_bytes or value_bytes % report_bytes:
-        raise ValueError(f"{value_bytes} bytes after the JSON are not whole blocks of {rows} x {columns} float32")
+        raise InputError(f"{value_bytes} bytes after the JSON are not whole blocks of {rows} x {columns} float32")
     return body[_PREFIX.size : start], np.frombuffer(body, VALUE, offset=start).reshape(-1, rows, columns)

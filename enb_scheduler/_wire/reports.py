@@ -8,7 +8,8 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._wire import packed
 
 
@@ -99,7 +100,7 @@ def _encode(document: Any, fields: list[_Fields], reports: Sequence[Report]) -> 
     with_values = (entry for entry, report in zip(fields, reports, strict=True) if report.sinr_db is not None)
     for entry, block in zip(with_values, blocks, strict=True):
         if np.isinf(block).any():  # JSON would turn it into null, which means "not sensed".
-            raise ValueError("sinr_db must be finite, or NaN where not sensed")
+            raise InputError("sinr_db must be finite, or NaN where not sensed")
         entry.sinr_db = block.tolist()
     return _json(document), "application/json"
 

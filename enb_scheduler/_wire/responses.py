@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
-from enb_scheduler._sites_file import SiteName
+from enb_scheduler._settings.sites_file import SiteName
 
 
 def known_values(*values: str) -> WithJsonSchema:

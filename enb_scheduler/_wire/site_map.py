@@ -9,7 +9,7 @@ from typing import Any
 
 import httpx
 
-from enb_scheduler._sites_file import normal_name, read_sites, require_distinct
+from enb_scheduler._settings.sites_file import normal_name, read_sites, require_distinct
 from enb_scheduler._wire import calls
 from enb_scheduler._wire.addresses import is_loopback, shift_ports
 from enb_scheduler._wire.calls import Call

@@ -4,7 +4,7 @@ import pytest
 from enb_scheduler import simulate
 from enb_scheduler._air.tallies.freshness import Arrivals, Freshness
 from enb_scheduler._studies.roads.tables import summary_tables
-from enb_scheduler._tiles import Tile
+from enb_scheduler._support.tiles import Tile
 
 STEP_MS = 0.25
 ROAD = {"scenario": "freeway", "vehicles": 8, "length_m": 100, "speed_kmh": 1, "duration_s": 1, "workers": 1}

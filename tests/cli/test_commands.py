@@ -1,5 +1,6 @@
 import json
 import signal
+import sys
 
 import httpx
 import pytest
@@ -44,3 +45,10 @@ def test_a_wrong_setting_is_one_clear_line(arguments, variables, cause):
 def test_a_taken_port_is_one_clear_line(http):
     (line,) = cli("serve", "--port", http.base_url.port, code=2).stderr.splitlines()
     assert f"{http.base_url.port}: Address already in use" in line
+
+
+def test_a_bug_of_ours_is_not_passed_off_as_the_users_error():
+    code = (
+        "import enb_scheduler._cli.sites as s, enb_scheduler._cli.main as m; s.Traffic = lambda _: int('x'); m.main()"
+    )
+    assert "Traceback" in cli("sites", code=1, command=[sys.executable, "-c", code]).stderr

@@ -48,7 +48,7 @@ def test_the_solver_keeps_out_of_the_json(change):
 @pytest.mark.skipif(sys.platform != "linux", reason="it needs glibc")
 def test_in_the_library_only_native_output_is_diverted():
     code = """import ctypes
-from enb_scheduler._native_output import native_output_to_stderr
+from enb_scheduler._support.native_output import native_output_to_stderr
 with native_output_to_stderr():
     ctypes.CDLL(None).puts(b"solver")
     print("yours", flush=True)

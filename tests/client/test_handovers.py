@@ -156,5 +156,5 @@ def test_the_client_and_the_cells_agree_on_what_a_cell_covers():
 def test_a_client_with_a_sites_file_loads_no_cell(road):
     code = "import sys, enb_scheduler.client as c; c.Client(sites=sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, road.path], text=True).split()
-    assert "enb_scheduler._sites_file" in loaded
+    assert "enb_scheduler._settings.sites_file" in loaded
     assert not [name for name in loaded if name.startswith(("enb_scheduler._cell", "scipy"))]

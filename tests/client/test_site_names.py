@@ -3,7 +3,7 @@ import hashlib
 import pytest
 
 from enb_scheduler._cell.sites import Sites
-from enb_scheduler._sites_file import read_sites, write_sites
+from enb_scheduler._settings.sites_file import read_sites, write_sites
 from enb_scheduler.client import Client, Report
 from enb_scheduler.testing import embedded_enodeb
 from tests.proxy import proxy_to

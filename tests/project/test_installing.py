@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 import enb_scheduler
 from enb_scheduler import _version
 from enb_scheduler._api.transport import uvicorn_check
-from enb_scheduler._extras import LibraryError, import_extra
+from enb_scheduler._support.extras import LibraryError, import_extra
 from tests.support import COMMAND, ROOT, cli
 
 DECLARED = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
@@ -69,7 +69,7 @@ def test_the_script_installs_an_extra_when_it_is_first_needed(tmp_path, monkeypa
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 def test_the_sdist_holds_only_tracked_files(tmp_path):
-    tracked = {"pyproject.toml", "README.md", "LICENSE", "scripts/sdist_hook.py", "enb_scheduler/_version.py"}
+    tracked = {"pyproject.toml", "README.md", "LICENSE", "scripts/sdist_hook.py", "enb_scheduler/_support/version.py"}
     for name in tracked:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, tmp_path / name)

@@ -11,7 +11,7 @@ from enb_scheduler import __version__, simulate
 from enb_scheduler._studies import cluster
 from enb_scheduler._studies.roads import folder
 from enb_scheduler._studies.roads.results import ResultSettings
-from enb_scheduler._version import source_digest
+from enb_scheduler._support.version import source_digest
 from tests.support import ROOT, cli, dask_cluster, eventually, process
 
 SMALL = {"cluster_sizes": "4", "duration_s": 0.1, "workers": 1}

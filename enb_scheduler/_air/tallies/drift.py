@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 
 _FIGURES = ("loss", "data age", "blind spots")
 _IS_SHARE = (True, False, True)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints, ratio
 from enb_scheduler._radio.seating import Strips
-from enb_scheduler._tiles import Tile
+from enb_scheduler._support.arrays import Bools, Floats, Ints, ratio
+from enb_scheduler._support.tiles import Tile
 
 _BLIND_MS = 1000.0
 _ROUNDING_MS = 1e-3  # Of times in float32. A gap of just a second must not pass for a longer one.

@@ -10,8 +10,8 @@ from enb_scheduler._air.sending import Deliveries
 from enb_scheduler._air.settings import AirSettings
 from enb_scheduler._air.tallies.drift import Drift
 from enb_scheduler._air.tallies.freshness import Freshness
-from enb_scheduler._arrays import Bools, Floats, Ints, ratio
 from enb_scheduler._radio.air import Fate
+from enb_scheduler._support.arrays import Bools, Floats, Ints, ratio
 
 BIN_M = 20
 CLOSE_M = 50

@@ -7,7 +7,7 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match_successively
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._tiles import cut_into_tiles
+from enb_scheduler._support.tiles import cut_into_tiles
 
 _USERS_SEEN = 4  # For each resource of the pool. Looking no further than that many keeps the time linear.
 

@@ -8,7 +8,7 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match, match_successively
 from enb_scheduler._allocation.problem import BEST_SUBCHANNEL, Problem
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._support.arrays import Floats, Ints
 
 # Rates within 1 kbit/s of each other count as equal, which keeps IVAR finite.
 _VARIANCE_FLOOR_MBPS2 = 1e-6

@@ -8,9 +8,9 @@ from enb_scheduler._allocation.learning.gains import SILENCE_DBM
 from enb_scheduler._allocation.matching import match_resources
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.rates import rates_by_start_bps
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.air import Transmissions, landing, shares_of
 from enb_scheduler._radio.link import DEFAULT_REFERENCE_DBM, from_db, to_db
+from enb_scheduler._support.arrays import Floats, Ints
 
 _STAYING_BONUS = 1e-6  # Of a rate: breaks ties in favour of the present grant.
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._support.arrays import Floats, Ints
 
 _OLDER_PACKET = 0.1  # In dropped ones.
 

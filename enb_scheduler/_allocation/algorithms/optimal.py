@@ -16,8 +16,8 @@ from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.problem import Problem, Proof
 from enb_scheduler._allocation.stages.leftover import serve_the_rest
-from enb_scheduler._arrays import Floats, Ints
-from enb_scheduler._native_output import native_output_to_stderr
+from enb_scheduler._support.arrays import Floats, Ints
+from enb_scheduler._support.native_output import native_output_to_stderr
 
 _OPTIMAL = 0
 _SOLVER_UNITS = 1e3  # For the best rate. HiGHS stops within 1e-6 of the optimum, so within 1e-9 of one rate.

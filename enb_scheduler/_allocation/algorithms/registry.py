@@ -14,7 +14,7 @@ from enb_scheduler._allocation.algorithms.priced.bgm_fair import bgm_fair
 from enb_scheduler._allocation.algorithms.priced.bgm_refined import bgm_refined
 from enb_scheduler._allocation.library.own_function import OwnFunction, adapt
 from enb_scheduler._allocation.solve import Algorithm
-from enb_scheduler._loading import installed, load_function
+from enb_scheduler._support.loading import installed, load_function
 
 REGISTRY: dict[str, Algorithm] = {
     "bgm-sa": Algorithm(bgm_sa),

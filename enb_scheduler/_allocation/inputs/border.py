@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 HANDOVER_M = 20.0  # A vehicle is sent on once another site is this much nearer,
 STAY_M = 80.0  # and served no longer once one is this much nearer.

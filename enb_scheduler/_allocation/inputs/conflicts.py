@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from enb_scheduler._allocation.inputs.zones import find_zones
-from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 DEFAULT_RANGE_M = 150.0
 

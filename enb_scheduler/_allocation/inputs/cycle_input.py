@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.link import DEFAULT_REFERENCE_DBM
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 UNKNOWN = -1
 

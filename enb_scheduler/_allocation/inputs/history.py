@@ -10,8 +10,8 @@ import numpy as np
 
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.time_budget import Backlog
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 UNSERVED = -1
 

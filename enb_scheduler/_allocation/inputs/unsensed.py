@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 
 FLAT_CHANNEL_DB = 0.0  # For a vehicle that has sensed nothing at all.
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._support.arrays import Floats, Ints
 
 _CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 

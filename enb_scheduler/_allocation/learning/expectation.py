@@ -6,8 +6,8 @@ from scipy import sparse
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
 from enb_scheduler._allocation.learning.gains import SILENCE_DBM
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Floats, Ints
-from enb_scheduler._tiles import Tile
+from enb_scheduler._support.arrays import Floats, Ints
+from enb_scheduler._support.tiles import Tile
 
 _HOPS = 4  # Through overlapping clusters, as a guess at distance.
 

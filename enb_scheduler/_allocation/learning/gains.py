@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import Pool
-from enb_scheduler._tiles import PairTable, Tile
+from enb_scheduler._support.arrays import Floats, Ints
+from enb_scheduler._support.tiles import PairTable, Tile
 
 SILENCE_DBM = -130.0
 REMEMBERED_CYCLES = 10

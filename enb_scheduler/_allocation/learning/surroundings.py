@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
-from enb_scheduler._arrays import Floats
-from enb_scheduler._tiles import Tile, cut_into_tiles
+from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.tiles import Tile, cut_into_tiles
 
 _FEWEST_AROUND, _MOST_AROUND = 512, 1024
 _NOWHERE_M = 1e12  # Vehicles without a position are lined up out here.

@@ -15,10 +15,10 @@ from enb_scheduler._allocation.learning.gains import NEVER, Gains
 from enb_scheduler._allocation.learning.surroundings import surroundings
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.time_budget import Work
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._radio.air import Transmissions, landing, shares_of
 from enb_scheduler._radio.link import from_db, to_db
-from enb_scheduler._tiles import PairTable, stalest_first
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._support.tiles import PairTable, stalest_first
 
 _REACH_IN_RANGES = 2.5  # Beyond this many awareness ranges, a sender hardly disturbs.
 _KEPT_CORRECTION = 0.97  # At each update; what is not confirmed fades back to the model,

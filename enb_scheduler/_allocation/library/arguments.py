@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from enb_scheduler._allocation.algorithms.moves import first_subframes
 from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN
 from enb_scheduler._allocation.inputs.unsensed import fill_unsensed
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._sidelink.pool import MAX_ABS_SINR_DB, Pool
 from enb_scheduler._sidelink.sizing import (
     UNSIZED,
     TooLargeError,
     require_fit,
 )
+from enb_scheduler._support.arrays import Floats, Ints
 
 
 def require_positive(**values: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 

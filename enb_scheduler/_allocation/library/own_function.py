@@ -14,7 +14,7 @@ from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.result import require_valid
 from enb_scheduler._allocation.solve import Algorithm
 from enb_scheduler._allocation.validator import InvalidScheduleError
-from enb_scheduler._arrays import Ints
+from enb_scheduler._support.arrays import Ints
 
 OwnFunction = Callable[[Cycle], tuple[ArrayLike, ArrayLike]]
 

@@ -7,7 +7,7 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.solve import Algorithm
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 
 
 def by_preference(preference: Floats) -> Algorithm:

@@ -18,11 +18,11 @@ import numpy as np
 from enb_scheduler._allocation.inputs.history import Adaptation
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.stages.load import grants_per_subframe, senders_within, smoothed
-from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.expected_loss import distances_m, expected_loss
 from enb_scheduler._radio.formats import narrowest_formats, nearest_formats, sturdiest_mcs
 from enb_scheduler._radio.link import Link
 from enb_scheduler._sidelink.sizing import NO_MCS, UNSIZED
+from enb_scheduler._support.arrays import Floats, Ints, carry_over
 
 _RECENT_MESSAGES = 50
 _RARE = 0.15  # A width must suit all but this share of them, however crowded the road.

@@ -6,7 +6,7 @@ import numpy as np
 
 from enb_scheduler._allocation.inputs.conflicts import clusters_by_vehicle
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Bools
+from enb_scheduler._support.arrays import Bools
 
 
 def admit(problem: Problem, sharing: bool) -> Bools:

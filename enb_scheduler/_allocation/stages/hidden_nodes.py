@@ -9,7 +9,7 @@ from enb_scheduler._allocation.stages.leftover import serve_the_rest
 from enb_scheduler._allocation.stages.log import StageLog
 from enb_scheduler._allocation.stages.sharing import share_subframes
 from enb_scheduler._allocation.stages.subchannels import choose_subchannels
-from enb_scheduler._arrays import Bools, Ints
+from enb_scheduler._support.arrays import Bools, Ints
 
 
 def protect_hidden_nodes(problem: Problem, board: Board, log: StageLog) -> None:

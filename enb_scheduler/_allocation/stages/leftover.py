@@ -7,7 +7,7 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match_block, match_successively
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Bools, Ints
+from enb_scheduler._support.arrays import Bools, Ints
 
 # In a full pool nobody can step aside, and looking for one who can is the costly part.
 _MAX_FRUITLESS_SEARCHES = 16

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from enb_scheduler._allocation.inputs.conflicts import Conflicts
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.expected_loss import distances_m
+from enb_scheduler._support.arrays import Floats, Ints
 
 _KEPT_IN_EACH_CYCLE = 0.9
 

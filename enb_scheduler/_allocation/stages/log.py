@@ -9,7 +9,7 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.inputs.history import UNSERVED
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Bools, Ints
+from enb_scheduler._support.arrays import Bools, Ints
 
 _T = TypeVar("_T")
 

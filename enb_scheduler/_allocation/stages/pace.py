@@ -13,8 +13,8 @@ import numpy as np
 from enb_scheduler._allocation.inputs.history import Pacing
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.stages.load import grants_per_subframe, senders_within, smoothed
-from enb_scheduler._arrays import Floats, Ints, carry_over
 from enb_scheduler._radio.expected_loss import STEPS_PER_RANGE
+from enb_scheduler._support.arrays import Floats, Ints, carry_over
 
 MAX_INTERVAL_MS = 600
 _LOWEST_UNPACED_PRIORITY = 2

@@ -15,10 +15,10 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.inputs.history import Copies
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._radio.expected_loss import RANGES, distances_m, expected_loss
 from enb_scheduler._sidelink.sci import MAX_GAP
-from enb_scheduler._tiles import cut_into_tiles
+from enb_scheduler._support.arrays import Bools, Floats, Ints
+from enb_scheduler._support.tiles import cut_into_tiles
 
 _LEAST_SAVED = 1e-6  # A copy that harms nobody is always worth sending.
 _STAYING_BONUS, _TIE_BREAK = 0.1, 0.001  # As shares of what is saved.

@@ -5,7 +5,7 @@ import numpy as np
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match_resources
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Bools, Ints
+from enb_scheduler._support.arrays import Bools, Ints
 
 
 def share_subframes(problem: Problem, board: Board) -> None:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._cell.waits import Wait
+from enb_scheduler._support.arrays import Floats, Ints
 
 MAX_INBOX = 1000
 _RECENT_MESSAGES = 20

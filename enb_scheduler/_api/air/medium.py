@@ -12,11 +12,11 @@ from enb_scheduler._air.radios import Radios
 from enb_scheduler._air.sending import Sending
 from enb_scheduler._api.air.mailbox import Heard, Message
 from enb_scheduler._api.settings import ServiceSettings
-from enb_scheduler._arrays import Bools, Floats, Ints, rows_of
 from enb_scheduler._cell.gathering import demand_of
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.vehicles import Roster
 from enb_scheduler._radio.air import Fate
+from enb_scheduler._support.arrays import Bools, Floats, Ints, rows_of
 
 _STREAM = 5  # Of the seed's random numbers.
 

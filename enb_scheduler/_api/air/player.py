@@ -23,10 +23,10 @@ from enb_scheduler._api.air.mailbox import Mailbox, Message
 from enb_scheduler._api.air.medium import Medium
 from enb_scheduler._api.air.post import REASONS, Post
 from enb_scheduler._api.settings import ServiceSettings
-from enb_scheduler._arrays import ratio
-from enb_scheduler._background import in_background
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.station import Station
+from enb_scheduler._support.arrays import ratio
+from enb_scheduler._support.background import in_background
 from enb_scheduler._traffic.buildings.footprints import buildings_as_given
 from enb_scheduler._wire.responses import AirStatus
 

@@ -13,9 +13,9 @@ from enb_scheduler._api.codec.sinr import SinrReader
 from enb_scheduler._api.errors import RefusalError, refusal_for
 from enb_scheduler._api.settings import ServiceSettings
 from enb_scheduler._api.transport.bodies import JSON, require_size
-from enb_scheduler._arrays import Floats
 from enb_scheduler._cell.report_rules import number_rules
 from enb_scheduler._cell.reports import Report, Reports
+from enb_scheduler._support.arrays import Floats
 from enb_scheduler._wire import packed
 
 REPORT_MEDIA_TYPES = (JSON, packed.MEDIA_TYPE)

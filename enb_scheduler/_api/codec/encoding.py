@@ -12,10 +12,10 @@ from fastapi import Request, Response
 
 from enb_scheduler._allocation.inputs.border import STAYING
 from enb_scheduler._api.transport.bodies import JSON
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._cell.explanation import PENDING, Verdict, blockers, count_open_subframes, verdict_on
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 from enb_scheduler._wire import columns
 from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 

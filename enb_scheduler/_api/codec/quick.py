@@ -9,9 +9,9 @@ import numpy as np
 from msgspec import Meta
 
 from enb_scheduler._api.settings import ServiceSettings
-from enb_scheduler._arrays import Floats
 from enb_scheduler._cell.report_rules import number_rules
 from enb_scheduler._cell.reports import Columns, Numbers, Report
+from enb_scheduler._support.arrays import Floats
 
 
 def as_report(vehicle_id: str, fields: Any, sinr_db: Floats | None) -> Report:

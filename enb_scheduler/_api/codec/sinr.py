@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 
 from enb_scheduler._api.errors import RefusalError
-from enb_scheduler._arrays import Floats
 from enb_scheduler._sidelink.pool import Pool
+from enb_scheduler._support.arrays import Floats
 
 
 class SinrReader:

@@ -11,9 +11,9 @@ import numpy as np
 from enb_scheduler._air.period import AirPeriod
 from enb_scheduler._air.tallies.reception import BIN_M, CAUSE_NAMES, in_bins
 from enb_scheduler._api.page.moment import Moment
-from enb_scheduler._arrays import Floats, ratio
 from enb_scheduler._cell.outcome import Outcome
 from enb_scheduler._cell.station import Station
+from enb_scheduler._support.arrays import Floats, ratio
 
 _HISTORY_S = 60
 _MAX_HISTORY_CYCLES = 6000

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from enb_scheduler._air.period import AirPeriod
-from enb_scheduler._arrays import Ints
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.explanation import blockers, count_open_subframes, verdict_on
 from enb_scheduler._cell.outcome import Outcome
+from enb_scheduler._support.arrays import Ints
 from enb_scheduler._wire.responses import SHARING_WOULD_SERVE
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from enb_scheduler._api.errors import MEDIA_TYPE, RefusalError
 from enb_scheduler._api.service import Service
-from enb_scheduler._open_files import raise_open_file_limit
+from enb_scheduler._support.open_files import raise_open_file_limit
 
 _SPARE_CONNECTIONS = 32  # Past the limit, so that they can be told so, and health checks get through.
 _OTHER_FILES, _FEW_FILES = 64, 1024

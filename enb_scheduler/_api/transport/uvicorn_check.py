@@ -8,8 +8,8 @@ from typing import Any
 
 import uvicorn
 
-from enb_scheduler._background import in_background
-from enb_scheduler._extras import LibraryError
+from enb_scheduler._support.background import in_background
+from enb_scheduler._support.extras import LibraryError
 
 _KNOWN = "uvicorn>=0.35,<0.59"  # As in pyproject.toml.
 _USED = {

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from enb_scheduler._allocation.result import Allocation
-from enb_scheduler._arrays import Floats, carry_over, rows_of
 from enb_scheduler._cell.vehicles import Roster
-from enb_scheduler._version import __version__, source_digest
+from enb_scheduler._support.arrays import Floats, carry_over, rows_of
+from enb_scheduler._support.version import __version__, source_digest
 
 VERSION = 1
 FIRST_LINE = b"enb-scheduler recording %d\n" % VERSION

@@ -11,12 +11,12 @@ from typing import BinaryIO, NamedTuple
 import msgspec
 import numpy as np
 
-from enb_scheduler._arrays import Floats, Ints, carry_over, rows_of
 from enb_scheduler._cell.recording.format import GRANT_COLUMNS, PREFIX, VERSION, Cycle, Vehicles
 from enb_scheduler._cell.report_rules import MAX_CYCLE, ReportLimits, number_rules
 from enb_scheduler._cell.reports import Numbers
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Roster
+from enb_scheduler._support.arrays import Floats, Ints, carry_over, rows_of
 
 
 class CutOffError(ValueError):

@@ -12,7 +12,6 @@ from pydantic import ValidationError
 
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, find_algorithm
 from enb_scheduler._allocation.result import remembering
-from enb_scheduler._arrays import Ints, ratio
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.cycle import run_cycle
 from enb_scheduler._cell.outcome import Outcome
@@ -23,7 +22,8 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.sites import Site, Sites
 from enb_scheduler._cell.vehicles import Roster
 from enb_scheduler._cell.watchdog import overdue
-from enb_scheduler._loading import installed
+from enb_scheduler._support.arrays import Ints, ratio
+from enb_scheduler._support.loading import installed
 
 
 class Replay:

@@ -6,9 +6,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from enb_scheduler._arrays import rows_in
 from enb_scheduler._cell.explanation import PACED
 from enb_scheduler._fleet.exchange import NO_GRANT, Grants
+from enb_scheduler._support.arrays import rows_in
 from enb_scheduler._wire.columns import read_schedule
 from enb_scheduler._wire.responses import SHARING_WOULD_SERVE, Grant, Schedule
 

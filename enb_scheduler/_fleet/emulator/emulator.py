@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 from typing import Any, get_args
 
-from enb_scheduler._arrays import ratio
 from enb_scheduler._cell.settings import CellSettings, Clock, PoolName
 from enb_scheduler._fleet.emulator.lone_cell import LoneCell
 from enb_scheduler._fleet.emulator.remote import RemoteCell
@@ -17,6 +16,7 @@ from enb_scheduler._fleet.fleet import Fleet
 from enb_scheduler._fleet.measures.recent import RecentFigures
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.settings import FleetSettings
+from enb_scheduler._support.arrays import ratio
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
 from enb_scheduler.client import Config

@@ -7,10 +7,10 @@ from threading import Event
 
 import httpx
 
-from enb_scheduler._background import in_background
 from enb_scheduler._fleet.emulator.outage_log import OutageLog, cause_of
 from enb_scheduler._fleet.emulator.remote import RemoteCell, leave_all, silence_limit_s
 from enb_scheduler._fleet.exchange import Grants, Reports
+from enb_scheduler._support.background import in_background
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._wire.errors import GatewayError
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints
 from enb_scheduler._fleet.emulator.answers import Answer
 from enb_scheduler._fleet.exchange import Reports, as_sent
 from enb_scheduler._sidelink.sizing import UNSIZED
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 from enb_scheduler._wire import calls, packed
 from enb_scheduler._wire.calls import Call
 from enb_scheduler._wire.reports import Report, batch_body_from_columns

@@ -12,11 +12,11 @@ from typing import Any
 import httpx
 import numpy as np
 
-from enb_scheduler._background import in_background
 from enb_scheduler._fleet.emulator import questions
 from enb_scheduler._fleet.emulator.answers import Answer
 from enb_scheduler._fleet.emulator.own_connections import OwnConnections
 from enb_scheduler._fleet.exchange import Grants, Reports
+from enb_scheduler._support.background import in_background
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._wire.calls import Call, T
 from enb_scheduler._wire.errors import GatewayError, is_full

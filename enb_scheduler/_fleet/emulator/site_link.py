@@ -14,10 +14,10 @@ from threading import Event
 
 import httpx
 
-from enb_scheduler._background import in_background
 from enb_scheduler._fleet.emulator.outage_log import OutageLog, cause_of, logger
 from enb_scheduler._fleet.emulator.remote import RemoteCell
 from enb_scheduler._fleet.exchange import Grants, Reports
+from enb_scheduler._support.background import in_background
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler.client import Config, ServiceError
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Ints, spans
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._sidelink.coding import coding
 from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._sidelink.sci import MAX_GAP, decode
 from enb_scheduler._sidelink.sizing import UNSIZED
+from enb_scheduler._support.arrays import Bools, Ints, spans
 from enb_scheduler._traffic.frame import Frame
 
 _PAIRS_AT_ONCE = 2**16

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from enb_scheduler._allocation.stages.pace import longest_interval_cycles
-from enb_scheduler._arrays import Bools, Ints, carry_over, ratio
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.measures.audit import count_misfits, count_sharing
+from enb_scheduler._support.arrays import Bools, Ints, carry_over, ratio
 from enb_scheduler._traffic.frame import Frame
 
 

@@ -4,7 +4,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Mapping
 
-from enb_scheduler._arrays import ratio
+from enb_scheduler._support.arrays import ratio
 
 _WINDOW_S = 5.0
 

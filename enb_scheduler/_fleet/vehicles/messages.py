@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._traffic.frame import Frame
 
 TR_36_885_BYTES = (300, 190, 190, 190, 190)

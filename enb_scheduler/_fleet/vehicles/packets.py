@@ -4,13 +4,13 @@ import numpy as np
 
 from enb_scheduler._air.buffers import Buffers, Offered, Resources
 from enb_scheduler._air.sending import Sending
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants
 from enb_scheduler._fleet.settings import PacketSettings
 from enb_scheduler._fleet.vehicles.messages import DEFAULT_CAM_BYTES, TR_36_885_BYTES, Cams, RepeatingSizes
 from enb_scheduler._radio.air import Fate
 from enb_scheduler._sidelink.sizing import UNSIZED, require_fit
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._traffic.frame import Frame
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, rows_in
 from enb_scheduler._fleet.exchange import Reports
 from enb_scheduler._fleet.settings import FaultSettings
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over, rows_in
 from enb_scheduler._traffic.frame import Frame
 
 _POSITION_DRIFT_S = 10.0  # Assumed. A satellite fix is off in the same direction for a while.

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
 from enb_scheduler._studies.paper.experiments import (
     CHECKED_CRITERIA,
     CHECKED_SCHEMES,
@@ -17,6 +16,7 @@ from enb_scheduler._studies.paper.experiments import (
 )
 from enb_scheduler._studies.paper.trials import RATE_EDGES_MBPS, Scores
 from enb_scheduler._studies.tables import Estimate, Table, write_csv
+from enb_scheduler._support.arrays import Floats
 
 _COMPARED_WITH_OPTIMUM = ("bgm-sa", "bgm-refined", "bgm-fair")
 METHOD = (

@@ -8,11 +8,11 @@ import numpy as np
 
 from enb_scheduler._allocation.library.allocate import allocate
 from enb_scheduler._allocation.result import Allocation
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._studies.paper.experiments import CRITERIA, OWN, SCHEMES, Experiment
 from enb_scheduler._studies.runner import Progress, RunnerSettings, run_jobs
+from enb_scheduler._support.arrays import Floats, Ints
 
 RATE_EDGES_MBPS = np.linspace(0, 9, 181)
 _TRIALS_IN_A_JOB = 20

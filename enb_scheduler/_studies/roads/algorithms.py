@@ -14,8 +14,8 @@ import cloudpickle
 
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, find_algorithm, name_of
 from enb_scheduler._allocation.library.own_function import OwnFunction
-from enb_scheduler._loading import describe, load_function
 from enb_scheduler._studies.roads.plan import MODE_4
+from enb_scheduler._support.loading import describe, load_function
 
 
 class PreparedAlgorithm(NamedTuple):

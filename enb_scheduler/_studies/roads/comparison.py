@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
-from enb_scheduler._text import printable
+from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.text import printable
 
 CAUSE_LABELS = {
     "unserved": "unserved",

@@ -16,7 +16,7 @@ from enb_scheduler._settings.study_record import FORMAT, Record, settings_digest
 from enb_scheduler._studies.roads.plan import FIELDS
 from enb_scheduler._studies.roads.saved_runs import SAVED_FILE
 from enb_scheduler._studies.whole_files import PARTIAL, write_json
-from enb_scheduler._version import __version__, code_in_words, source_digest
+from enb_scheduler._support.version import __version__, code_in_words, source_digest
 
 SETTINGS, INCOMPLETE, SAVED_RUNS = "settings.json", "INCOMPLETE.txt", "saved-runs"
 _UNTIL_IT_ENDS = "The study in this folder has not ended. Any results here cover only a part of it.\n"

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._extras import import_extra
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._studies.roads.comparison import RUN_KEYS, Labels
 from enb_scheduler._studies.tables import as_text, encodable
 from enb_scheduler._studies.whole_files import streamed_to
+from enb_scheduler._support.extras import import_extra
 
 Columns = Mapping[str, Sequence[Any]]
 PacketLog = Callable[[Labels, Columns], None]

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from enb_scheduler._allocation.library.cycle_view import Cycle
 from enb_scheduler._allocation.library.own_function import adapt
 from enb_scheduler._allocation.solve import Algorithm
-from enb_scheduler._arrays import Ints, rows_in
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.settings import CellSettings, LinkSettings
 from enb_scheduler._cell.sites import Sites
@@ -23,12 +22,13 @@ from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.roaming import Roaming
 from enb_scheduler._fleet.settings import FaultSettings
 from enb_scheduler._fleet.vehicles.mode4.scheduler import Mode4
-from enb_scheduler._limits import MAX_COUNT
 from enb_scheduler._settings.declaring import (
     unknown_setting,
 )
 from enb_scheduler._settings.merging import merging
 from enb_scheduler._studies.roads.plan import FIELDS, MODE_4, Run, plan_one
+from enb_scheduler._support.arrays import Ints, rows_in
+from enb_scheduler._support.limits import MAX_COUNT
 
 _ONLY_FOR_A_STUDY = {"seeds", "out", "grants_csv", "packets", "resume", "workers", "dask", "progress"}
 

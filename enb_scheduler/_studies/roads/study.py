@@ -26,7 +26,7 @@ from enb_scheduler._studies.roads.results import ResultSettings, result_files, w
 from enb_scheduler._studies.roads.saved_runs import SavedRuns
 from enb_scheduler._studies.roads.sweep import Sweep
 from enb_scheduler._studies.runner import RunnerSettings, run_jobs
-from enb_scheduler._version import __version__, code_in_words, source_digest
+from enb_scheduler._support.version import __version__, code_in_words, source_digest
 
 
 class StudyResultSettings(ResultSettings):

@@ -11,14 +11,14 @@ from typing import Any, get_args
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from enb_scheduler._limits import require_at_most
 from enb_scheduler._settings.effects import Setup
 from enb_scheduler._settings.merging import build
 from enb_scheduler._studies.roads.algorithms import PreparedAlgorithm
 from enb_scheduler._studies.roads.comparison import value_in_words
 from enb_scheduler._studies.roads.plan import FIELDS, Run, StudySettings, plan, require_runnable
 from enb_scheduler._studies.roads.simulation import Simulation
-from enb_scheduler._text import first_error, flag_name
+from enb_scheduler._support.limits import require_at_most
+from enb_scheduler._support.text import first_error, flag_name
 from enb_scheduler._traffic.traces.formats.memory_table import MemoryTable, copy_table, is_table
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
-from enb_scheduler._extras import import_extra
+from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.errors import InputError
+from enb_scheduler._support.extras import import_extra
 from enb_scheduler._traffic.buildings.network import Network
 from enb_scheduler._traffic.buildings.outlines import DEGREES, UNKNOWN, MapFrame, Outlines
 from enb_scheduler._traffic.traces.projection import utm_at
@@ -77,7 +78,7 @@ def reproject(points: Floats, source: MapFrame, target: MapFrame) -> Floats:
     if source == target:
         return points
     if source == DEGREES and (np.abs(points) > (360, 90)).any():
-        raise ValueError("as degrees, x must be a longitude and y a latitude; export the file again in that order")
+        raise InputError("as degrees, x must be a longitude and y a latitude; export the file again in that order")
     points = points - source.offset_m
     if source.projection and target.projection and source.projection != target.projection:
         pyproj = _pyproj()
@@ -97,8 +98,8 @@ def _crs(projection: str) -> Any:
         raise _unknown(projection) from None
 
 
-def _unknown(projection: str) -> ValueError:
-    return ValueError(f"the projection {shown(projection)} is unknown; write it as a PROJ string or as EPSG:CODE")
+def _unknown(projection: str) -> InputError:
+    return InputError(f"the projection {shown(projection)} is unknown; write it as a PROJ string or as EPSG:CODE")
 
 
 def _pyproj() -> Any:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
-from enb_scheduler._extras import import_extra
+from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.errors import InputError
+from enb_scheduler._support.extras import import_extra
 from enb_scheduler._traffic.buildings.alignment import Alignment, alignments, reproject
 from enb_scheduler._traffic.buildings.formats import read_outlines
 from enb_scheduler._traffic.buildings.network import Network, find_network
@@ -55,10 +56,10 @@ def buildings_as_given(path: Path) -> Buildings:
         outlines, alignment = _with_corners(found), next(alignments(found, None, None), None)
         in_degrees = outlines[0].in_degrees or (alignment and alignment.buildings != alignment.traffic)
         if not alignment or (in_degrees and alignment.traffic != found.frame):
-            raise ValueError("it is in degrees; give the buildings in the metres that the vehicles report")
+            raise InputError("it is in degrees; give the buildings in the metres that the vehicles report")
         polygons = _polygons(outlines, alignment)
     except ValueError as error:
-        raise ValueError(f"--buildings {path}: {error}") from None
+        raise InputError(f"--buildings {path}: {error}") from None
     return Buildings(_merged(polygons), list(_notes_on_reading(path, found, len(polygons), alignment)), None)
 
 
@@ -80,7 +81,7 @@ def _read(path: Path, places_m: Floats, projection: str | None, network: Network
         found = read_outlines(path)
         polygons, alignment, share_near = _aligned(found, places_m, projection, network, advice)
     except ValueError as error:
-        raise ValueError(f"--buildings {path}: {error}") from None
+        raise InputError(f"--buildings {path}: {error}") from None
     inside = np.unique(shapely.STRtree(polygons).query(shapely.points(places_m), predicate="within")[0])
     share_inside = len(inside) / len(places_m)
     covered = f"{share_inside:.0%} of the places where vehicles drive are inside buildings"
@@ -88,7 +89,7 @@ def _read(path: Path, places_m: Floats, projection: str | None, network: Network
         mend = "delete any that is no building"
         if found.untagged:
             mend = "mark only the buildings as such, and not land use"
-        raise ValueError(f"--buildings {path}: {covered}; of its shapes, {mend}; or else {advice}")
+        raise InputError(f"--buildings {path}: {covered}; of its shapes, {mend}; or else {advice}")
     notes = list(_notes_on_reading(path, found, len(polygons), alignment))
     if share_inside > _SUSPECT_SHARE_INSIDE:
         notes.append(f"{covered}, so the two may be out of line; `trace --plot` with --buildings draws both.")
@@ -99,12 +100,12 @@ def _read(path: Path, places_m: Floats, projection: str | None, network: Network
 
 def _require_file(path: Path) -> None:
     if not path.is_file():
-        raise ValueError(f"--buildings {path} {'is not a regular file' if path.exists() else 'does not exist'}")
+        raise InputError(f"--buildings {path} {'is not a regular file' if path.exists() else 'does not exist'}")
 
 
 def _with_corners(found: Outlines) -> list[Outline]:
     if not (outlines := [each for each in found.buildings if len(each.rings[0]) > 2]):
-        raise ValueError("no building has three corners; export the footprints as polygons")
+        raise InputError("no building has three corners; export the footprints as polygons")
     return outlines
 
 
@@ -127,13 +128,13 @@ def _aligned(
             corners_m = shapely.get_coordinates(polygons)
             cause = f"the buildings have {_extent(corners_m)}, and the traffic {_extent(places_m)}"
     if not projection and not network and not found.frame and any(each.in_degrees for each in outlines):
-        raise ValueError(f"it is in degrees, and nothing says where on the earth the traffic's metres lie; {advice}")
+        raise InputError(f"it is in degrees, and nothing says where on the earth the traffic's metres lie; {advice}")
     if projection and not network and not (found.frame and found.frame.projection) and not outlines[0].in_degrees:
-        raise ValueError(
+        raise InputError(
             "it is in metres with no <location> or crs, and the trace in degrees; "
             "put the buildings' SUMO network (NAME.net.xml) beside the trace, or export them in degrees"
         )
-    raise ValueError(f"it lies nowhere near the traffic: {cause or 'no building has an area on its map'}; {advice}")
+    raise InputError(f"it lies nowhere near the traffic: {cause or 'no building has an area on its map'}; {advice}")
 
 
 def _polygons(outlines: list[Outline], alignment: Alignment) -> Any:

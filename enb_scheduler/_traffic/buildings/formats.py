@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.buildings.geojson import read_geojson
 from enb_scheduler._traffic.buildings.outlines import Outline, Outlines
 from enb_scheduler._traffic.buildings.sumo import read_polygons
@@ -22,7 +23,7 @@ def read_outlines(path: Path) -> Outlines:
     findings = Findings()
     first_bytes = next(byte_chunks(path, findings), b"")
     if b"OSMHeader" in first_bytes[:32]:
-        raise ValueError(_osm_advice(path, "pbf"))
+        raise InputError(_osm_advice(path, "pbf"))
     chunks = text_chunks(path, None, findings)
     head = "".join(itertools.islice(chunks, _HEAD_CHUNKS))
     text = itertools.chain([head], chunks)
@@ -30,18 +31,18 @@ def read_outlines(path: Path) -> Outlines:
         found = read_geojson("".join(text))
     elif _OSM_XML.search(head):
         with path.open("rb") as file:
-            raise ValueError(_osm_advice(path, "osm.gz" if file.read(2) == b"\x1f\x8b" else "osm"))
+            raise InputError(_osm_advice(path, "osm.gz" if file.read(2) == b"\x1f\x8b" else "osm"))
     elif first_bytes.startswith(b"BZh"):
-        raise ValueError("it is packed with bzip2; unpack it with bunzip2")
+        raise InputError("it is packed with bzip2; unpack it with bunzip2")
     elif "<" in head and "\0" not in head:
         found = read_polygons(text, findings)
     else:
         cause = "it is neither SUMO polygons nor GeoJSON" if head.strip() else "the file is empty"
-        raise ValueError(f"{cause}; give the output of polyconvert, or export the footprints as GeoJSON")
+        raise InputError(f"{cause}; give the output of polyconvert, or export the footprints as GeoJSON")
     if CUT_OFF in findings.notes:
-        raise ValueError("the file is cut off, so buildings may be missing; copy or export it again")
+        raise InputError("the file is cut off, so buildings may be missing; copy or export it again")
     if not found.buildings:
-        raise ValueError(
+        raise InputError(
             f"it has no building among its {found.others} shapes; a SUMO <poly> needs "
             'type="building", and a GeoJSON Polygon the property "building": "yes"'
         )

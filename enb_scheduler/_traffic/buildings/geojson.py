@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.buildings.outlines import BUILDING_TYPE, MAX_COORDINATE, MapFrame, Outline, Outlines
 from enb_scheduler._traffic.traces.formats.json_text import crs_of, json_documents
 from enb_scheduler._traffic.traces.tables.rows import NO_VALUE
@@ -22,7 +23,7 @@ def read_geojson(text: str) -> Outlines:
     try:
         shapes = list(_shapes(documents, {}))
     except RecursionError:
-        raise ValueError("the JSON is nested too deeply to be GeoJSON; export the file again") from None
+        raise InputError("the JSON is nested too deeply to be GeoJSON; export the file again") from None
     if crs := crs_of(documents[0]):
         found.frame = MapFrame(crs)
     for number, (geometry, tags) in enumerate(shapes, start=1):
@@ -85,11 +86,11 @@ def _outlines(geometry: dict[str, Any], number: int) -> list[Outline]:
         return [Outline([_ring(ring) for ring in rings]) for rings in polygons if rings]
     except (TypeError, ValueError, LookupError, OverflowError):
         cause = f"shape {number} is a {geometry['type']}, but its coordinates are not rings of [x, y]"
-        raise ValueError(f"{cause}; mend or delete it") from None
+        raise InputError(f"{cause}; mend or delete it") from None
 
 
 def _ring(points: Any) -> Floats:
     ring = np.array([(x, y) for x, y, *_ in points], dtype=float).reshape(len(points), 2)
     if not (np.abs(ring) < MAX_COORDINATE).all():
-        raise ValueError("not a place")
+        raise InputError("not a place")
     return ring

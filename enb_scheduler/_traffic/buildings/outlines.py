@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 
 BUILDING_TYPE = re.compile(r"building(?!\.no$)(\..*)?", re.IGNORECASE)
 MAX_COORDINATE = 1e9

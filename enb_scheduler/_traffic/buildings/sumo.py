@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 from enb_scheduler._traffic.buildings.outlines import BUILDING_TYPE, MAX_COORDINATE, MapFrame, Outline, Outlines
 from enb_scheduler._traffic.traces.formats.xml_stream import XmlReader
 from enb_scheduler._traffic.traces.samples import Findings, TraceError, shown

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from enb_scheduler._extras import import_extra
+from enb_scheduler._support.extras import import_extra
 from enb_scheduler._traffic.traces.samples import Move, TraceError
 from enb_scheduler._traffic.traces.survey import Survey
 

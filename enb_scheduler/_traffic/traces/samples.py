@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import model_validator
 
-from enb_scheduler._limits import MAX_COUNT
 from enb_scheduler._settings.declaring import TRACE_PARSING, Settings
+from enb_scheduler._support.errors import InputError
+from enb_scheduler._support.limits import MAX_COUNT
 
 Coordinates = Literal["metres", "degrees"]
 DateOrder = Literal["month-first", "day-first"]
@@ -40,13 +41,13 @@ class TraceSettings(Settings):
     @model_validator(mode="after")
     def _units_agree(self) -> Self:
         if self.time_unit and self.frame_rate_hz:
-            raise ValueError("choose one of --time-unit and --frame-rate-hz")
+            raise InputError("choose one of --time-unit and --frame-rate-hz")
         if self.length_unit and self.coordinates == ("metres" if "deg" in self.length_unit else "degrees"):
-            raise ValueError(f"--length-unit does not go with --coordinates {self.coordinates}; leave out one")
+            raise InputError(f"--length-unit does not go with --coordinates {self.coordinates}; leave out one")
         return self
 
 
-class TraceError(ValueError):
+class TraceError(InputError):
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause if line is None else f"line {line}: {cause}")
 

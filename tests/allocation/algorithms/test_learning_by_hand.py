@@ -14,7 +14,7 @@ from enb_scheduler._allocation.learning.update import learn
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._radio.link import Link
 from enb_scheduler._sidelink.pool import Pool
-from enb_scheduler._tiles import PairTable, Tile
+from enb_scheduler._support.tiles import PairTable, Tile
 from tests.support import plain_demand
 
 N, L, K = 12, 4, 3

@@ -15,7 +15,7 @@ from enb_scheduler._allocation.inputs.history import History
 from enb_scheduler._allocation.inputs.rules import Rules
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._tiles import PairTable, Tile
+from enb_scheduler._support.tiles import PairTable, Tile
 from tests.allocation.algorithms.costs import costs_by_resource
 
 N, L, K = 16, 3, 5

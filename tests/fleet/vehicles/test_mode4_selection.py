@@ -11,7 +11,7 @@ from enb_scheduler._fleet.vehicles.mode4.sensing import NEVER, Sensing, Sent
 from enb_scheduler._radio.link import Link
 from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._studies.roads.simulation import Simulation
-from enb_scheduler._tiles import PairTable, Tile
+from enb_scheduler._support.tiles import PairTable, Tile
 
 L, K = 20, 4
 

@@ -7,8 +7,8 @@ from enb_scheduler._allocation.algorithms.min_interference.pair_costs import Blo
 from enb_scheduler._allocation.learning.gains import NEVER, Gains
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.time_budget import Work
-from enb_scheduler._arrays import Floats, Ints, carry_over
-from enb_scheduler._tiles import Tiling, stalest_first
+from enb_scheduler._support.arrays import Floats, Ints, carry_over
+from enb_scheduler._support.tiles import Tiling, stalest_first
 
 _KEPT_CYCLES = 3
 _KEPT_WITHIN_RANGES = 0.1  # Of the awareness range: a vehicle that has moved farther needs new costs at once,

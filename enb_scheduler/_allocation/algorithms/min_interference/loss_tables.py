@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from enb_scheduler._allocation.learning.gains import SILENCE_DBM
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.link import Link, from_db, to_db
+from enb_scheduler._support.arrays import Floats, Ints
 
 COUPLINGS = 3  # On the same subchannels, next door, and far off. Others are interpolated.
 _FAR_OFF_DB = -10.0  # Against next door.

@@ -18,9 +18,9 @@ from enb_scheduler._allocation.algorithms.min_interference.pair_costs import Blo
 from enb_scheduler._allocation.learning.expectation import distances_m
 from enb_scheduler._allocation.learning.gains import Gains
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.link import Link
-from enb_scheduler._tiles import Tiling
+from enb_scheduler._support.arrays import Floats, Ints
+from enb_scheduler._support.tiles import Tiling
 
 _STEPS_PER_RANGE, _RANGES = 100, 6  # Of the awareness range. Farther off, an interferer costs nothing.
 _ACROSS_M = 8.0  # A listener is usually in another lane.

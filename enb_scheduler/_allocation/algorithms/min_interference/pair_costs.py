@@ -19,9 +19,9 @@ from enb_scheduler._allocation.algorithms.min_interference.loss_tables import CO
 from enb_scheduler._allocation.learning.expectation import distances_m
 from enb_scheduler._allocation.learning.gains import SILENCE_DBM, Gains
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Floats, Ints
 from enb_scheduler._radio.link import from_db, to_db
-from enb_scheduler._tiles import Cut, Tile
+from enb_scheduler._support.arrays import Floats, Ints
+from enb_scheduler._support.tiles import Cut, Tile
 
 _NEAR_WEIGHT = 4.0
 _PAIRS_SAMPLED = 16_384  # Listeners times interferers, for one tile, but

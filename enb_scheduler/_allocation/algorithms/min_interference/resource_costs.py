@@ -12,7 +12,7 @@ from scipy import sparse
 from enb_scheduler._allocation.algorithms.min_interference.loss_tables import COUPLINGS, LossTables
 from enb_scheduler._allocation.algorithms.min_interference.pair_costs import BlockCosts
 from enb_scheduler._allocation.board import Board
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._support.arrays import Floats, Ints
 
 
 def by_resource(tables: LossTables, pairs: BlockCosts, board: Board, block: Ints, around: Ints) -> Floats:

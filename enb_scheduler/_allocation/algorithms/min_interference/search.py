@@ -20,7 +20,7 @@ from enb_scheduler._allocation.inputs.cycle_input import UNKNOWN
 from enb_scheduler._allocation.matching import match_resources
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.time_budget import Work
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over
 
 # A crowd must change partners in every cycle, which takes more steps, and smaller blocks: members of one block
 # cannot pair up, and the best partners are close neighbours. Both go by the share of vehicles that must move.

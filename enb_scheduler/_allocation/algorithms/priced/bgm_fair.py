@@ -5,7 +5,7 @@ import numpy as np
 from enb_scheduler._allocation.algorithms.priced.search import PricedSearch
 from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.problem import Problem
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 
 _RATE_WEIGHT, _SHORTFALL_WEIGHT = 0.1, 2.5
 _POLISH_SCALE = 0.03  # A rate this much lower weighs e times as much.

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from enb_scheduler._arrays import Floats, Ints
+from enb_scheduler._support.arrays import Floats, Ints
 
 _MOMENTUM = 0.94
 _MAX_LOG_EXCESS = 2.0

@@ -12,7 +12,7 @@ from enb_scheduler._allocation.board import Board
 from enb_scheduler._allocation.matching import match, match_block, match_successively
 from enb_scheduler._allocation.problem import Problem
 from enb_scheduler._allocation.stages.leftover import serve_the_rest
-from enb_scheduler._arrays import Floats
+from enb_scheduler._support.arrays import Floats
 
 DEFAULT_STEPS = 80
 _HOT, _COLD = 0.5, 0.07

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Ints, carry_over
 from enb_scheduler._fleet.vehicles.mode4.settings import Mode4Settings
+from enb_scheduler._support.arrays import Bools, Ints, carry_over
 
 _RESELECTION_PACKETS = 5, 15  # At intervals of 100 ms or more. Shorter ones, down to 20 ms, get as many more.
 _ONE_SHOT_PACKETS = 2, 6

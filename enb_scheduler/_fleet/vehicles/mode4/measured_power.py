@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
 from enb_scheduler._radio.link import from_db
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over
 
 _SENSING_MS, _MAX_SENSED_CYCLES = 1000, 50
 

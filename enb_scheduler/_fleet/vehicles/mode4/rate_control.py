@@ -7,7 +7,7 @@ It is rounded to whole periods with 5% of hysteresis, as Qualcomm's radios can.
 import numpy as np
 from scipy.spatial import KDTree
 
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over
 
 _RADIUS_M, _VEHICLES_AT_100_MS, _KEPT_IN_100_MS = 100.0, 25, 0.95
 MIN_INTERVAL_MS, _MAX_INTERVAL_MS, _HYSTERESIS = 100, 600, 0.05

@@ -7,7 +7,6 @@ import numpy as np
 
 from enb_scheduler._allocation.inputs.unsensed import fill_unsensed
 from enb_scheduler._allocation.rates import granted_rates_bps
-from enb_scheduler._arrays import Bools, Floats, Ints, carry_over, rows_in
 from enb_scheduler._cell.control import control_words_on_demand
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._fleet.exchange import Grants, Reports
@@ -18,6 +17,7 @@ from enb_scheduler._fleet.vehicles.mode4.selection import Requests, best_resourc
 from enb_scheduler._fleet.vehicles.mode4.sensing import NEVER, Sensing, Sent
 from enb_scheduler._fleet.vehicles.mode4.settings import Mode4Settings
 from enb_scheduler._sidelink.sizing import NO_MCS, Formats
+from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over, rows_in
 from enb_scheduler._traffic.frame import Frame
 
 _SPARE_SELECTIONS = 1

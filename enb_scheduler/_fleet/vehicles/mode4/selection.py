@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints, spans
 from enb_scheduler._sidelink.sci import MAX_GAP
+from enb_scheduler._support.arrays import Bools, Floats, Ints, spans
 
 _SHARE = 0.2
 THRESHOLD_DBM, _THRESHOLD_STEP_DB = -110.0, 3.0

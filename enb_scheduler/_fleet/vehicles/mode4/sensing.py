@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from enb_scheduler._air.radios import Radios
-from enb_scheduler._arrays import Bools, Floats, Ints, spans
 from enb_scheduler._fleet.vehicles.mode4.measured_power import MeasuredPower
 from enb_scheduler._fleet.vehicles.mode4.selection import THRESHOLD_DBM, Requests, Reservations, Sensed
 from enb_scheduler._radio.air import Transmissions, shares_of
 from enb_scheduler._radio.error_curve import R1_160284
 from enb_scheduler._radio.link import to_db
 from enb_scheduler._sidelink.sci import MAX_GAP
+from enb_scheduler._support.arrays import Bools, Floats, Ints, spans
 
 NEVER = -(2**40)  # The slot of a copy that is not sent.
 _SUBCARRIER_HZ = 15e3  # RSRP is the power on one.

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from enb_scheduler._extras import import_extra
+from enb_scheduler._support.extras import import_extra
 from enb_scheduler._traffic.traces.formats.text import open_bytes
 from enb_scheduler._traffic.traces.samples import TraceError
 from enb_scheduler._traffic.traces.tables.records import Record

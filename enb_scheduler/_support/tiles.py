@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from enb_scheduler._arrays import Bools, Floats, Ints
+from enb_scheduler._support.arrays import Bools, Floats, Ints
 
 _MEMBERS = 128
 

@@ -9,6 +9,7 @@ from typing import Any
 from enb_scheduler._api.settings import embedded_settings
 from enb_scheduler._api.transport.local_sites import serve_sites
 from enb_scheduler._api.transport.server import Server
+from enb_scheduler._support.errors import InputError
 from enb_scheduler.client import AsyncClient, Client, Grant, Schedule
 
 _Place = tuple[float, float]
@@ -121,5 +122,5 @@ def _by_name(places_m: Mapping[str, _Place] | Sequence[_Place]) -> dict[str, _Pl
     except (TypeError, ValueError):
         checked = {}
     if not checked:
-        raise ValueError('sites must give each cell a place in metres, as in {"west": (-500, 0), "east": (500, 0)}')
+        raise InputError('sites must give each cell a place in metres, as in {"west": (-500, 0), "east": (500, 0)}')
     return checked

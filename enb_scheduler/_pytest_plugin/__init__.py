@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from enb_scheduler._fixture import Enodeb
+    from enb_scheduler._pytest_plugin.fixture import Enodeb
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -16,7 +16,7 @@ def pytest_configure(config: pytest.Config) -> None:
 @pytest.fixture
 def enodeb(request: pytest.FixtureRequest) -> Iterator["Enodeb"]:
     """A fresh eNodeB on a free loopback port and the manual clock. Set it up with @pytest.mark.enodeb(**settings)."""
-    from enb_scheduler._fixture import running_enodeb
+    from enb_scheduler._pytest_plugin.fixture import running_enodeb
 
     marks = list(request.node.iter_markers("enodeb"))  # The test's own first, then its class's and its module's.
     if any(mark.args for mark in marks):

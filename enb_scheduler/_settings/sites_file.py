@@ -10,7 +10,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from enb_scheduler._text import printable
+from enb_scheduler._support.text import printable
 
 _WEB_ADDRESS = r"^https?://[^\s/?#@]+(/[^\s?#]*)?$"
 
