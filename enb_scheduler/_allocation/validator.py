@@ -13,9 +13,10 @@ from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._sidelink.sci import MAX_GAP
 from enb_scheduler._sidelink.sizing import UNSIZED
 from enb_scheduler._support.arrays import Bools, Floats, Ints
+from enb_scheduler._support.errors import InputError
 
 
-class InvalidScheduleError(ValueError):
+class InvalidScheduleError(InputError):
     """An algorithm produced grants that must not be sent. The message begins with the rows to blame, if any."""
 
     def __init__(self, fault: str, rows: Sequence[int] = ()) -> None:

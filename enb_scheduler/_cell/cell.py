@@ -16,9 +16,10 @@ from enb_scheduler._cell.reports import Reports, without_position
 from enb_scheduler._cell.settings import CellSettings, require_suitable
 from enb_scheduler._cell.sites import Sites
 from enb_scheduler._cell.vehicles import Roster, VehicleTable
+from enb_scheduler._support.errors import InputError
 
 
-class PositionNeededError(ValueError):
+class PositionNeededError(InputError):
     def __init__(self, algorithm: str, vehicle_id: str) -> None:
         super().__init__(f"{algorithm} needs a position from every vehicle, and {vehicle_id!r} gave none")
 
@@ -40,7 +41,7 @@ class Cell:
         own = {**(others or {}), self.algorithm: find_algorithm(settings.algorithm)}
         self.algorithms = ChainMap({name: each for name, each in own.items() if name not in REGISTRY}, REGISTRY)
         if ((settings.sites or sites) is None) != (settings.site is None):
-            raise ValueError("--sites and --site go together")
+            raise InputError("--sites and --site go together")
         self.sites = Sites(settings.sites) if settings.sites else sites
         self._border = None
         if self.sites and settings.site is not None:
@@ -57,7 +58,7 @@ class Cell:
     def switch_algorithm(self, name: str) -> None:
         """Among those loaded at the start. Holds from the next snapshot on."""
         if name not in self.algorithms:
-            raise ValueError(unknown(name, self.algorithms))
+            raise InputError(unknown(name, self.algorithms))
         require_suitable(name, self.algorithms[name], self.settings.clock)
         self.require_positions(name, self.vehicles.roster())
         self.algorithm = name

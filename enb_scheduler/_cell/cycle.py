@@ -21,6 +21,7 @@ from enb_scheduler._cell.leases import may_reserve, renew_leases
 from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.watchdog import OverdueError
 from enb_scheduler._support.arrays import Bools, Ints, carry_over
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.loading import describe, pass_on_interrupt
 
 logger = logging.getLogger("enb_scheduler")
@@ -85,7 +86,7 @@ def _solve_safely(problem: Problem, snapshot: Snapshot, board: Board | None) -> 
             fault = caught.with_names(problem.input.vehicle_ids) if isinstance(caught, InvalidScheduleError) else caught
             if snapshot.strict:
                 cause = str(fault) if fault is not caught else describe(fault)
-                raise ValueError(f"{name} failed in cycle {snapshot.cycle}: {cause}") from caught
+                raise InputError(f"{name} failed in cycle {snapshot.cycle}: {cause}") from caught
             # One traceback for a run of faults; ten a second would bury the log.
             repeated = bool(snapshot.last and snapshot.last.fallback)
             logger.error("cycle %d: %s failed: %r", snapshot.cycle, name, fault, exc_info=not repeated)

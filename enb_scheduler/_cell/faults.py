@@ -4,6 +4,8 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from enb_scheduler._support.errors import InputError
+
 MAX_PENDING = 1000
 
 
@@ -26,7 +28,7 @@ class Faults:
     def add(self, fault: Fault) -> None:
         with self._lock:
             if len(self.pending) >= MAX_PENDING:
-                raise ValueError(f"at most {MAX_PENDING} faults may be pending; DELETE /v1/faults clears them")
+                raise InputError(f"at most {MAX_PENDING} faults may be pending; DELETE /v1/faults clears them")
             self.pending.append(fault)
 
     def clear(self) -> None:

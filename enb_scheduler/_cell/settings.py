@@ -17,6 +17,7 @@ from enb_scheduler._settings.declaring import CELLS, LIMITS, MEASUREMENT, MESSAG
 from enb_scheduler._sidelink.coding import MAX_MCS
 from enb_scheduler._sidelink.pool import POOLS, Pool
 from enb_scheduler._sidelink.sizing import DEFAULT_MCS, highest_mcs, notes_on_formats, require_fit
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.limits import MAX_AWARENESS_RANGE_M, MAX_COUNT, MAX_MESSAGE_BYTES, MAX_SECONDS, MAX_SEED
 
 Clock = Literal["realtime", "manual"]
@@ -146,4 +147,4 @@ class CellSettings(LinkSettings):
 
 def require_suitable(name: str, algorithm: Algorithm, clock: Clock) -> None:
     if not algorithm.keeps_real_time and clock == "realtime":
-        raise ValueError(f"{name} takes seconds, so the real-time clock refuses it; use --clock manual")
+        raise InputError(f"{name} takes seconds, so the real-time clock refuses it; use --clock manual")

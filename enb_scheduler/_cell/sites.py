@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from enb_scheduler._allocation.inputs.border import HANDOVER_M, Border, coverage, rank_sites
 from enb_scheduler._settings.sites_file import Site, normal_name, read_sites, write_sites
 from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.text import printable
 
 __all__ = ["Site", "Sites", "write_sites"]
@@ -26,7 +27,7 @@ class Sites:
         if too_close := KDTree(self.places_m).query_pairs(2 * HANDOVER_M):
             a, b = min(too_close)
             how = "at the same place" if (self.places_m[a] == self.places_m[b]).all() else "too close"
-            raise ValueError(
+            raise InputError(
                 f"{self._source}: {self.names[a]!r} and {self.names[b]!r} are {how}; "
                 f"keep sites over {2 * HANDOVER_M:g} m apart"
             )
@@ -38,13 +39,13 @@ class Sites:
     def border(self, name: str, subframes: int, range_m: float) -> Border:
         """Every cell refuses the file if any site has no subframe at its own place, or at its nearest border."""
         if (name := normal_name(name)) not in self.names:
-            raise ValueError(f"{self._source} has no site {name!r}; choose from {printable(', '.join(self.names))}")
+            raise InputError(f"{self._source} has no site {name!r}; choose from {printable(', '.join(self.names))}")
         ranks = rank_sites(self.names, subframes)
         nearest = np.asarray(KDTree(self.places_m).query(self.places_m, k=[min(2, len(self.all))])[1])[:, 0]
         for own, (place_m, other_m) in enumerate(zip(self.places_m, self.places_m[nearest], strict=True)):
             spots_m = np.array([place_m, (place_m + other_m) / 2])
             if not coverage(Border(self.places_m, ranks, own), spots_m, range_m).allowed.any(axis=1).all():
-                raise ValueError(
+                raise InputError(
                     f"{self._source}: the sites around {self.names[own]!r} "
                     f"are too close to share out {subframes} subframes"
                 )

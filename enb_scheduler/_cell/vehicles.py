@@ -14,6 +14,7 @@ from enb_scheduler._allocation.inputs.unsensed import FLAT_CHANNEL_DB
 from enb_scheduler._cell.reports import Columns, Numbers, Report, Reports
 from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._support.arrays import Bools, Floats, Ints
+from enb_scheduler._support.errors import InputError
 
 _REMEMBERED_CYCLES, _REMEMBERED_VEHICLES = 600, 10_000  # Of those that have left.
 _SLOT = np.dtype(
@@ -43,7 +44,7 @@ class Departure(NamedTuple):
     cycles_ago: int
 
 
-class CellFullError(ValueError):
+class CellFullError(InputError):
     pass
 
 

@@ -12,6 +12,7 @@ from enb_scheduler._cli.terminal import print_notes
 from enb_scheduler._cli.variables import in_a_testbed, notes_on_variables, read_variables
 from enb_scheduler._settings.declaring import GENERAL, RESULTS, Fields, Settings, fields_of, flag_of
 from enb_scheduler._settings.merging import Merged, merging
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.text import first_error, flag_name
 
 _MOST_NAMED = 6
@@ -57,7 +58,7 @@ class Command:
         except ValidationError as error:
             setting, cause = first_error(error)
             variable = "".join(f" ({each})" for each in list(self.variables.get(setting or "", ()))[:1])
-            raise ValueError(f"{flag_name(setting)}{variable}: {cause}" if setting else cause) from None
+            raise InputError(f"{flag_name(setting)}{variable}: {cause}" if setting else cause) from None
 
     def _is_repeatable(self, key: str) -> bool:
         field = self.fields[key]
@@ -74,7 +75,7 @@ class Command:
             return texts
         if len(texts) > 1:
             cause = f"{self.function.__name__} takes one value, not a list; choose one with {flag_name(key)}"
-            raise ValueError(f"{source}: {key}: {cause}")
+            raise InputError(f"{source}: {key}: {cause}")
         return texts[0]
 
     def _complete(self, merged: Merged, defaults: Mapping[str, Any]) -> None:

@@ -21,6 +21,7 @@ from enb_scheduler._settings.declaring import (
 from enb_scheduler._settings.effects import Setup, notes_on_effects
 from enb_scheduler._settings.merging import Merged, build
 from enb_scheduler._studies.roads.results import ResultSettings
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._testbed.site_plan import lay_sites, sites_in_a_row
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from enb_scheduler.client import Client
@@ -69,7 +70,7 @@ def _count_of(cells: str) -> int | None:
     if cells.lower() in ("false", "no", "off"):
         return 0
     if not cells.isdecimal() or int(cells) > _MAX_CELLS:
-        raise ValueError(f"--cells takes a number up to {_MAX_CELLS}, or none")
+        raise InputError(f"--cells takes a number up to {_MAX_CELLS}, or none")
     return 0 if int(cells) == 1 else int(cells)
 
 

@@ -19,6 +19,7 @@ from enb_scheduler._settings.merging import Merged, build
 from enb_scheduler._studies.progress import status_line
 from enb_scheduler._studies.roads.grant_log import log_grants, open_grant_log
 from enb_scheduler._studies.tables import Table
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.frame import Frame
 
 
@@ -41,7 +42,7 @@ def replay(flags: Merged, file: Path) -> None:
     own = build(ReplaySettings, flags)
     grants_csv = own.grants_csv
     if grants_csv and grants_csv.exists() and grants_csv.samefile(file):
-        raise ValueError("--grants-csv would overwrite the recording")
+        raise InputError("--grants-csv would overwrite the recording")
     playing = Replay(file, own.algorithm, [name.strip() for name in own.also_load.split(",") if name.strip()])
     with (
         open_grant_log(grants_csv) if grants_csv else contextlib.nullcontext() as log,

@@ -11,6 +11,7 @@ import typer
 from threadpoolctl import threadpool_limits
 
 from enb_scheduler._cli.terminal import log_handler
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.extras import LibraryError
 from enb_scheduler._support.open_files import raise_open_file_limit
 from enb_scheduler._support.text import printable
@@ -32,7 +33,7 @@ def run(app: typer.Typer, arguments: list[str]) -> None:
         _fail(error.format_message())
     except httpx.TransportError as error:
         _fail(f"no eNodeB answers at {error.request.url.netloc.decode()} ({error}); is `enb-scheduler serve` running?")
-    except (ValueError, OSError, ServiceError, LibraryError, httpx.InvalidURL) as error:
+    except (InputError, OSError, ServiceError, LibraryError, httpx.InvalidURL) as error:
         _fail(str(error))
 
 

@@ -9,6 +9,7 @@ from enb_scheduler._settings.declaring import (
     fields_of,
 )
 from enb_scheduler._settings.merging import Merged, build
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.text import printable
 from enb_scheduler._traffic.buildings.footprints import buildings_for_trace, rings_of
 from enb_scheduler._traffic.traces.samples import TraceSettings
@@ -41,7 +42,7 @@ def trace(flags: Merged, file: Path) -> None:
 
         for name, given in {"trace": file, "buildings": buildings}.items():
             if given and plot.exists() and plot.samefile(given):
-                raise ValueError(f"--plot would overwrite the {name}")
+                raise InputError(f"--plot would overwrite the {name}")
         title = "{name}: {vehicles} vehicles, {duration_s:g} s".format(name=file.name, **found)
         draw_tracks(opened.moves(), opened.end_s, title, plot, rings_of(town.footprints) if town else ())
     if own.as_json:

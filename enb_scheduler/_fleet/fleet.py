@@ -26,6 +26,7 @@ from enb_scheduler._fleet.vehicles.signalling import Signalling
 from enb_scheduler._radio.paper_channel import draw_sinr_db
 from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._support.arrays import Floats, Ints, carry_over, rows_in
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
 
@@ -48,13 +49,13 @@ class Fleet:
         """With `senses_late`, `step` and `reports` leave all heavy work to `catch_up`. A report then carries what was
         sensed one cycle earlier, as it must in real time, where the last grants have yet to be used."""
         if sites and traffic.layout:
-            raise ValueError("--sites needs positions; choose --scenario freeway, urban or crossing, or a --trace")
+            raise InputError("--sites needs positions; choose --scenario freeway, urban or crossing, or a --trace")
         self.cell, self._senses_late = cell, senses_late
         self._paper_rng, radio_rng, packet_rng, fault_rng = np.random.default_rng(seed).spawn(4)
         radio, pool = settings.radio, cell.resources
         on_air = traffic.layout is None and not radio.no_radio
         if traffic.layout and settings.packets.message_pattern == "cam":
-            raise ValueError(
+            raise InputError(
                 "CAMs follow a vehicle's motion; choose --scenario freeway, urban or crossing, or a --trace"
             )
         self.packets, self.priority = Packets(settings.packets, cell, packet_rng), settings.packets.priority
@@ -64,7 +65,7 @@ class Fleet:
         reach_m = measured_reach_m(radio, cell.awareness_range_m) if on_air else None
         require_manageable(traffic, settings, cell, reach_m)
         if on_air and 2 * radio.margin_m > traffic.width_m:
-            raise ValueError(
+            raise InputError(
                 f"--margin-m {radio.margin_m:g} leaves no sender to measure, in traffic that is "
                 f"{traffic.width_m:.0f} m from west to east; keep it below half of that"
             )

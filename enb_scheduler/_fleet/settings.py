@@ -9,6 +9,7 @@ from enb_scheduler._air.settings import RadioSettings
 from enb_scheduler._settings.declaring import FAULTS, MESSAGES, Settings
 from enb_scheduler._settings.merging import build
 from enb_scheduler._sidelink.sizing import DEFAULT_PRIORITY, HIGHEST_PRIORITY, LOWEST_PRIORITY
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.limits import MAX_MESSAGE_BYTES
 
 
@@ -28,7 +29,7 @@ class PacketSettings(Settings):
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
         if self.message_pattern == "tr-36.885" and self.message_bytes:
-            raise ValueError("--message-pattern tr-36.885 has its own sizes; leave out --message-bytes")
+            raise InputError("--message-pattern tr-36.885 has its own sizes; leave out --message-bytes")
         return self
 
 

@@ -15,6 +15,8 @@ from typing import Any, Literal, NamedTuple, cast, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
+from enb_scheduler._support.errors import InputError
+
 Fields = Mapping[str, FieldInfo]
 
 
@@ -81,6 +83,6 @@ def all_fields() -> Fields:
     return {name: field for each in commands.SUMMARIES for name, field in commands.load(each).fields.items()}
 
 
-def unknown_setting(name: str, known: Collection[str]) -> ValueError:
+def unknown_setting(name: str, known: Collection[str]) -> InputError:
     hint = "".join(f"; did you mean {each}?" for each in difflib.get_close_matches(name, sorted(known), 1))
-    return ValueError(f"there is no setting {name!r}{hint}")
+    return InputError(f"there is no setting {name!r}{hint}")

@@ -10,6 +10,7 @@ from enb_scheduler._settings.alternatives import not_overridden
 from enb_scheduler._settings.declaring import all_fields, unknown_setting, value_type
 from enb_scheduler._settings.study_record import upgraded
 from enb_scheduler._sidelink.pool import POOLS
+from enb_scheduler._support.errors import InputError
 
 _ALGORITHM_KEYS = ("algorithm", "also_load")
 _MAX_BYTES = 2**20
@@ -19,25 +20,25 @@ def read_file(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         content = file.read(_MAX_BYTES + 1)
     if len(content) > _MAX_BYTES:
-        raise ValueError("it is too large for a settings file")
+        raise InputError("it is too large for a settings file")
     try:
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
         document = json.loads(text) if is_json else tomllib.loads(text)
     except UnicodeError:
-        raise ValueError("it is not text in UTF-8") from None
+        raise InputError("it is not text in UTF-8") from None
     except ValueError as error:
-        raise ValueError(f"it is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+        raise InputError(f"it is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
     written = _of_a_study(document, path) if is_json else document
     values: dict[str, Any] = {}
     for name, value in written.items():
         key = name.removeprefix("--").replace("-", "_")
         if isinstance(value, dict):
-            raise ValueError(f"{name} is a table; write each setting on its own line, with no [heading] above it")
+            raise InputError(f"{name} is a table; write each setting on its own line, with no [heading] above it")
         if key not in all_fields():
             raise unknown_setting(name, all_fields())
         if key in values:
-            raise ValueError(f"{key} is set twice")
+            raise InputError(f"{key} is set twice")
         if value is not None and (key, value) != ("rsu", []):
             values[key] = _value(key, value, path)
     return values
@@ -45,7 +46,7 @@ def read_file(path: Path) -> dict[str, Any]:
 
 def _of_a_study(document: Any, path: Path) -> dict[str, Any]:
     if not isinstance(document, dict) or not isinstance(document.get("settings"), dict):
-        raise ValueError('it is not a study\'s settings.json, which has an object named "settings"')
+        raise InputError('it is not a study\'s settings.json, which has an object named "settings"')
     written = dict(upgraded(document, path.parent)["settings"])
     if isinstance(enodeb := written.pop("enodeb", None), dict):  # `emulate` keeps the cell that it met.
         cell = {key: value for key, value in enodeb.items() if key in all_fields().keys() - {"site", "sites"}}
@@ -68,11 +69,11 @@ def _value(key: str, value: Any, file: Path) -> Any:
         layouts = [several] if several and all(isinstance(each, int) for each in several) else several
         several = [",".join(map(str, each)) if isinstance(each, list) else each for each in layouts]
     if not several or any(isinstance(each, list | dict) for each in several):
-        raise ValueError(f"{key} must be a value, or a list of one or more values")
+        raise InputError(f"{key} must be a value, or a list of one or more values")
     is_path = value_type(all_fields()[key].annotation) is Path
     if is_path or key in _ALGORITHM_KEYS:
         if not all(each is None or (each and isinstance(each, str)) for each in several):
-            raise ValueError(f"{key} must be a {'path' if is_path else 'name'} in quotes, not {value!r}")
+            raise InputError(f"{key} must be a {'path' if is_path else 'name'} in quotes, not {value!r}")
         if is_path:
             several = [each and beside(file, each) for each in several]
         else:

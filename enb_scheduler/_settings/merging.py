@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from enb_scheduler._settings.alternatives import not_overridden
 from enb_scheduler._settings.declaring import Settings, fields_of
 from enb_scheduler._settings.file import beside, read_file
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.text import first_error
 
 _Model = TypeVar("_Model", bound=Settings)
@@ -58,10 +59,10 @@ def merging(given: Mapping[str, Any], known: Collection[str]) -> Iterator[Merged
             raise
         key, cause = first_error(found)
         if key is None:
-            raise ValueError(f"{cause if found is error else error} (with the settings of {source})") from None
+            raise InputError(f"{cause if found is error else error} (with the settings of {source})") from None
         if key in from_file:
             named = f"{key}: {cause}" if found is error else error
-            raise ValueError(f"{source}: {named}") from None
+            raise InputError(f"{source}: {named}") from None
         raise
 
 
@@ -72,13 +73,13 @@ def _read(source: object, known: Collection[str], within: tuple[Path, ...] = ())
         sizes = {"message_pattern": "tr-36.885"} if "message_pattern" in known else {"message_bytes": 300}
         return _ETSI_ROAD | sizes, {*_ETSI_ROAD, *sizes}
     if not isinstance(source, str | os.PathLike):
-        raise ValueError(f"settings must be a file or etsi-road, not {source!r}")
+        raise InputError(f"settings must be a file or etsi-road, not {source!r}")
     path = Path(os.path.expanduser(source))
     if not path.exists():
-        raise ValueError(f"settings: there is no file {source}, and the only built-in name is etsi-road")
+        raise InputError(f"settings: there is no file {source}, and the only built-in name is etsi-road")
     try:
         if path.resolve() in within:
-            raise ValueError("it builds on itself")
+            raise InputError("it builds on itself")
         values = read_file(path)
         if (base := values.pop("settings", None)) is None:
             return values, set()
@@ -89,4 +90,4 @@ def _read(source: object, known: Collection[str], within: tuple[Path, ...] = ())
         beneath = not_overridden({key: value for key, value in values.items() if key in known}, beneath)
         return beneath | values, built_in & beneath.keys() - values.keys()
     except (ValueError, OSError, RecursionError) as error:
-        raise ValueError(f"{source}: {getattr(error, 'strerror', None) or error}") from None
+        raise InputError(f"{source}: {getattr(error, 'strerror', None) or error}") from None

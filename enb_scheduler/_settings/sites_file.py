@@ -10,6 +10,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.text import printable
 
 _WEB_ADDRESS = r"^https?://[^\s/?#@]+(/[^\s?#]*)?$"
@@ -49,9 +50,9 @@ def read_sites(path: Path) -> list[Site]:
     except ValidationError as error:
         first = error.errors()[0]
         where = " ".join(str(part + 1) if isinstance(part, int) else printable(part) for part in first["loc"])
-        raise ValueError(f"{path}: {where}: {first['msg']}") from None
+        raise InputError(f"{path}: {where}: {first['msg']}") from None
     except (ValueError, OSError) as error:
-        raise ValueError(f"{path} cannot be read as TOML in UTF-8: {error}") from None
+        raise InputError(f"{path} cannot be read as TOML in UTF-8: {error}") from None
     require_distinct((site.name for site in sites), f"{path}: the name")
     require_distinct((site.url.rstrip("/") for site in sites), f"{path}: the url")
     return sites
@@ -60,7 +61,7 @@ def read_sites(path: Path) -> list[Site]:
 def require_distinct(values: Iterable[str], subject: str) -> None:
     for value, count in Counter(values).most_common(1):
         if count > 1:
-            raise ValueError(f"{subject} {value!r} is repeated")
+            raise InputError(f"{subject} {value!r} is repeated")
 
 
 def write_sites(path: Path, sites: Sequence[Site]) -> None:

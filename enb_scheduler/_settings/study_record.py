@@ -7,6 +7,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+from enb_scheduler._support.errors import InputError
+
 FORMAT = 2
 _RESULT_OF_FORMAT_1 = re.compile(r"summary\.(json|csv)|prr\.csv|(prr|losses)(-[-+.\de]*\d)?\.png")
 _PATHS_OF_FORMAT_1 = ("trace", "sites", "error_curve", "algorithm")
@@ -22,7 +24,7 @@ def upgraded(record: Record, folder: Path) -> Record:
     if (version := record.get("format", 1)) == FORMAT:
         return record
     if version != 1:
-        raise ValueError(f"its format is {version!r}, which this release cannot read")
+        raise InputError(f"its format is {version!r}, which this release cannot read")
     settings = _with_paths_found(record["settings"], folder)
     if settings.get("warmup_s") == 2:
         del settings["warmup_s"]  # The default, which gives way in a short run, as one that is asked for does not.

@@ -9,6 +9,7 @@ import numpy as np
 from enb_scheduler._sidelink.coding import coding
 from enb_scheduler._sidelink.pool import Pool
 from enb_scheduler._support.arrays import Ints
+from enb_scheduler._support.errors import InputError
 
 DEFAULT_MCS, NO_MCS = 7, -1
 # EN 303 613, for a vehicle below 160 km/h.
@@ -17,7 +18,7 @@ UNSIZED = -1  # In place of a size: one subchannel, whatever that holds.
 HIGHEST_PRIORITY, DEFAULT_PRIORITY, LOWEST_PRIORITY = 1, 5, 8  # PPPP
 
 
-class TooLargeError(ValueError):
+class TooLargeError(InputError):
     pass
 
 

@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 import cloudpickle
 import distributed
 
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.version import __version__, code_in_words, source_digest
 
 _Result = TypeVar("_Result")
@@ -88,12 +89,12 @@ def _python() -> str:
 def _run_on_worker(call: bytes, folder: str, code: str, python: str | None) -> Any:
     """Each job checks its worker, since one may join at any time. Another Python's bytecode would crash it."""
     if python not in (None, _python()):
-        raise ValueError(
+        raise InputError(
             f"your algorithm cannot be sent from Python {python} to a Dask worker on Python {_python()}; "
             f"run both on one version, as with BASE_IMAGE=python:{python}-slim for a testbed"
         )
     if code != _code():
-        raise ValueError(f"a Dask worker has enb-scheduler {_code()}, and this is {code}; install the same on both")
+        raise InputError(f"a Dask worker has enb-scheduler {_code()}, and this is {code}; install the same on both")
 
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, copy: str) -> Path:

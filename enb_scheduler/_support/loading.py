@@ -11,6 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from enb_scheduler._support.errors import InputError
+
 GROUP = "enb_scheduler.algorithms"
 
 
@@ -25,9 +27,9 @@ def load_function(name: str) -> Callable[..., Any]:
         found = functools.reduce(getattr, attribute.split("."), _module(source)) if source else installed()[name].load()
     except BaseException as fault:
         pass_on_interrupt(fault)
-        raise ValueError(f"cannot load {name}: {describe(fault)}") from fault
+        raise InputError(f"cannot load {name}: {describe(fault)}") from fault
     if not callable(found):
-        raise ValueError(f"cannot load {name}: it is not a function")
+        raise InputError(f"cannot load {name}: it is not a function")
     function: Callable[..., Any] = found
     return function
 
@@ -40,7 +42,7 @@ def pass_on_interrupt(fault: BaseException) -> None:
 
 def describe(fault: BaseException) -> str:
     """In one line, with the last place in the user's own code."""
-    foreign = (str(Path(__file__).parent), str(Path(traceback.__file__).parent), "<frozen")
+    foreign = (str(Path(__file__).parents[1]), str(Path(traceback.__file__).parent), "<frozen")
     frames = traceback.extract_tb(fault.__traceback__)
     places = [each for each in frames if not each.filename.startswith(foreign) and "site-packages" not in each.filename]
     return f"{type(fault).__name__}: {fault}" + "".join(

@@ -10,7 +10,7 @@ __version__ = "0.2.0"
 @functools.cache
 def source_digest() -> str:
     """It tells two states of a clone apart, and is the same for a clone and its wheel on every system."""
-    package, digest = Path(__file__).parent, hashlib.sha256()
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
     for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("[!.]*.py")):
         digest.update(b"%s\0%s\0" % (name.encode(), (package / name).read_bytes().replace(b"\r\n", b"\n")))
     return digest.hexdigest()

@@ -15,6 +15,7 @@ from enb_scheduler._allocation.inputs.conflicts import DEFAULT_RANGE_M
 from enb_scheduler._cell.sites import Site, Sites, write_sites
 from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._testbed import services
 from enb_scheduler._testbed.services import CELL_PORT, HERE, Service
 from enb_scheduler._traffic.traffic import TrafficSettings
@@ -74,7 +75,7 @@ def _require_servable(sites: Sequence[Site]) -> None:
         Sites(sites).border(sites[0].name, POOLS[_POOL].subframes, DEFAULT_RANGE_M)
     except ValueError as error:
         cause = str(error).partition(": ")[2]
-        raise ValueError(f"serve would refuse these sites, since {cause}; raise --spacing-m") from None
+        raise InputError(f"serve would refuse these sites, since {cause}; raise --spacing-m") from None
 
 
 def project_folder() -> Path | None:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from enb_scheduler._support.errors import InputError
+
 Service = dict[str, Any]
 
 CELL_PORT = 8000
@@ -111,7 +113,7 @@ def bind(source: str, target: str, writable: bool = False) -> Service:
 
 def literal(text: str) -> str:
     if text.encode(errors="replace").decode() != text:
-        raise ValueError(f"a compose file cannot hold {text!r}, which is not UTF-8; rename it")
+        raise InputError(f"a compose file cannot hold {text!r}, which is not UTF-8; rename it")
     return text.replace("$", "$$")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from enb_scheduler._support.arrays import Floats
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.limits import require_at_most
 from enb_scheduler._traffic.traffic import Traffic
 
@@ -50,14 +51,14 @@ def sites_in_a_row(traffic: Traffic, count: int) -> Floats:
 def _spots_and_axes(traffic: Traffic) -> tuple[Floats, Floats]:
     """Where vehicles go, to 10 m; and the main axis and the one across it, as rows."""
     if traffic.layout:
-        raise ValueError("sites need positions; choose --scenario freeway, urban or crossing, or a --trace")
+        raise InputError("sites need positions; choose --scenario freeway, urban or crossing, or a --trace")
     if traffic.trace and not traffic.settings.still:
         frames = traffic.frames(max(1.0, traffic.duration_s / _MOST_FRAMES), seed=0)
     else:
         frames = itertools.islice(traffic.frames(1.0, seed=0), 60)
     seen = {tuple(spot) for frame in frames for spot in np.round(np.asarray(frame.positions_m) / 10).tolist()}
     if not seen:
-        raise ValueError("no vehicle is there to lay sites for (see --start-s and --duration-s)")
+        raise InputError("no vehicle is there to lay sites for (see --start-s and --duration-s)")
     spots_m = 10 * np.array(sorted(seen))
     axes = np.linalg.eigh(np.cov(spots_m.T))[1].T[::-1] if traffic.trace and len(spots_m) > 2 else np.eye(2)
     return spots_m, axes

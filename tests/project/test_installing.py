@@ -14,8 +14,8 @@ import uvicorn
 from packaging.requirements import Requirement
 
 import enb_scheduler
-from enb_scheduler import _version
 from enb_scheduler._api.transport import uvicorn_check
+from enb_scheduler._support import version
 from enb_scheduler._support.extras import LibraryError, import_extra
 from tests.support import COMMAND, ROOT, cli
 
@@ -28,12 +28,12 @@ def test_the_version_is_the_installed_one():
 
 
 def test_the_digest_sees_any_change_to_the_code_and_none_to_line_ends(tmp_path, monkeypatch):
-    monkeypatch.setattr(_version, "__file__", str(tmp_path / "_version.py"))
+    monkeypatch.setattr(version, "__file__", str(tmp_path / "_support" / "version.py"))
     (tmp_path / "part").mkdir()
 
     def digest(text):
         (tmp_path / "part" / "a.py").write_bytes(text)
-        return _version.source_digest.__wrapped__()
+        return version.source_digest.__wrapped__()
 
     assert digest(b"a = 1\n") == digest(b"a = 1\r\n") != digest(b"a = 2\n")
 
@@ -71,7 +71,7 @@ def test_the_script_installs_an_extra_when_it_is_first_needed(tmp_path, monkeypa
 def test_the_sdist_holds_only_tracked_files(tmp_path):
     tracked = {"pyproject.toml", "README.md", "LICENSE", "scripts/sdist_hook.py", "enb_scheduler/_support/version.py"}
     for name in tracked:
-        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, tmp_path / name)
     for words in (["init", "-q"], ["add", "."]):
         subprocess.run(["git", *words], cwd=tmp_path, check=True)

@@ -14,6 +14,7 @@ from enb_scheduler._allocation.algorithms.priced.bgm_fair import bgm_fair
 from enb_scheduler._allocation.algorithms.priced.bgm_refined import bgm_refined
 from enb_scheduler._allocation.library.own_function import OwnFunction, adapt
 from enb_scheduler._allocation.solve import Algorithm
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.loading import installed, load_function
 
 REGISTRY: dict[str, Algorithm] = {
@@ -42,12 +43,12 @@ def find_algorithm(choice: str | OwnFunction) -> Algorithm:
     if callable(choice):
         return adapt(choice)
     if not isinstance(choice, str):
-        raise ValueError(f"an algorithm is a name or a function; got {type(choice).__name__}")
+        raise InputError(f"an algorithm is a name or a function; got {type(choice).__name__}")
     if choice in REGISTRY:
         return REGISTRY[choice]
     if ":" in choice or choice in installed():
         return adapt(load_function(choice))
-    raise ValueError(f"{unknown(choice, [*REGISTRY, *installed()])}, or give FILE.py:FUNCTION or MODULE:FUNCTION")
+    raise InputError(f"{unknown(choice, [*REGISTRY, *installed()])}, or give FILE.py:FUNCTION or MODULE:FUNCTION")
 
 
 def unknown(name: str, names: Iterable[str]) -> str:

@@ -36,6 +36,7 @@ from enb_scheduler._sidelink.sizing import (
     LOWEST_PRIORITY,
     highest_mcs,
 )
+from enb_scheduler._support.errors import InputError
 
 
 def allocate(
@@ -109,13 +110,13 @@ def allocate(
     radio = {"tx_power_dbm": tx_power_dbm, "antenna_gain_dbi": antenna_gain_dbi, "noise_figure_db": noise_figure_db}
     require_levels(reference_signal_dbm=reference_signal_dbm, **radio)
     if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):
-        raise ValueError(f"steps must be a whole number, 1 or more; got {steps!r}")
+        raise InputError(f"steps must be a whole number, 1 or more; got {steps!r}")
     if not isinstance(seed, int | np.integer) or seed < 0:
-        raise ValueError(f"seed must be a whole number, 0 or more; got {seed!r}")
+        raise InputError(f"seed must be a whole number, 0 or more; got {seed!r}")
     if group_subchannel not in get_args(GroupSubchannel):
-        raise ValueError(f"group_subchannel must be 'own' or 'common'; got {group_subchannel!r}")
+        raise InputError(f"group_subchannel must be 'own' or 'common'; got {group_subchannel!r}")
     if not isinstance(mcs, int | np.integer) or not 0 <= mcs <= MAX_MCS:
-        raise ValueError(f"mcs must be a whole number from 0 to {MAX_MCS}; got {mcs!r}")
+        raise InputError(f"mcs must be a whole number from 0 to {MAX_MCS}; got {mcs!r}")
     pool = Pool(sinr.shape[1], sinr.shape[2], bandwidth_hz)
     demand = Demand(
         checked_sizes(message_bytes, len(sinr), pool, highest_mcs(mcs, adapt_mcs)),
@@ -128,7 +129,7 @@ def allocate(
         cluster_range_m,
     )
     if chosen.needs_positions and not conflicts.located.all():
-        raise ValueError(f"{algorithm} needs positions_m for every vehicle; row {conflicts.located.argmin()} has none")
+        raise InputError(f"{algorithm} needs positions_m for every vehicle; row {conflicts.located.argmin()} has none")
     sensed_cycles = whole_numbers("sensed_cycle", sensed_cycle, len(sinr), UNKNOWN, 0, 2**53)
     sensing, cycle = Sensing(sensed_cycles, sinr, reference_signal_dbm), previous.cycle + 1 if previous else 1
     rules = Rules(
@@ -157,6 +158,6 @@ def _history(previous: Allocation | None, shape: tuple[int, ...]) -> History:
     if len(previous.subframe) != vehicles or (
         (previous.subframe >= subframes).any() or (previous.subchannel >= subchannels).any()
     ):
-        raise ValueError(f"previous must be a result for the same vehicles and pool, {shape}")
+        raise InputError(f"previous must be a result for the same vehicles and pool, {shape}")
     rows = np.arange(vehicles)
     return replace(history_after(previous, rows, rows), user_state=previous._memory.user_state)

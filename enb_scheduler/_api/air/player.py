@@ -27,6 +27,7 @@ from enb_scheduler._cell.outcome import Outcome, Snapshot
 from enb_scheduler._cell.station import Station
 from enb_scheduler._support.arrays import ratio
 from enb_scheduler._support.background import in_background
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.buildings.footprints import buildings_as_given
 from enb_scheduler._wire.responses import AirStatus
 
@@ -47,7 +48,7 @@ class _Period(NamedTuple):
 class Player:
     def __init__(self, settings: ServiceSettings, station: Station) -> None:
         if settings.sites:
-            raise ValueError("--air does not go with --sites, since cells share no state; use one cell")
+            raise InputError("--air does not go with --sites, since cells share no state; use one cell")
         self._settings, self._station, self._realtime = settings, station, settings.clock == "realtime"
         self.buildings = buildings_as_given(settings.buildings) if settings.buildings else None
         self._new_medium = partial(Medium, settings, self.buildings and self.buildings.footprints)

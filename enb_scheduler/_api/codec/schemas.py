@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 from enb_scheduler._api.air.post import MAX_REMEMBERED
 from enb_scheduler._cell.report_rules import MAX_CYCLE
 from enb_scheduler._sidelink.sizing import HIGHEST_PRIORITY, LOWEST_PRIORITY
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._wire.messages import BASE64
 
 MESSAGE_PRIORITY = "The message's priority (PPPP), where 1 is the highest. By default it is that of the report."
@@ -108,7 +109,7 @@ def _from_base64(text: object) -> bytes:
     try:
         return base64.b64decode(text, validate=True)  # type: ignore[arg-type]
     except (TypeError, ValueError):
-        raise ValueError("must be text in base64") from None
+        raise InputError("must be text in base64") from None
 
 
 class FleetMessage(_Body):

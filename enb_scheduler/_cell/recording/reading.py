@@ -17,9 +17,10 @@ from enb_scheduler._cell.reports import Numbers
 from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._cell.vehicles import Roster
 from enb_scheduler._support.arrays import Floats, Ints, carry_over, rows_of
+from enb_scheduler._support.errors import InputError
 
 
-class CutOffError(ValueError):
+class CutOffError(InputError):
     """The file ends within a frame, as when its service was killed. The frames before that are whole."""
 
 
@@ -33,11 +34,11 @@ def payloads(file: BinaryIO) -> Iterator[bytes]:
     """From the file's start. It may still be growing; what it held when this began is read."""
     size_bytes, first_line = os.fstat(file.fileno()).st_size, file.readline(64)
     if not (found := re.fullmatch(rb"enb-scheduler recording (\d+)(\r?)\n", first_line)):
-        raise ValueError("this is not a recording; `serve --record FILE` makes one")
+        raise InputError("this is not a recording; `serve --record FILE` makes one")
     if found[2]:
-        raise ValueError("its line ends have been converted, which spoils it; copy it again as a binary file")
+        raise InputError("its line ends have been converted, which spoils it; copy it again as a binary file")
     if int(found[1]) != VERSION:
-        raise ValueError(f"it has version {int(found[1])} of the format; this enb-scheduler reads version {VERSION}")
+        raise InputError(f"it has version {int(found[1])} of the format; this enb-scheduler reads version {VERSION}")
     while (start := file.tell()) < size_bytes:
         length, checksum = PREFIX.unpack(file.read(PREFIX.size).ljust(PREFIX.size, b"\xff"))
         fits = start + PREFIX.size + length <= size_bytes
@@ -49,7 +50,7 @@ def payloads(file: BinaryIO) -> Iterator[bytes]:
             cut_off = not re.compile(rb"[^\0]").search(whole, start) or (not fits and _ends_early(whole, start))
         if cut_off:
             raise CutOffError(f"it is cut off after byte {start}")
-        raise ValueError(f"it is damaged after byte {start}")
+        raise InputError(f"it is damaged after byte {start}")
 
 
 def _ends_early(whole: mmap.mmap, start: int) -> bool:
@@ -75,7 +76,7 @@ def cycles(frames: Iterator[bytes], settings: CellSettings, limits: ReportLimits
 
 def _require(holds: object, fault: str) -> None:
     if not holds:
-        raise ValueError(fault)
+        raise InputError(fault)
 
 
 def _column(data: bytes | None, kind: str, count: int, name: str) -> np.ndarray:
@@ -116,7 +117,7 @@ def _sinr_db(
     if changed.all():
         return fresh_db
     if last is None or last.sinr_db.dtype != fresh_db.dtype:
-        raise ValueError("it refers to SINR values that the cycle before it lacks")
+        raise InputError("it refers to SINR values that the cycle before it lacks")
     rows = rows_of(last.attachments, attachments)
     _require((changed | (rows >= 0)).all(), "it refers to SINR values that the cycle before it lacks")
     sinr_db: Floats = carry_over(last.sinr_db, rows, 0)

@@ -23,6 +23,7 @@ from enb_scheduler._cell.sites import Site, Sites
 from enb_scheduler._cell.vehicles import Roster
 from enb_scheduler._cell.watchdog import overdue
 from enb_scheduler._support.arrays import Ints, ratio
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.loading import installed
 
 
@@ -50,11 +51,11 @@ class Replay:
                 yield self._play(recorded, roster, grants)
         if not self._counts["cycles"]:
             cause = self._damage or self._cut_off or "it holds no cycle"
-            raise ValueError(f"{self._path} cannot be replayed: {cause}")
+            raise InputError(f"{self._path} cannot be replayed: {cause}")
 
     def require_whole(self) -> None:
         if self._damage:
-            raise ValueError(f"{self._path} cannot be replayed beyond {self._counts['cycles']} cycles: {self._damage}")
+            raise InputError(f"{self._path} cannot be replayed beyond {self._counts['cycles']} cycles: {self._damage}")
 
     @property
     def repeated(self) -> bool:
@@ -116,7 +117,7 @@ class Replay:
         for name in self._loaded:
             if _function_of(name) == _function_of(recorded):
                 return name
-        raise ValueError(
+        raise InputError(
             f"{self._path} was made with the algorithm {recorded!r}, and a recording never loads code; "
             "name it with --also-load FILE.py:FUNCTION, or choose another with --algorithm"
         )

@@ -9,6 +9,7 @@ import numpy as np
 from enb_scheduler._cell.explanation import PACED
 from enb_scheduler._fleet.exchange import NO_GRANT, Grants
 from enb_scheduler._support.arrays import rows_in
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._wire.columns import read_schedule
 from enb_scheduler._wire.responses import SHARING_WOULD_SERVE, Grant, Schedule
 
@@ -36,7 +37,7 @@ class _Columns(msgspec.Struct):
 
     def __post_init__(self) -> None:
         if len(set(map(len, msgspec.structs.astuple(self)))) > 1:
-            raise ValueError("the columns differ in length")
+            raise InputError("the columns differ in length")
 
 
 class Answer(msgspec.Struct):

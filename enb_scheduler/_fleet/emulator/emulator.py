@@ -17,6 +17,7 @@ from enb_scheduler._fleet.measures.recent import RecentFigures
 from enb_scheduler._fleet.period import Period
 from enb_scheduler._fleet.settings import FleetSettings
 from enb_scheduler._support.arrays import ratio
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler._traffic.traffic import Traffic
 from enb_scheduler.client import Config
@@ -32,7 +33,7 @@ def _cell_settings(config: Config) -> dict[str, Any]:
     """Those that a fleet goes by. A guess at a later release's pool or clock would give wrong figures."""
     for name, known in (("pool", PoolName), ("clock", Clock)):
         if (value := getattr(config, name)) not in get_args(known):
-            raise ValueError(f"the eNodeB has the {name} {value!r}, which this emulator does not know; upgrade it")
+            raise InputError(f"the eNodeB has the {name} {value!r}, which this emulator does not know; upgrade it")
     return config.model_dump(include=CellSettings.model_fields.keys() - {"algorithm", "site", "group_subchannel"})
 
 

@@ -15,6 +15,7 @@ from enb_scheduler._fleet.emulator.remote import RemoteCell, leave_all, silence_
 from enb_scheduler._fleet.emulator.site_link import SiteLink
 from enb_scheduler._fleet.exchange import Grants, Reports
 from enb_scheduler._fleet.roaming import Roaming
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.frame import Frame
 from enb_scheduler.client import Client, Config
 
@@ -120,11 +121,11 @@ class RemoteSites:
         site = self._sites.all[number]
         places = {(each.name, each.x_m, each.y_m) for each in config.all_sites or ()}
         if config.site != site.name or places != {(each.name, each.x_m, each.y_m) for each in self._sites.all}:
-            raise ValueError(f"{site.url} does not run as {site.name!r} of these sites; start it with the same --sites")
+            raise InputError(f"{site.url} does not run as {site.name!r} of these sites; start it with the same --sites")
         for name in _COMMON_SETTINGS:
             if getattr(config, name) != getattr(self.config, name):
                 what = "pool, period or cluster range" if name == "sites_digest" else name
-                raise ValueError(f"the cells {site.name!r} and {self._sites.names[0]!r} differ in their {what}")
+                raise InputError(f"the cells {site.name!r} and {self._sites.names[0]!r} differ in their {what}")
 
 
 @contextlib.contextmanager

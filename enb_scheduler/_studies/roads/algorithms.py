@@ -15,6 +15,7 @@ import cloudpickle
 from enb_scheduler._allocation.algorithms.registry import REGISTRY, find_algorithm, name_of
 from enb_scheduler._allocation.library.own_function import OwnFunction
 from enb_scheduler._studies.roads.plan import MODE_4
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.loading import describe, load_function
 
 
@@ -36,7 +37,7 @@ def prepare_algorithms(algorithms: Sequence[str | OwnFunction], in_place: bool) 
         try:
             find_algorithm(choice)
         except ValueError as error:
-            raise ValueError(str(error).replace("choose from ", f"choose from {MODE_4}, ")) from error.__cause__
+            raise InputError(str(error).replace("choose from ", f"choose from {MODE_4}, ")) from error.__cause__
         if not isinstance(choice, str):
             carried = choice if in_place else _pickled(name, choice)
             found[name] = PreparedAlgorithm(name, carried, _code_digest(choice), is_object=True)
@@ -44,7 +45,7 @@ def prepare_algorithms(algorithms: Sequence[str | OwnFunction], in_place: bool) 
             function = load_function(choice)
             found[name] = PreparedAlgorithm(recorded, _pickled(name, function), _file_digest(choice, function))
     if not found:
-        raise ValueError("give at least one algorithm")
+        raise InputError("give at least one algorithm")
     return found
 
 
@@ -65,7 +66,7 @@ def _pickled(name: str, function: OwnFunction) -> bytes:
     try:
         return bytes(cloudpickle.dumps(function))
     except Exception as fault:
-        raise ValueError(
+        raise InputError(
             f"{name} cannot be sent to a worker; keep such things in cycle.state, or pass the function itself "
             f"with workers=1: {describe(fault)}"
         ) from fault

@@ -16,6 +16,7 @@ from enb_scheduler._settings.study_record import FORMAT, Record, settings_digest
 from enb_scheduler._studies.roads.plan import FIELDS
 from enb_scheduler._studies.roads.saved_runs import SAVED_FILE
 from enb_scheduler._studies.whole_files import PARTIAL, write_json
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.version import __version__, code_in_words, source_digest
 
 SETTINGS, INCOMPLETE, SAVED_RUNS = "settings.json", "INCOMPLETE.txt", "saved-runs"
@@ -47,7 +48,7 @@ def read_record(folder: Path) -> Record | None:
     if not isinstance(record, dict) or not isinstance(record.get("settings"), dict) or "version" not in record:
         return None
     if record.get("format", 1) not in (1, FORMAT):
-        raise ValueError(f"{folder} was written by a later release; choose another --out")
+        raise InputError(f"{folder} was written by a later release; choose another --out")
     return upgraded(record, folder)
 
 
@@ -75,7 +76,7 @@ class ResultFolder:
         owned = self._files_of(old) if old else []
         self._require_no_foreign_files(old, owned)
         if old and self._resume and (differences := list(_differences(old, record))):
-            raise ValueError(
+            raise InputError(
                 f"cannot resume {self.path}, which holds another study: {'; '.join(differences)}. "
                 "Give the same settings, or leave out --resume"
             )
@@ -116,7 +117,7 @@ class ResultFolder:
             wanted += [SETTINGS, *self._saved_runs()]
         for name in wanted:
             if (self.path / name).exists() and Path(name) not in owned:
-                raise ValueError(f"{self.path / name} belongs to no study here; move it, or choose another --out")
+                raise InputError(f"{self.path / name} belongs to no study here; move it, or choose another --out")
 
     def _set_aside(self, files: Collection[Path]) -> None:
         """The settings go first and leave last, so that wherever this stops, each result lies beside its own."""
@@ -165,7 +166,7 @@ def _locked(folder: Path) -> Iterator[None]:
                 stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, FileExistsError):
-            raise ValueError(f"another study is writing to {folder}; wait, or choose another --out") from None
+            raise InputError(f"another study is writing to {folder}; wait, or choose another --out") from None
         except OSError:  # Some network file systems have no locks.
             pass
         yield

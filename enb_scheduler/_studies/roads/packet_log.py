@@ -13,6 +13,7 @@ from enb_scheduler._fleet.period import Period
 from enb_scheduler._studies.roads.comparison import RUN_KEYS, Labels
 from enb_scheduler._studies.tables import as_text, encodable
 from enb_scheduler._studies.whole_files import streamed_to
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.extras import import_extra
 
 Columns = Mapping[str, Sequence[Any]]
@@ -53,7 +54,7 @@ def require_writable_format(path: Path) -> None:
     if path.suffix.lower() == ".parquet":
         import_extra("pyarrow.parquet", "parquet", "--packets in Parquet")
     elif path.suffix.lower() != ".csv":
-        raise ValueError(f"--packets needs a name that ends in .csv or .parquet, not {path.name!r}")
+        raise InputError(f"--packets needs a name that ends in .csv or .parquet, not {path.name!r}")
 
 
 @contextlib.contextmanager

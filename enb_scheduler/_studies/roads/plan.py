@@ -14,6 +14,7 @@ from enb_scheduler._settings.declaring import RESULTS
 from enb_scheduler._settings.effects import MODE_4 as MODE_4
 from enb_scheduler._settings.effects import Setup, notes_on_effects
 from enb_scheduler._settings.merging import Merged, build
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 
 _DEFAULT_DURATION_S = 6.0
@@ -80,6 +81,6 @@ def plan_one(flags: Merged) -> Run:
 
 def require_runnable(algorithm: str, traffic: Traffic, radio: RadioSettings) -> None:
     if traffic.layout and (algorithm == MODE_4 or (algorithm in REGISTRY and REGISTRY[algorithm].needs_positions)):
-        raise ValueError(f"{algorithm} needs positions; choose --scenario freeway, urban or crossing, or a --trace")
+        raise InputError(f"{algorithm} needs positions; choose --scenario freeway, urban or crossing, or a --trace")
     if algorithm == MODE_4 and radio.no_radio:
-        raise ValueError(f"{MODE_4} works by sensing, so it cannot run with --no-radio")
+        raise InputError(f"{MODE_4} works by sensing, so it cannot run with --no-radio")

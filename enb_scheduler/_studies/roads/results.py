@@ -14,6 +14,7 @@ from enb_scheduler._studies.roads.intervals import has_intervals, interval_rows
 from enb_scheduler._studies.roads.packet_log import PacketLog, open_packet_log, require_writable_format
 from enb_scheduler._studies.tables import as_text, write_csv
 from enb_scheduler._studies.whole_files import write_json
+from enb_scheduler._support.errors import InputError
 
 
 class ResultSettings(Settings):
@@ -31,9 +32,9 @@ class ResultSettings(Settings):
         taken = {path.resolve() for path in inputs}
         for path in self._logs:
             if path.is_dir():
-                raise ValueError(f"{path} is a folder, and a file's name is needed")
+                raise InputError(f"{path} is a folder, and a file's name is needed")
             if path.resolve() in taken:
-                raise ValueError(f"writing {path} would overwrite another file of this run")
+                raise InputError(f"writing {path} would overwrite another file of this run")
             taken.add(path.resolve())
 
     @contextlib.contextmanager
@@ -61,7 +62,7 @@ class ResultSettings(Settings):
         out = self.out.resolve()
         logs = [os.path.relpath(path.resolve(), out) for path in self._logs if path.resolve().is_relative_to(out)]
         for name in {*logs} & {*files, SETTINGS, INCOMPLETE}:
-            raise ValueError(f"--out writes its own {name}; give the grants or packets another name")
+            raise InputError(f"--out writes its own {name}; give the grants or packets another name")
         return ResultFolder(self.out, new_record(settings, inputs, [*files, *logs], **more), logs, resume).entered()
 
 

@@ -28,6 +28,7 @@ from enb_scheduler._settings.declaring import (
 from enb_scheduler._settings.merging import merging
 from enb_scheduler._studies.roads.plan import FIELDS, MODE_4, Run, plan_one
 from enb_scheduler._support.arrays import Ints, rows_in
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.limits import MAX_COUNT
 
 _ONLY_FOR_A_STUDY = {"seeds", "out", "grants_csv", "packets", "resume", "workers", "dask", "progress"}
@@ -130,7 +131,7 @@ class Simulation:
         if subframe is not None and subchannel is not None:
             return self._step_with(adapt(lambda cycle: (subframe, subchannel)))
         if subframe is not None or subchannel is not None:
-            raise ValueError("give both subframe and subchannel, as in step(*schedule), or neither")
+            raise InputError("give both subframe and subchannel, as in step(*schedule), or neither")
         self._require_traffic()
         reports = self._fleet.reports
         self._fleet.catch_up()  # Mode 4 senses the channel as it is now.
@@ -160,13 +161,13 @@ class Simulation:
         self._require_traffic()
         if not self._lone_cell:
             cause = "with sites there are several" if self._cells else f"in {MODE_4} there is none"
-            raise ValueError(f"a cycle belongs to one cell, and {cause}; set an algorithm, and call a bare step()")
+            raise InputError(f"a cycle belongs to one cell, and {cause}; set an algorithm, and call a bare step()")
         self._lone_cell.begin(self._fleet.frame, self._fleet.reports)
         return self._lone_cell
 
     def _require_traffic(self) -> None:
         if self.done:
-            raise ValueError("the run is done; make a new Simulation, or give it a longer duration_s")
+            raise InputError("the run is done; make a new Simulation, or give it a longer duration_s")
 
 
 def one_run(keywords: Mapping[str, Any]) -> Run:
@@ -174,14 +175,14 @@ def one_run(keywords: Mapping[str, Any]) -> Run:
     with merging(keywords, known) as flags:
         for name, value in flags.items():
             if name in _ONLY_FOR_A_STUDY:
-                raise ValueError(
+                raise InputError(
                     f"{name} is for simulate; a Simulation is one run, in this process, and writes no files"
                 )
             if name not in known:
                 raise unknown_setting(name, known)
             if name != "rsu" and isinstance(value, list | tuple):  # A settings file lists even a single algorithm.
                 if len(value) != 1:
-                    raise ValueError(f"a Simulation is one run, so {name} takes one value; simulate sweeps it")
+                    raise InputError(f"a Simulation is one run, so {name} takes one value; simulate sweeps it")
                 flags[name] = value[0]
         return plan_one(flags)
 

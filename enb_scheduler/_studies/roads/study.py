@@ -26,6 +26,7 @@ from enb_scheduler._studies.roads.results import ResultSettings, result_files, w
 from enb_scheduler._studies.roads.saved_runs import SavedRuns
 from enb_scheduler._studies.roads.sweep import Sweep
 from enb_scheduler._studies.runner import RunnerSettings, run_jobs
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.version import __version__, code_in_words, source_digest
 
 
@@ -47,7 +48,7 @@ class Study:
             raise unknown_setting(name, KEYWORDS)
         self.results, self._runner = build(StudyResultSettings, flags), build(RunnerSettings, flags)
         if self.results.resume and not self.results.out:
-            raise ValueError("--resume needs --out, the folder of the study to go on with")
+            raise InputError("--resume needs --out, the folder of the study to go on with")
         self._in_place = self._runner.workers == 1 and not self._runner.dask
         self._algorithms = prepare_algorithms(algorithms, self._in_place)
         if self.results.resume and self.results.out and (earlier := read_record(self.results.out)):
@@ -114,7 +115,7 @@ class Study:
     def _require_no_mixing(self, other_code: str) -> None:
         if lacking := len(self.planned) - len(self._ended):
             self._ended = {}
-            raise ValueError(
+            raise InputError(
                 f"cannot resume {self.results.out}, which lacks {lacking} of {len(self.planned)} runs: {other_code} "
                 f"made the others, and this is {code_in_words(__version__, source_digest())}. Go back to that code, "
                 "or leave out --resume, which keeps them in a folder of their own"

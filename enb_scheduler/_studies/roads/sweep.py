@@ -17,6 +17,7 @@ from enb_scheduler._studies.roads.algorithms import PreparedAlgorithm
 from enb_scheduler._studies.roads.comparison import value_in_words
 from enb_scheduler._studies.roads.plan import FIELDS, Run, StudySettings, plan, require_runnable
 from enb_scheduler._studies.roads.simulation import Simulation
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._support.limits import require_at_most
 from enb_scheduler._support.text import first_error, flag_name
 from enb_scheduler._traffic.traces.formats.memory_table import MemoryTable, copy_table, is_table
@@ -94,7 +95,7 @@ def _naming(combination: Mapping[str, Any]) -> Iterator[None]:
             setting, cause = first_error(error)
             cause = f"{setting}: {cause}" if setting else cause
         where = ", ".join(f"{name} {value_in_words(value)}" for name, value in combination.items())
-        raise ValueError(f"with {where}: {cause}") from None
+        raise InputError(f"with {where}: {cause}") from None
 
 
 def _distinct_values(name: str, given: Any) -> list[Any]:
@@ -114,7 +115,7 @@ def _distinct_values(name: str, given: Any) -> list[Any]:
             else:
                 distinct.setdefault(_canonical(name, parsed), parsed)
     if not distinct:
-        raise ValueError(f"{name} needs at least one value")
+        raise InputError(f"{name} needs at least one value")
     return list(distinct.values())
 
 

@@ -18,6 +18,7 @@ from enb_scheduler._fleet.vehicles.mode4.sensing import NEVER, Sensing, Sent
 from enb_scheduler._fleet.vehicles.mode4.settings import Mode4Settings
 from enb_scheduler._sidelink.sizing import NO_MCS, Formats
 from enb_scheduler._support.arrays import Bools, Floats, Ints, carry_over, rows_in
+from enb_scheduler._support.errors import InputError
 from enb_scheduler._traffic.frame import Frame
 
 _SPARE_SELECTIONS = 1
@@ -159,13 +160,13 @@ def _window_ms(settings: Mode4Settings, cell: CellSettings) -> float:
     if window_ms is None:
         return period_ms
     if window_ms > period_ms:
-        raise ValueError(
+        raise InputError(
             f"--selection-window-ms {window_ms:g} is longer than --period-ms {period_ms:g}, so a packet could still "
             "be waiting when the next is made; shorten the window, or leave it out"
         )
     longest_wait_ms = period_ms - (pool.subframes - 1) * pool.subframe_ms(period_ms)
     if window_ms < longest_wait_ms:
-        raise ValueError(
+        raise InputError(
             f"--selection-window-ms {window_ms:g} would hold no subframe for some packets, which wait up to "
             f"{longest_wait_ms:g} ms for the pool's first; raise --subframes, or leave the window out"
         )
