@@ -56,7 +56,7 @@ def dask_cluster(workers, processes=False):
     """On real sockets. Its workers are threads of this process, unless `processes` is set."""
     from distributed import LocalCluster  # It takes a second, which most tests need not pay.
 
-    on_loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    on_loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     return LocalCluster(n_workers=workers, threads_per_worker=1, processes=processes, **on_loopback)
 
 

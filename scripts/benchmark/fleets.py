@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -12,15 +11,19 @@ from enb_scheduler.client import Client, Report
 from harness import channel, enodeb, freeway
 from load import holds_at
 
+# A child's peak starts at its parent's size, so a small process stands between this one and the command.
+_WITH_PEAK = """import resource, subprocess, sys, time
+started_s = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
+print(time.perf_counter() - started_s, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
+
 
 def command(arguments):
     """Its output, its time in s, and its peak memory in MiB, workers included."""
-    started_s = time.perf_counter()
-    words = [sys.executable, "-m", "enb_scheduler", *arguments.split()]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as running:
-        output, (_, status, usage) = running.stdout.read(), os.wait4(running.pid, 0)
-    assert status == 0, words
-    return output, time.perf_counter() - started_s, usage.ru_maxrss / 1024
+    words = [sys.executable, "-c", _WITH_PEAK, sys.executable, "-m", "enb_scheduler", *arguments.split()]
+    done = subprocess.run(words, capture_output=True, check=True)
+    took_s, peak_kib = map(float, done.stderr.split())
+    return done.stdout, took_s, peak_kib / 1024
 
 
 def help_page():

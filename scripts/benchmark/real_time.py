@@ -8,7 +8,7 @@ from harness import enodeb
 _ON_TIME, _KEPT_UP = 0.99, 0.95  # Of the cycles, in a fleet that holds.
 
 
-def as_shipped(fleets=(500, 1000, 1250, 1500, 2000), duration_s=20):
+def as_shipped(fleets=(500, 1000, 1250, 1500, 2000, 2500, 3000), duration_s=20):
     for vehicles in fleets:
         if not _holds(f"{vehicles} vehicles at 200/km", f"--vehicles {vehicles} --length-m {5 * vehicles}", duration_s):
             break

@@ -10,7 +10,7 @@ FLAT = [0, 1, 2, None, 4, 5, 30.5, 7]
 
 
 def test_it_sends_both_forms_of_sinr_and_reads_grants(start, tmp_path, monkeypatch):
-    http = start(max_wait_s=0.05)
+    http = start(max_wait_s=0.3)
     (tmp_path / "spec.json").write_bytes(http.get("/openapi.json").content)
     (tmp_path / "config.json").write_text('{"post_hooks": []}')
     flags = ["--path=spec.json", "--config=config.json", "--meta=none", "--output-path=generated"]

@@ -80,7 +80,7 @@ def test_wait_returns_the_cycle_that_used_the_report(http):
 
 
 def test_waits_are_bounded(start):
-    http = start(max_wait_s=0.05)
+    http = start(max_wait_s=0.3)
     assert http.post("/v1/vehicles/car/reports?wait=true", json={"clusters": []}).status_code == 202
     assert http.get("/v1/vehicles/car/grant?after=0").json()["cycle"] == 0
 

@@ -31,7 +31,7 @@ def test_the_stage_and_the_algorithm(tmp_path):
     add("_allocation/solve.py", "import StageLog", imports)
     add("_allocation/solve.py", 'log.run("sharing"', "    " + quoted("log.run("))
     add("_allocation/inputs/rules.py", "retransmit: bool", "    " + quoted("guard_subchannel: bool = False"))
-    add("_cell/settings.py", "    mcs:", "    " + quoted("guard_subchannel: bool = Field"))
+    add("_cell/settings.py", "    mcs:", "    " + quoted("guard_subchannel: bool = SCHEDULING"))
     add("_allocation/algorithms/registry.py", "import Algorithm", imports)
     add("_allocation/algorithms/registry.py", '    "bgm-sa":', f"    {quoted(chr(34) + 'my-name')},")
     flags = re.search(r"run.py (simulate .*)", GUIDE)[1].split()

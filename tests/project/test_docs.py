@@ -11,6 +11,7 @@ import httpx
 import pytest
 import typer
 
+from enb_scheduler._cli.commands import load
 from enb_scheduler._cli.main import build_app
 from enb_scheduler.testing import embedded_enodeb
 from tests.support import ROOT, address_of, cli, eventually, process, replace_bgm_sa, report, step
@@ -198,7 +199,7 @@ def test_sumo_in_lockstep():
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_commands_help_has_an_example_that_parses(name):
-    words = re.search(r"Example: enb-scheduler (.*)", COMMANDS[name].help)[1].split()
+    words = re.search(r"Example: enb-scheduler (.*)", load(name).function.__doc__)[1].split()
     assert words[0] == name
     COMMANDS[name].make_context(name, words[1:])
 

@@ -227,7 +227,7 @@ def test_a_waiting_reader_is_woken(enodeb, event):
     assert len(answer.json()["messages"]) == 1 if event == "message" else answer.status_code == 404
 
 
-@pytest.mark.enodeb(air=True, max_wait_s=0.01, vehicle_token="secret")
+@pytest.mark.enodeb(air=True, max_wait_s=0.5, vehicle_token="secret")
 def test_tokens_and_faults_apply_and_a_wait_that_runs_out_gives_nothing(enodeb):
     place(enodeb, a=0)
     client = enodeb.client

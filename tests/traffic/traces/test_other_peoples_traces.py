@@ -8,7 +8,7 @@ import matplotlib.image
 import pytest
 
 from enb_scheduler._cli.trace import trace as trace_command
-from enb_scheduler._traffic.traces.samples import TraceError, TraceSettings
+from enb_scheduler._traffic.traces.samples import TraceError
 from enb_scheduler._traffic.traffic import Traffic, TrafficSettings
 from tests.support import fcd_xml
 from tests.traffic.drive import BY_VEHICLE, EPOCH_S, TRACKS, point, table
@@ -238,11 +238,11 @@ def test_a_table_along_one_lane_is_not_bonnmotion(load):
 
 def test_the_command_shows_what_it_chose_and_draws_the_tracks(tmp_path, capsys):
     (tmp_path / "tracks").write_text(INTERACTION)
-    trace_command(tmp_path / "tracks", TraceSettings(), plot=tmp_path / "tracks.png")
+    trace_command({"plot": [str(tmp_path / "tracks.png")]}, tmp_path / "tracks")
     printed = capsys.readouterr().out
     assert all(words in printed for words in ("median_speed_mps: 15", "time = timestamp_ms", "time = ms"))
     left_of_the_legend = matplotlib.image.imread(tmp_path / "tracks.png")[:, :900]
     assert (left_of_the_legend[..., 0] - left_of_the_legend[..., 2] > 0.5).sum() > 100  # Yellow, the top speed.
-    trace_command(tmp_path / "tracks", TraceSettings(), as_json=True)
+    trace_command({"json": ["true"]}, tmp_path / "tracks")
     units = json.loads(capsys.readouterr().out)["units"]
     assert units == {"time": "ms", "frame_rate_hz": None, "length": "m", "speed": "m/s"}
