@@ -1,5 +1,7 @@
 import json
+import os
 import re
+import sys
 
 import pandas
 import pytest
@@ -14,8 +16,8 @@ ROAD = {"scenario": "freeway", "vehicles": 12, "duration_s": 0.2, "pool": "etsi-
 
 
 def test_the_manuals_example_gives_a_figure_and_its_intervals(tmp_path):
-    example = (ROOT / "docs/examples/density.toml").read_text()
-    assert example in (ROOT / "docs/guides/studies.md").read_text()
+    example = (ROOT / "docs/examples/density.toml").read_text("utf-8")
+    assert example in (ROOT / "docs/guides/studies.md").read_text("utf-8")
     assert len(example.splitlines()) <= 10
     (tmp_path / "density.toml").write_text(example)
     shrunk = ["--density-per-km=10,20", "--duration-s=0.3", "--seeds=3", "--algorithm=mode-4", "--workers=1"]
@@ -61,7 +63,10 @@ def test_swept_text_makes_safe_and_distinct_names():
     suffixes = file_suffixes([{"algorithm": "a", "density_per_km": None, "trace": each} for each in values], ["trace"])
     assert len({each.lower() for each in suffixes.values()}) == len(values)
     assert all(re.fullmatch(r"[\w.+-]{1,60}", each, re.ASCII) for each in suffixes.values())
-    assert list(short_words(["/a/b/x", "/a/c/x", None]).values()) == ["b/x", "c/x", "unset"]
+    paths = [os.path.abspath("/a/b/x"), os.path.abspath("/a/c/x")]
+    assert list(short_words([*paths, None]).values()) == [f"b{os.sep}x", f"c{os.sep}x", "unset"]
+    if sys.platform == "win32":
+        assert list(short_words(["C:\\x", "D:\\x"]).values()) == ["C:\\x", "D:\\x"]
 
 
 def test_the_figure_draws_each_interval_at_its_value():

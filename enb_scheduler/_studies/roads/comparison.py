@@ -60,7 +60,10 @@ def short_words(values: Sequence[Any]) -> dict[Any, str]:
     from enb_scheduler._studies.plot_style import drawable  # Matplotlib would slow every command's start.
 
     paths = [value for value in values if isinstance(value, str) and os.path.isabs(value)]
-    shared = os.path.join(os.path.commonpath([os.path.dirname(path) for path in paths]), "") if paths else ""
+    try:
+        shared = os.path.join(os.path.commonpath([os.path.dirname(path) for path in paths]), "")
+    except ValueError:  # There are none, or they are on two of Windows' drives.
+        shared = ""
     words = {
         value: drawable(value_in_words(value.removeprefix(shared) if value in paths else value)) for value in values
     }
