@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import enb_scheduler
@@ -22,6 +23,7 @@ from tests.forked import CAN_FORK, ForkedCommand
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "enb_scheduler"]
+sends_signals = pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send one process SIGINT or SIGTERM")
 
 
 def environment(**variables):

@@ -5,7 +5,7 @@ import sys
 import httpx
 import pytest
 
-from tests.support import COMMAND, address_of, cli, process
+from tests.support import COMMAND, address_of, cli, process, sends_signals
 
 
 def test_serve_and_emulate_as_two_processes():
@@ -17,6 +17,7 @@ def test_serve_and_emulate_as_two_processes():
     assert {key: summary[key] for key in expected} == expected
 
 
+@sends_signals
 def test_demo_runs_until_interrupted_and_sums_up():
     with process("demo", "--port", 0) as demo:
         assert "210 vehicles" in demo.stderr.readline()
@@ -44,7 +45,8 @@ def test_a_wrong_setting_is_one_clear_line(arguments, variables, cause):
 
 def test_a_taken_port_is_one_clear_line(http):
     (line,) = cli("serve", "--port", http.base_url.port, code=2).stderr.splitlines()
-    assert f"{http.base_url.port}: Address already in use" in line
+    cause = "" if sys.platform == "win32" else "Address already in use"  # Windows words it in its user's language.
+    assert f"{http.base_url.port}: {cause}" in line
 
 
 def test_a_bug_of_ours_is_not_passed_off_as_the_users_error():

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import sys
 
 import pytest
 
@@ -10,20 +11,22 @@ from enb_scheduler._studies.roads import plots
 from tests.support import cli, simulate
 
 ALGORITHM = "import numpy\ndef f(cycle):\n    rows = numpy.arange(len(cycle.vehicle_ids))\n    return rows, 0 * rows\n"
-NOT_UTF_8 = os.fsdecode(b"\xff")
+# Windows allows no control character or backslash in a file's name. Only on Linux is a name any bytes.
+CLEAR, COLON, BACKSLASH = ("", "", "") if sys.platform == "win32" else ("\x1b[2J", ":", "\\")
+NOT_UTF_8 = os.fsdecode(b"\xff") if sys.platform == "linux" else ""
 
 
 def test_odd_names_reach_files_and_the_terminal_as_text(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = ["=1+1.py", "@$\\x^$[red].py", f"\x1b[2J\N{AUTOMOBILE}{NOT_UTF_8}.py"]
-    traces = ["-$\\a$:\x1b[2J.txt", "\N{AUTOMOBILE}.txt"]
+    names = ["=1+1.py", f"@${BACKSLASH}x^$[red].py", f"{CLEAR}\N{AUTOMOBILE}{NOT_UTF_8}.py"]
+    traces = [f"-${BACKSLASH}a${COLON}{CLEAR}.txt", "\N{AUTOMOBILE}.txt"]
     for name in names:
         (tmp_path / name).write_text(ALGORITHM)
     for name in traces:
         (tmp_path / name).write_text("0 =a 0 0\n0 +b 30 0\n0.3 =a 3 0\n0.3 +b 33 0\n")
     flags = [*(f"--algorithm={name}:f" for name in names), *(f"--trace={name}" for name in traces)]
     done = cli("simulate", *flags, "--workers=1", "--out=out", "--grants-csv=out/g.csv", "--packets=out/p.csv")
-    assert "\\x1b[2J" in done.stdout
+    assert "\\x1b[2J" in done.stdout or not CLEAR
     assert "\x1b" not in done.stdout + done.stderr
     assert "Warning" not in done.stderr
     assert len(list(tmp_path.glob("out/*.png"))) == 5

@@ -5,9 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 
 from enb_scheduler.client import Client, Report
-from tests.support import COMMAND, address_of, eventually, metric, process, raw_request
+from tests.support import COMMAND, address_of, eventually, metric, process, raw_request, sends_signals
 
 
+@sends_signals
 def test_sigterm_answers_open_waits_and_exits_quietly():
     with (
         process("serve", "--port", 0, "--clock", "manual", "--max-wait-s", 600, command=COMMAND) as server,
@@ -23,6 +24,7 @@ def test_sigterm_answers_open_waits_and_exits_quietly():
     assert (server.returncode, output, errors) == (0, "", "")  # Nor is there a line for each request.
 
 
+@sends_signals
 def test_client_and_emulator_carry_on_after_a_kill():
     serve = ["serve", "--period-ms", 20, "--subframes", 5]
     with process(*serve, "--port", 0) as first, Client(url := address_of(first), retry_s=60) as client:

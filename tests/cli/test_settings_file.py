@@ -81,8 +81,8 @@ def test_paths_are_relative_to_the_file(written, parsed, tmp_path):
     assert Path(parsed("emulate", "--settings", file)["trace"]) == tmp_path / "a b.xml"
     got = parsed("simulate", "--settings", file)
     assert (got["algorithm"], Path(got["out"])) == (
-        [f"{tmp_path}/mine.py:f", "module:f", "ordered"],
-        Path("/elsewhere"),
+        [f"{tmp_path / 'mine.py'}:f", "module:f", "ordered"],
+        Path(tmp_path.anchor, "elsewhere"),
     )
 
 
@@ -162,7 +162,7 @@ def test_etsi_road_sizes_a_bare_report(enodeb):
 
 
 def test_the_manuals_example_equals_its_flags(written):
-    (example,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "settings.md").read_text(), re.DOTALL)
+    (example,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "settings.md").read_text("utf-8"), re.DOTALL)
     brief = ["--vehicles", 15, "--duration-s", 0.4, "--seeds", 1, "--workers", 1, "--json"]
     flags = """--pool etsi-10mhz --algorithm min-interference,mode-4 --share-subframes --adapt-mcs --retransmit --pace
     --message-pattern tr-36.885 --scenario freeway --rsu 0,15 --rsu 500,15""".split()  # noqa: SIM905

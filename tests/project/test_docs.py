@@ -27,7 +27,8 @@ OTHER_FLAGS = {
     "--guard-subchannel",  # The one that add-a-stage.md adds.
 }
 DEFAULT_URL = "http://127.0.0.1:8000"
-needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+# Windows comes with curl, but with no shell that reads the pages' quotes.
+needs_curl = pytest.mark.skipif(not (shutil.which("curl") and shutil.which("sh")), reason="needs curl and sh")
 
 
 def blocks(page, language):

@@ -4,7 +4,7 @@ from tests.support import ROOT
 
 
 def test_the_stored_spec_is_current(http):
-    stored = json.loads((ROOT / "openapi" / "openapi.json").read_text())
+    stored = json.loads((ROOT / "openapi" / "openapi.json").read_bytes())
     assert http.get("/openapi.json").json() == stored, "run: python3 scripts/run.py generate"
 
 

@@ -1,7 +1,5 @@
 """A testbed gives its settings to both commands, so neither may take the other's for a mistake."""
 
-import signal
-
 import pytest
 import yaml
 
@@ -18,7 +16,7 @@ def test_each_command_keeps_quiet_about_the_others_settings(tmp_path, in_a_testb
     with process("serve", "--port=0", "--clock=manual", **variables, **only_the_fleet_has) as cell:
         road = ["--scenario=freeway", "--vehicles=20", "--duration-s=0.3"]
         fleet = cli("emulate", "--url", address_of(cell), *road, **variables)
-        cell.send_signal(signal.SIGINT)
+        cell.terminate()
         _, notes = cell.communicate(timeout=60)
     assert ("without --air" in notes) != in_a_testbed
     assert ("give the same --settings" in fleet.stderr) != in_a_testbed
