@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from enb_scheduler.testing import embedded_enodeb
-from tests.support import mutations
+from tests.support import environment, mutations
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
@@ -17,7 +17,8 @@ def test_schemathesis_finds_nothing_outside_the_spec(start, tmp_path):
     http = start(subframes=2, subchannels=2, max_wait_s=0.05)
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{http.base_url}/openapi.json"]
     options = ["--seed=1", "--max-examples=10", "--phases=examples,coverage,fuzzing", f"--checks={CHECKS}"]
-    done = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True, timeout=600)
+    in_utf_8 = {"env": environment(PYTHONUTF8="1"), "encoding": "utf-8"}  # Windows' code page lacks what it prints.
+    done = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, timeout=600, **in_utf_8)
     assert done.returncode == 0, done.stdout[-6000:]
     assert http.get("/v1/status").json()["validation_failures"] == 0
 
