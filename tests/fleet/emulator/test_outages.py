@@ -27,7 +27,7 @@ from enb_scheduler.client import Client
 from enb_scheduler.testing import embedded_enodeb
 from tests.support import address_of, eventually, free_ports, process, replace_bgm_sa, sites_file
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGSTOP")
+needs_sigstop = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGSTOP")
 
 PERIOD_MS = 200
 ROAD = {"scenario": "freeway", "length_m": 2000, "vehicles": 40, "speed_kmh": 140, "duration_s": 120}
@@ -126,6 +126,7 @@ def stack():
 
 
 @pytest.mark.parametrize(("send_each", "report_loss_ratio"), [(False, 0.3), (True, 0)])
+@needs_sigstop
 def test_a_frozen_cell_holds_up_nobody_and_comes_back(stack, tmp_path, caplog, send_each, report_loss_ratio):
     road = Road(stack, tmp_path)
     road.emulate(send_each, report_loss_ratio=report_loss_ratio)
@@ -170,6 +171,7 @@ def test_a_name_look_up_that_hangs_holds_up_nobody(stack, tmp_path, caplog, monk
     road.expect_outage(caplog)
 
 
+@needs_sigstop
 def test_sigterm_ends_the_run_while_a_cell_is_frozen(stack, tmp_path):
     road = Road(stack, tmp_path)
     flags = ["--scenario", "freeway", "--length-m", 2000, "--vehicles", 40, "--duration-s", 120, "--json"]
