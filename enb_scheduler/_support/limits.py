@@ -1,4 +1,4 @@
-"""The largest sizes that a run may have. Each lies well above real use, and docs/settings.md states them."""
+"""The largest sizes that a run may have. Each lies well above real use."""
 
 from enb_scheduler._support.errors import InputError
 

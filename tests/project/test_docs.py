@@ -24,6 +24,7 @@ COMMANDS = typer.main.get_command(app).commands
 OTHER_FLAGS = {
     *("--help", "--all", "--their-mask"),  # Of every command, and of the scripts.
     *("--build", "--exit-code-from", "--scale", "--geometry-types", "--osm-files"),  # Of Compose, osmium and SUMO.
+    *("--version", "--upgrade"),  # Of the program itself, and of pip.
     "--guard-subchannel",  # The one that add-a-stage.md adds.
 }
 DEFAULT_URL = "http://127.0.0.1:8000"
