@@ -198,3 +198,16 @@ def test_without_the_flag_nobody_is_paced():
     client = Client(transport=create_app(subframes=4, subchannels=2))
     client.report_batch([ClientReport(f"v{n}", ["jam"]) for n in range(40)])
     assert {client.explain(grant.vehicle_id).decided_by for grant in client.step().grants} == {"algorithm", "overload"}
+
+
+def test_a_reservation_is_kept_when_a_crowd_arrives_and_pacing_begins_only_after_it():
+    cell = Cell(CellSettings(clock="manual", pool="etsi-10mhz", subframes=10, sps_cycles=1000, pace=True))
+    cell.submit([Report(f"car-{n}", (), (n, 0), None, 190) for n in range(8)])
+    before = cell.step()
+    assert before.reserves.all()
+    # Of a lower priority, so that they take nobody's resource.
+    cell.submit([Report(f"crowd-{n}", (), (-70, 0), None, 190, 6) for n in range(200)])
+    after = cell.step()
+    assert not after.fallback
+    assert after.allocation.subframe[:8].tolist() == before.allocation.subframe.tolist()
+    assert cell.step().allocation.paced[:8].any()

@@ -186,3 +186,39 @@ def test_in_a_still_crowd_no_announced_reservation_is_broken(algorithm, crowd, s
         kept += len(promised)
         promised = {row: resources[row] for row, word in enumerate(outcome.sci) if word and decode(word, 5).reservation}
     assert kept > 100
+
+
+@pytest.mark.parametrize(("sps_cycles", "expected"), [(1, (5, 2)), (10**6, (3, 3))])
+def test_a_lease_holds_its_width_and_mcs_when_a_crowd_arrives(sps_cycles, expected):
+    cell = Cell(CellSettings(**ETSI, subframes=20, adapt_mcs=True, sps_cycles=sps_cycles, message_bytes=190))
+
+    def formats_of_the_first_five():
+        outcome = cell.step()
+        assert not outcome.fallback
+        return set(zip(outcome.allocation.mcs[:5], outcome.allocation.subchannel_count[:5], strict=True))
+
+    cell.submit([CellReport(f"car-{n}", (), (n, 0), None, priority=4) for n in range(5)])
+    assert formats_of_the_first_five() == {(3, 3)}
+    cell.submit([CellReport(f"crowd-{n}", (), (20 + 4 * n, 0), None) for n in range(60)])
+    assert formats_of_the_first_five() == {expected}
+
+
+def test_with_protection_no_second_copy_lands_on_a_hidden_nodes_resource():
+    """The two are out of each other's range, and a silent vehicle between them is in range of both."""
+
+    def resources(protect, subchannels):
+        result = allocate(
+            np.zeros((3, 2, subchannels)),
+            algorithm=lambda cycle: ([0, -1, 1], [0, -1, 0]),
+            positions_m=[(0, 0), (145, 0), (290, 0)],
+            message_bytes=[50, 0, 50],
+            bandwidth_hz=1.8e6,
+            awareness_range_m=20,  # So short that a copy is thought to harm nobody.
+            retransmit=True,
+            protect_hidden_nodes=protect,
+        )
+        return result.retransmission_subframe[0], result.retransmission_subchannel[0]
+
+    assert resources(protect=False, subchannels=1) == (1, 0)
+    assert resources(protect=True, subchannels=1) == (-1, -1)
+    assert resources(protect=True, subchannels=2) == (1, 1)
