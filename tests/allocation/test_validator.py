@@ -112,3 +112,29 @@ def test_second_copies_obey_every_rule(copies, last_turn, valid):
 def test_those_who_take_turns_may_not_meet_on_two_running(turns, valid):
     pair = Case(np.zeros((2, 20, 5)), [[0, 1]])
     assert accepts(pair, [0, 0], [0, 1], last_subframe=turns, cycles=3) == valid
+
+
+@pytest.mark.parametrize(
+    ("starts", "clusters", "turns", "fault"),
+    [
+        ([0, 0, 0, 1], [], None, "they are 70.0 m apart, and share a subframe"),
+        ([0, 0, 0, 1], [[0, 1, 3]], None, "they are in one cluster, and share a subframe"),
+        ([0, 1, 0, 1], [], [0, 1, 2, 3], "they are 70.0 m apart, and share a subchannel"),
+        ([0, 0, 1, 1], [], [0, 3, 2, 3], "they share a subframe for the second cycle running"),
+    ],
+)
+def test_a_refusal_names_the_pair_and_the_rule(starts, clusters, turns, fault):
+    with pytest.raises(InvalidScheduleError) as refusal:
+        validate(
+            np.array([0, 1, 2, 1]),
+            np.array(starts),
+            np.ones(4, int),
+            pool=Pool(4, 2, 1.8e6),
+            mcs=np.full(4, -1),
+            message_bytes=np.full(4, -1),
+            clusters=list(map(np.array, clusters)),
+            positions_m=np.array([[0.0, 0], [10, 0], [20, 0], [80, 0]]),
+            range_m=150,
+            turns=turns and np.reshape(turns, (4, 1, 1)),
+        )
+    assert str(refusal.value) == f"rows 1 and 3 conflict: {fault}"

@@ -176,3 +176,30 @@ def test_a_slice_of_a_period_has_the_fates_that_the_whole_has():
         causes.update(whole.fate.tolist())
     assert len(causes) > 2
     assert (sending.second[chosen] >= 0).any()
+
+
+@pytest.mark.parametrize(("warmup_s", "measured"), [(0, 4), (0.2, 2)])
+def test_after_the_warm_up_each_packet_is_counted_once(warmup_s, measured):
+    """One sends messages. The other's filler is made after its subframe, and so goes out in the next period."""
+    fixed = {"algorithm": lambda cycle: ([0, 1], [0, 0]), "subframes": 4}
+    client = in_process(air=True, pool="etsi-10mhz", warmup_s=warmup_s, **fixed)
+    client.report_batch([Report("a", position_m=(0, 0)), Report("b", position_m=(10, 0), arrival_ms=90)])
+    for _ in range(4):
+        client.send("a", b"x")
+        client.step()
+    air = client.status().air
+    assert (air.packets, air.loss_ratio) == (measured + min(measured, 3), 0)
+
+
+def test_a_wall_is_blamed_only_for_what_is_too_weak_behind_it(tmp_path):
+    shape = "40,-50 160,-50 160,50 40,50 40,-50"
+    (tmp_path / "town.poly.xml").write_text(f'<additional><poly id="b" type="building" shape="{shape}"/></additional>')
+    pool = {"pool": "etsi-10mhz", "subframes": 1, "awareness_range_m": 3000, "shadowing_db": 0}
+    client = in_process(air=True, buildings=tmp_path / "town.poly.xml", **pool)
+    client.report_batch([Report("a", position_m=(0, 0)), Report("sending", position_m=(300, 0))])
+    client.report_batch(
+        Report(name, position_m=(x, 0), message_bytes=0) for name, x in [("behind", 900), ("far", -2500)]
+    )
+    number = client.send("a", b"x")
+    client.step()
+    assert client.delivery("a", number).missed_by == {"behind": "wall", "far": "noise", "sending": "half_duplex"}
