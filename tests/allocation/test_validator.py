@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from enb_scheduler._allocation.validator import InvalidScheduleError, validate
+from enb_scheduler._allocation.validator import InvalidScheduleError, validate, validate_reservations
 from enb_scheduler._sidelink.pool import Pool
 from tests.oracles import Case, cases
 
@@ -138,3 +139,34 @@ def test_a_refusal_names_the_pair_and_the_rule(starts, clusters, turns, fault):
             turns=turns and np.reshape(turns, (4, 1, 1)),
         )
     assert str(refusal.value) == f"rows 1 and 3 conflict: {fault}"
+
+
+@pytest.mark.parametrize("subframe", [0, 1])
+def test_neighbours_may_share_any_subframe_once_but_not_twice(subframe):
+    pair = Case(np.zeros((2, 2, 2)), [], np.array([[0.0, 0], [100, 0]]))
+    assert accepts(pair, [subframe] * 2, [0, 1], last_subframe=[0, 1])
+    assert not accepts(pair, [subframe] * 2, [0, 1], last_subframe=[1, 1])
+
+
+@pytest.mark.parametrize(("first", "second", "valid"), [(0, 15, True), (18, 19, True), (18, 20, False), (-1, 3, False)])
+def test_a_second_copy_needs_a_first_and_stays_within_the_pool(first, second, valid):
+    alone = Case(np.zeros((1, 20, 5)), [])
+    assert accepts(alone, [first], [min(first, 0)], message_bytes=50, copies=([second], [0])) == valid
+
+
+@pytest.mark.parametrize(("subframes", "outcome"), [(2, nullcontext()), (3, pytest.raises(InvalidScheduleError))])
+def test_a_reservation_may_break_if_its_rivals_have_reserved_as_many_subframes_as_there_are(subframes, outcome):
+    promised = np.array([(0, 0, 1), (1, 0, 1), (1, 0, 1)])
+    with outcome:
+        validate_reservations(
+            promised,
+            np.array([(-1, -1, 0), *promised[1:]]),
+            excused=np.zeros(3, bool),
+            sending=np.ones(3, bool),
+            priority=np.full(3, 5),
+            waited_cycles=np.zeros(3, int),
+            allowed=np.ones((3, subframes), bool),
+            clusters=[np.array([0, 1]), np.array([0, 2])],
+            positions_m=np.full((3, 2), np.nan),
+            range_m=150,
+        )

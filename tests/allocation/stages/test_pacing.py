@@ -13,7 +13,7 @@ from enb_scheduler._cell.settings import CellSettings
 from enb_scheduler._sidelink.pool import POOLS
 from enb_scheduler.client import Client
 from enb_scheduler.client import Report as ClientReport
-from tests.support import report, step
+from tests.support import report, sites_file, step
 
 BANDWIDTH_HZ = POOLS["etsi-10mhz"].bandwidth_hz
 
@@ -211,3 +211,21 @@ def test_a_reservation_is_kept_when_a_crowd_arrives_and_pacing_begins_only_after
     assert not after.fallback
     assert after.allocation.subframe[:8].tolist() == before.allocation.subframe.tolist()
     assert cell.step().allocation.paced[:8].any()
+
+
+@pytest.mark.parametrize("several", [True, False])
+def test_a_newcomer_has_its_turn_at_once_only_if_it_may_have_waited_in_another_cell(tmp_path, several):
+    sites = {"sites": sites_file(tmp_path, [(0, 0), (5000, 0)]), "site": "s0"} if several else {}
+    cell = Cell(CellSettings(clock="manual", subframes=4, subchannels=1, pace=True, **sites))
+    cell.submit([Report(f"old-{n}", (), (n, 0), None) for n in range(30)])
+    assert cell.step().allocation.paced.mean() > 0.5
+    cell.submit([Report(f"new-{n}", (), (n, 0), None) for n in range(10)])
+    assert cell.step().allocation.paced[:10].any() != several
+
+
+@pytest.mark.parametrize(("wide", "interval"), [(0, 2), (8, 2), (60, 6)])
+def test_wide_grants_add_to_the_load_only_as_far_as_narrow_ones_cannot_fill_their_gaps(wide, interval):
+    """Ten subframes hold 50 grants one subchannel wide; or 10 that are three wide, with 20 narrow ones beside them."""
+    sizes = [300] * wide + [50] * (80 - wide)
+    results = run(queue(80, 30), 13, algorithm="min-interference", message_bytes=sizes, share_subframes=True, steps=1)
+    assert longest_run([result.paced for result in results]) + 1 == interval

@@ -50,3 +50,17 @@ def test_copies_keep_apart_in_a_named_cluster_wherever_its_members_are(vehicles,
     assert (result.retransmission_subframe > first).all()
     for pair in map(list, clusters):
         assert len({*first[pair], *result.retransmission_subframe[pair]}) == 4
+
+
+def test_a_copy_goes_as_late_as_15_subframes_after_the_first_and_no_later():
+    """A cluster fills subframes 0 to 15, so that only subframe 16 is left."""
+    sizes = [190, 190] + [np.nan] * 14
+    result = with_copies(np.arange(16), np.zeros(16, int), 17, [range(16)], message_bytes=sizes)
+    assert result.retransmission_subframe.tolist() == [-1, 16] + [-1] * 14
+
+
+def test_a_hidden_node_keeps_a_copy_off_its_own_resource_only():
+    scene = {"positions_m": [(0, 0), (290, 0)], "awareness_range_m": 20, "protect_hidden_nodes": True}
+    for subframes, expected in [(2, -1), (3, 2)]:
+        result = with_copies([1, 0], [0, 0], subframes, message_bytes=[300, 190], **scene)
+        assert result.retransmission_subframe[1] == expected

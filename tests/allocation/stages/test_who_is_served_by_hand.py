@@ -50,6 +50,19 @@ def test_a_rival_steps_aside_so_that_all_are_served():
     assert outcome.allocation.subframe.tolist() in ([0, 1, 0], [1, 0, 1])
 
 
+def test_all_that_the_algorithm_left_out_go_before_a_lower_priority():
+    vehicles = [("a", None, 1), ("a", None, 1), ("a", None, 1), ("a", None, 5), ("a", None, 5)]
+    outcome, _ = one_cycle(vehicles, placed=[(3, 0)], subframes=3)
+    assert (outcome.allocation.subframe >= 0).tolist() == [True, True, True, False, False]
+
+
+def test_one_that_was_not_admitted_still_goes_before_a_lower_priority():
+    vehicles = [("", -140, 1), ("a", 5, 2), ("a", 4860, 3), ("", 5005, 4)]
+    outcome, admitted = one_cycle(vehicles, placed=[(0, 0), (3, 0)], subframes=1)
+    assert admitted == [0, 1, 3]
+    assert outcome.allocation.subframe.tolist() == [0, -1, 0, -1]
+
+
 @pytest.mark.parametrize(("subchannels", "more"), [(3, 0), (4, 1), (6, 2)])
 def test_sharing_is_said_to_serve_only_as_many_as_fit(subchannels, more):
     outcome, _ = one_cycle([("a", None, 5)] * 5, subframes=1, subchannels=subchannels)
@@ -71,3 +84,31 @@ def test_nobody_announces_what_a_more_urgent_neighbour_may_need(subframes, prior
     vehicles = [("", x_m, priority) for x_m, priority in zip((-100, 0, 100), priorities, strict=True)]
     outcome, _ = one_cycle(vehicles, placed=[(0, 0), (1, 1), (2, 0)], subframes=subframes, sps_cycles=10**6)
     assert outcome.reserves.tolist() == announcing
+
+
+def test_a_grant_without_a_size_announces_nothing():
+    outcome, _ = one_cycle([("", 0, 5)], message_bytes=None, sps_cycles=10**6)
+    assert outcome.lease_cycles_left[0] > 0
+    assert not outcome.reserves[0]
+
+
+def test_hidden_nodes_that_could_not_be_parted_announce_nothing():
+    """Rows 0 and 2 must have the same resource, and row 1 hears both."""
+    vehicles = [("", x_m, 5) for x_m in (-100, 0, 100, 5000)]
+    settings = {"subframes": 2, "subchannels": 2, "protect_hidden_nodes": True, "sps_cycles": 10**6}
+    outcome, _ = one_cycle(vehicles, placed=[(0, 0), (1, 1), (2, 0)], **settings)
+    assert outcome.reserves.tolist() == [False, True, False, True]
+
+
+def test_a_lease_that_was_not_announced_moves_off_a_hidden_nodes_resource():
+    def all_on_the_first(problem, board):
+        rows = np.flatnonzero(board.to_place)
+        board.place(rows, 0 * rows, 0)
+
+    settings = CellSettings(subframes=2, subchannels=1, protect_hidden_nodes=True, sps_cycles=10**6)
+    cell = Cell(settings, {"scripted": Algorithm(all_on_the_first)})
+    cell.switch_algorithm("scripted")
+    cell.submit([Report("a", (), (-100, 0), None), Report("b", (), (100, 0), None)])
+    assert cell.step().allocation.subframe.tolist() == [0, 0]
+    cell.submit([Report("listener", (), (0, 0), None, 0)])
+    assert sorted(cell.step().allocation.subframe[:2]) == [0, 1]

@@ -11,12 +11,12 @@ from enb_scheduler._cell.settings import CellSettings
 START_S, CYCLE = 1234.567, 40
 
 
-def asked(sent=(), queued=(), cycles_ago=1, posted_ms=0, last_bytes=0, **settings):
+def asked(sent=(), queued=(), cycles_ago=1, posted_ms=0, last_bytes=0, priority=None, **settings):
     """`sent` and `queued` are sizes. The last cycle's grant was for `last_bytes`."""
     cell, box = Cell(CellSettings(pool="etsi-10mhz", mcs=5, **settings)), Mailbox(0)
     cell.submit([Report("a", (), (0, 0), None, last_bytes)])
     cell.step()
-    cell.submit([Report("a", (), (0, 0), None)])
+    cell.submit([Report("a", (), (0, 0), None, None, priority)])
     posted = START_S + posted_ms / 1000, CYCLE - cycles_ago
     messages = [Message(0, "a", 0, b"x" * size, None, *posted) for size in (*sent, *queued)]
     box.latest = messages[-1]
@@ -52,3 +52,8 @@ def test_in_real_time_what_the_last_grant_will_carry_is_not_asked_for_again(cloc
 )
 def test_the_phase_is_that_of_the_latest_message_and_8_ms_for_jitter(clock, posted_ms, expected):
     assert asked(sent=[80], posted_ms=posted_ms, clock=clock).arrival_ms[0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(("priority", "expected"), [(None, 5), (2, 2), (7, 7)])
+def test_a_message_without_a_priority_has_that_of_the_report(priority, expected):
+    assert asked(queued=[80], priority=priority).priority == [expected]

@@ -285,3 +285,16 @@ def test_the_fleets_route_gives_what_the_inboxes_and_fates_give_also_to_the_asyn
     for each in finished:
         in_range = {name for name in x_m if 0 < math.dist([x_m[name]], [x_m[each.sender]]) < 300}
         assert set(each.missed_by) == in_range - set(each.received_by)
+
+
+def test_a_cursor_that_is_not_of_this_inbox_hides_nothing_and_claims_no_overflow():
+    client = in_process(air=True, subframes=4)
+    client.report_batch([Report("a", position_m=(0, 0)), Report("b", position_m=(10, 0))])
+    client.send("a", b"before")
+    client.step()
+    client.report(Report("late", position_m=(20, 0)))
+    client.send("a", b"after")
+    client.step()
+    for cursor in (0, 10**6):
+        inbox = client.inbox("late", after=cursor)
+        assert ([each.payload for each in inbox.messages], inbox.overflowed) == ([b"after"], 0)
