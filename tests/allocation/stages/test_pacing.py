@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from enb_scheduler import ALGORITHMS, allocate, create_app
+from enb_scheduler._allocation.stages.load import grants_per_subframe
 from enb_scheduler._cell.cell import Cell
 from enb_scheduler._cell.reports import Report
 from enb_scheduler._cell.settings import CellSettings
@@ -229,3 +230,11 @@ def test_wide_grants_add_to_the_load_only_as_far_as_narrow_ones_cannot_fill_thei
     sizes = [300] * wide + [50] * (80 - wide)
     results = run(queue(80, 30), 13, algorithm="min-interference", message_bytes=sizes, share_subframes=True, steps=1)
     assert longest_run([result.paced for result in results]) + 1 == interval
+
+
+@pytest.mark.parametrize(
+    ("width", "share", "expected"), [(3, 0.3, 3), (3, 0.4, 1), (2, 0.6, 3), (2, 0.7, 2), (5, 0.1, 1)]
+)
+def test_narrow_grants_count_beside_wide_ones_only_if_there_are_enough_to_fill_every_gap(width, share, expected):
+    """Five subchannels hold 3 + 1 + 1, of which a third are wide, or 2 + 2 + 1, of which two thirds are."""
+    assert grants_per_subframe(5, width, share, others_width=1) == expected

@@ -203,6 +203,16 @@ def test_a_lease_holds_its_width_and_mcs_when_a_crowd_arrives(sps_cycles, expect
     assert formats_of_the_first_five() == {expected}
 
 
+@pytest.mark.parametrize(("sps_cycles", "expected"), [(1, 2), (10**6, 1)])
+def test_a_lease_on_one_subchannel_stays_so_when_the_crowd_has_gone(sps_cycles, expected):
+    cell = Cell(CellSettings(**ETSI, subframes=20, adapt_mcs=True, sps_cycles=sps_cycles, message_bytes=100))
+    cell.submit([CellReport(f"{n:02}", (), (4 * n, 0), None, priority=5 if n else 4) for n in range(90)])
+    assert cell.step().allocation.subchannel_count[0] == 1
+    cell.submit([CellReport("00", (), (-5000, 0), None, priority=4)])
+    outcome = cell.step()
+    assert (outcome.fallback, outcome.allocation.subchannel_count[0]) == (False, expected)
+
+
 def test_with_protection_no_second_copy_lands_on_a_hidden_nodes_resource():
     """The two are out of each other's range, and a silent vehicle between them is in range of both."""
 

@@ -18,10 +18,14 @@ def with_copies(subframe, subchannel, subframes, clusters=(), **options):
 def test_a_copy_is_sent_just_where_it_saves_more_than_it_costs(their_bytes, their_width, their_start):
     """Row 1's copy, two subchannels wide, can only go in row 0's subframe."""
     link = known_link(Pool(2, 5, 1.8e6), None)
-    ours, theirs = (expected_loss(link, 5, width, 420) for width in (2, their_width))
+    ours, theirs = (expected_loss(link, 5, width, 480) for width in (2, their_width))
     saved, seen = ours.noise - ours.noise_with_copy, set()
-    for step in range(3, 30):  # The tables go in sixths of the awareness range.
-        scene = {"positions_m": [(0, 0), (70 * step, 0)], "message_bytes": [their_bytes, 190], "awareness_range_m": 420}
+    for step in range(2, 30):  # The tables go in sixths of the awareness range.
+        scene = {
+            "positions_m": [(0, 0), (80 * step, 0)],
+            "message_bytes": [their_bytes, 190],
+            "awareness_range_m": 480,
+        }
         result = with_copies([1, 0], [their_start, 0], 2, seed=step, **scene)
         assert result.subchannel_count.tolist() == [their_width, 2]
         overlaps = [bool({start, start + 1} & {*range(their_start, their_start + their_width)}) for start in range(4)]
@@ -62,5 +66,9 @@ def test_a_copy_goes_as_late_as_15_subframes_after_the_first_and_no_later():
 def test_a_hidden_node_keeps_a_copy_off_its_own_resource_only():
     scene = {"positions_m": [(0, 0), (290, 0)], "awareness_range_m": 20, "protect_hidden_nodes": True}
     for subframes, expected in [(2, -1), (3, 2)]:
-        result = with_copies([1, 0], [0, 0], subframes, message_bytes=[300, 190], **scene)
+        result = with_copies([1, 0], [0, 0], subframes, message_bytes=[np.nan, 450], **scene)
         assert result.retransmission_subframe[1] == expected
+
+
+def test_a_vehicle_with_neither_a_position_nor_a_cluster_gets_a_copy():
+    assert with_copies([0], [0], 2).retransmission_subframe.tolist() == [1]

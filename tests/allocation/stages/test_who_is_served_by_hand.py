@@ -46,8 +46,19 @@ def test_one_that_was_not_admitted_gets_the_subframe_that_the_admitted_cannot_us
 
 
 def test_a_rival_steps_aside_so_that_all_are_served():
-    outcome, _ = one_cycle([("", -100, 5), ("", 0, 5), ("", 100, 5)], placed=[(0, 0), (2, 1)], subframes=2)
-    assert outcome.allocation.subframe.tolist() in ([0, 1, 0], [1, 0, 1])
+    outcome, _ = one_cycle([("", x_m, 5) for x_m in (-5000, -100, 0, 100)], placed=[(1, 0), (3, 1)], subframes=2)
+    assert outcome.unserved == 0
+    assert outcome.allocation.subframe[1:].tolist() in ([0, 1, 0], [1, 0, 1])
+
+
+def test_a_lease_does_not_step_aside_for_an_equal():
+    cell = Cell(CellSettings(subframes=2, subchannels=1, sps_cycles=10**6))
+    cell.submit(
+        [Report("a", (), (-100, 0), np.array([[20.0], [0]])), Report("b", (), (100, 0), np.array([[0.0], [20]]))]
+    )
+    assert cell.step().allocation.subframe.tolist() == [0, 1]
+    cell.submit([Report("between", (), (0, 0), None)])
+    assert cell.step().allocation.subframe.tolist() == [0, 1, -1]
 
 
 def test_all_that_the_algorithm_left_out_go_before_a_lower_priority():
@@ -111,4 +122,5 @@ def test_a_lease_that_was_not_announced_moves_off_a_hidden_nodes_resource():
     cell.submit([Report("a", (), (-100, 0), None), Report("b", (), (100, 0), None)])
     assert cell.step().allocation.subframe.tolist() == [0, 0]
     cell.submit([Report("listener", (), (0, 0), None, 0)])
-    assert sorted(cell.step().allocation.subframe[:2]) == [0, 1]
+    result = cell.step().allocation
+    assert (sorted(result.subframe[:2]), result.hidden_node_vehicles) == ([0, 1], 0)

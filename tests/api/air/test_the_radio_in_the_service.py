@@ -203,3 +203,20 @@ def test_a_wall_is_blamed_only_for_what_is_too_weak_behind_it(tmp_path):
     number = client.send("a", b"x")
     client.step()
     assert client.delivery("a", number).missed_by == {"behind": "wall", "far": "noise", "sending": "half_duplex"}
+
+
+def test_filler_that_outgrows_the_next_grant_is_lost_to_signalling():
+    client = in_process(air=True, pool="etsi-10mhz", subframes=4, algorithm=lambda cycle: ([0, -1], [0, -1]))
+    client.report(Report("listener", position_m=(10, 0), message_bytes=0))
+    for size_bytes in (300, 50):
+        client.report(Report("a", position_m=(0, 0), message_bytes=size_bytes, arrival_ms=90))
+        client.step()
+    assert {cause: count for cause, count in client.status().air.lost.items() if count} == {"signalling": 1}
+
+
+def test_a_vehicle_that_begins_to_report_its_own_sinr_is_believed_at_once():
+    client = in_process(air=True, subframes=4, subchannels=1)
+    for sinr_db in (None, np.zeros((4, 1))):
+        client.report(Report("a", position_m=(0, 0), sinr_db=sinr_db))
+        (grant,) = client.step().grants
+    assert grant.rate_bps == pytest.approx(1.26e6)  # At 0 dB, one bit for each hertz.
