@@ -124,3 +124,13 @@ def test_a_lease_that_was_not_announced_moves_off_a_hidden_nodes_resource():
     cell.submit([Report("listener", (), (0, 0), None, 0)])
     result = cell.step().allocation
     assert (sorted(result.subframe[:2]), result.hidden_node_vehicles) == ([0, 1], 0)
+
+
+def test_a_lease_lasts_its_term_and_then_the_grant_follows_the_channel():
+    """The vehicle's own subframe is always its worst, so it moves as soon as it may."""
+    cell, subframes = Cell(CellSettings(subframes=2, subchannels=1, sps_cycles=3)), [0]
+    for _ in range(13):
+        cell.submit([Report("a", (), (0, 0), 20.0 * (np.arange(2)[:, None] != subframes[-1]))])
+        subframes.append(cell.step().allocation.subframe[0])
+    _, *terms = np.diff(np.flatnonzero(np.diff(subframes)))  # The first is cut short.
+    assert terms[:3] == [3, 3, 3]
