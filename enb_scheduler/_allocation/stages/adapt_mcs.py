@@ -89,6 +89,8 @@ def _loss_by_width(
     for width in np.flatnonzero((table[sizes] != NO_MCS).any(axis=0)).tolist():
         per_subframe = grants_per_subframe(problem.subchannels, width, *crowd)
         reach_m = radius_m[:, _whole_counts(problem.subchannels).searchsorted(per_subframe, "right") - 1]
+        # In a crowd at one spot every radius is 0, but a pool with more grants still serves more.
+        reach_m = np.maximum(reach_m, per_subframe * distances_m(range_m)[1] / 2)
         recent_mcs, lost, unsuited = table[:, width].take(recent_bytes), 0.0, 1.0
         for mcs in set(table[sizes, width].tolist()) - {NO_MCS}:
             share = np.count_nonzero(recent_mcs == mcs, axis=1) / messages

@@ -86,3 +86,10 @@ def test_late_reports_cost_a_light_road_almost_nothing(sizes, monkeypatch):
 def test_with_a_fixed_mcs_a_packet_that_outgrows_its_grant_is_dropped():
     run = simulate("ordered", **LATE, density_per_km=40, adapt_mcs=False, mcs=5)
     assert run["loss_signalling_ratio"] > 0.05
+
+
+@pytest.mark.parametrize("in_a_cluster", [True, False])
+def test_a_crowd_at_one_spot_gets_narrow_grants(in_a_cluster):
+    where = {"clusters": [range(210)]} if in_a_cluster else {"positions_m": np.zeros((210, 2))}
+    cell = {"message_bytes": 190, "bandwidth_hz": 1.8e6, "share_subframes": True, "adapt_mcs": True}
+    assert np.count_nonzero(allocate(np.zeros((210, 100, 5)), **where, **cell).subframe >= 0) >= 200
