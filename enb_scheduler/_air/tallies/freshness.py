@@ -86,7 +86,7 @@ class Freshness:
         if self._measuring:
             self._gaps.add(gap_ms[got & (heard_ms < entered_ms)])
             self._delays.add(done_ms - made_ms, counts.sum(axis=1))
-            self._age_area_ms2 -= float(newer_ms.sum(axis=1) @ (self._period_ms - done_ms))
+            self._age_area_ms2 -= float((newer_ms.sum(axis=1) * (self._period_ms - done_ms)).sum())
             self._blind_ms += _beyond_a_second_ms(gap_ms, done_ms[:, None])
         ago_ms[_HEARD, rows], ago_ms[_MADE, rows] = heard_ms - gap_ms, made_before_ms - newer_ms
 
@@ -125,7 +125,8 @@ class _Durations:
 
     def add(self, durations_ms: Floats, times: Floats | None = None) -> None:
         """`times` is how often each occurred, if not once."""
-        self._sum_ms += float(durations_ms.sum() if times is None else durations_ms @ times)
+        # Not a dot product, whose last digit depends on the BLAS that a machine has.
+        self._sum_ms += float((durations_ms if times is None else durations_ms * times).sum())
         whole_ms = np.ceil(durations_ms - _ROUNDING_MS)
         all_short = whole_ms.max(initial=0) < _EXACT_BELOW_MS
         counts = np.bincount(whole_ms.astype(np.intp) if all_short else _UP_TO_MS.searchsorted(whole_ms), times)
