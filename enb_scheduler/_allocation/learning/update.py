@@ -53,9 +53,8 @@ def learn(problem: Problem, in_the_open_too: bool = True) -> Gains:
     # A single tile costs so little that it is always learned and priced in full.
     may_be_open = len(tiles) > 1 and bool(problem.input.conflicts.located.all())
     if may_be_open and old.in_the_open and not in_the_open_too:
-        resting = (
-            problem.history.memory.backlog.unfinished and problem.input.cycle % 2
-        )  # The search needs the time more.
+        # The search needs the time more.
+        resting = problem.history.memory.backlog.unfinished and problem.input.cycle % 2
         due = [] if resting else due[: math.ceil(len(tiles) / _CYCLES_PER_ROUND)]
     done, levels, corrections = [], [], []
     for tile in problem.prepared.time_budget.in_time(Work.LEARNING, due):

@@ -116,10 +116,11 @@ def _sinr_db(
     _require(not (np.abs(fresh_db) > most_db).any(), f"sinr_db: must be finite and within +-{most_db:g} dB")
     if changed.all():
         return fresh_db
+    lacking = "it refers to SINR values that the cycle before it lacks"
     if last is None or last.sinr_db.dtype != fresh_db.dtype:
-        raise InputError("it refers to SINR values that the cycle before it lacks")
+        raise InputError(lacking)
     rows = rows_of(last.attachments, attachments)
-    _require((changed | (rows >= 0)).all(), "it refers to SINR values that the cycle before it lacks")
+    _require((changed | (rows >= 0)).all(), lacking)
     sinr_db: Floats = carry_over(last.sinr_db, rows, 0)
     sinr_db[changed] = fresh_db
     return sinr_db
